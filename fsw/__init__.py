@@ -1,0 +1,1 @@
+"""What would fly: navigation, diagnosis, guidance, control, allocation and their executive."""

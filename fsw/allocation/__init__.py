@@ -1,0 +1,1 @@
+"""From body torque to actuator commands."""

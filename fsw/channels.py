@@ -1,0 +1,33 @@
+"""Telemetry channels: a record of floats whose notes give each column its name and unit."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fsw.records import Floats, Record, notes
+
+
+class Column(NamedTuple):
+    name: str
+    unit: str
+    text: str
+    position: int  # among the floats of a full-capacity row
+
+
+def columns(row: type[Record], wheel_count: int) -> list[Column]:
+    found = []
+    fields: Any = row.layout.fields
+    for field, note in notes(row).items():
+        pattern = note.columns or field
+        names = [pattern.format(number + 1) for number in range(wheel_count)]
+        for index, name in enumerate(names if "{}" in pattern else pattern.split()):
+            found.append(Column(name, note.unit, note.text, fields[field][1] // 8 + index))
+    return found
+
+
+def as_floats(rows: Sequence[Record]) -> Floats:
+    """Rows from `new_array`, viewed as a matrix."""
+    array: Any = rows
+    matrix: Floats = array.view(np.float64).reshape(len(rows), array.itemsize // 8)
+    return matrix

@@ -1,0 +1,1 @@
+"""Control laws: from pointing error to body torque."""

@@ -1,0 +1,95 @@
+"""The LMI gains under a braking-curve limit.
+
+State feedback amounts to asking for a rate in proportion to the error. Far from the target that
+rate is more than the wheels could stop in time, so the craft overshoots. Here it is capped at what
+they can stop; near the target the cap is idle and the loop is the one the LMIs certify.
+"""
+
+import math
+
+from fsw.allocation.authority import Authority
+from fsw.allocation.wheels import SPEED_GUARD
+from fsw.control.feedback import ControlSettings
+from fsw.kernel import kernel
+from fsw.maths.vectors import Vec3, add_scaled, apply, cross, dot, norm, scale, vector
+from fsw.model import Model
+from fsw.navigation.wheels import WheelTracks
+
+# Gyroscopic torque falls with the rate, so over a stop it takes about this share of its peak.
+_MEAN_GYROSCOPIC = 0.7
+
+
+@kernel
+def _rate_limit(
+    model: Model,
+    settings: ControlSettings,
+    tracks: WheelTracks,
+    authority: Authority,
+    direction: Vec3,
+    angle_rad: float,
+    approach_per_s: float,
+    rate_error_rad_s: Vec3,
+    momentum_body_nms: Vec3,
+) -> float:
+    """The fastest turn along `direction` that every wheel can carry, and stop within the angle."""
+    inertia = apply(model.free_inertia_kg_m2, direction)
+    gyroscopic = cross(direction, momentum_body_nms)
+    turning_nms = apply(model.free_inertia_kg_m2, rate_error_rad_s)
+    limit_rad_s = settings.max_rate_rad_s
+    for index in range(model.wheel_count):
+        wheel, share = model.wheels[index], authority.shares[index]
+        row = vector(share.inverse_row)
+        load = dot(row, inertia)
+        if abs(load) < 1e-12 * wheel.inertia_kg_m2 or share.effectiveness == 0.0:
+            continue
+        torque_nm = settings.braking_share * share.spare_nm
+        drag = _MEAN_GYROSCOPIC * abs(dot(row, gyroscopic))
+        # The positive root of  |load| rate^2 / (2 angle) + drag rate = torque.
+        root = math.sqrt(drag * drag + 2.0 * abs(load) * torque_nm / angle_rad)
+        stoppable = 2.0 * torque_nm / (drag + root)
+        deceleration = stoppable * stoppable / (2.0 * angle_rad)
+        # Lowered by this much the curve touches the linear law, which takes over below that point.
+        offset = deceleration / (2.0 * approach_per_s)
+        if stoppable > 2.0 * offset:
+            limit_rad_s = min(limit_rad_s, stoppable - offset)
+
+        top_nms = SPEED_GUARD * wheel.max_speed_rad_s * wheel.inertia_kg_m2
+        at_rest_nms = wheel.inertia_kg_m2 * tracks.wheels[index].speed_rad_s + dot(row, turning_nms)
+        room_nms = top_nms + math.copysign(1.0, load) * at_rest_nms
+        # A full wheel does not stall the slew, since the others may have room.
+        limit_rad_s = min(limit_rad_s, max(room_nms, 0.1 * top_nms) / abs(load))
+    return limit_rad_s
+
+
+@kernel
+def approach_rate(
+    model: Model,
+    settings: ControlSettings,
+    tracks: WheelTracks,
+    authority: Authority,
+    error_rad: Vec3,
+    rate_error_rad_s: Vec3,
+    momentum_body_nms: Vec3,
+) -> Vec3:
+    """The rate, relative to the reference, at which to close the pointing error."""
+    linear = scale(-1.0, apply(settings.approach_gain_per_s, error_rad))
+    angle_rad, linear_rad_s = norm(error_rad), norm(linear)
+    if linear_rad_s < 1e-12:
+        return linear
+    direction = scale(-1.0 / angle_rad, error_rad)
+    limit_rad_s = _rate_limit(
+        model,
+        settings,
+        tracks,
+        authority,
+        direction,
+        angle_rad,
+        linear_rad_s / angle_rad,
+        rate_error_rad_s,
+        momentum_body_nms,
+    )
+    if limit_rad_s >= linear_rad_s:
+        return linear
+    # The gains' own direction gives way to the shortest rotation as the limit takes hold.
+    kept = limit_rad_s / linear_rad_s
+    return add_scaled(scale(kept * kept, linear), (1.0 - kept) * limit_rad_s, direction)

@@ -1,0 +1,1 @@
+"""Observers, detectors and the health state they feed."""

@@ -1,0 +1,20 @@
+"""The one health state: what diagnosis has concluded, for control and allocation to act on."""
+
+from fsw.kernel import kernel
+from fsw.records import PerWheel, Record
+
+
+class Health(Record):
+    # One bit per part, numbered as in fsw.parts.
+    isolated: int
+    excluded: int
+    stale: int
+    # A wheel's motor gives effectiveness * command + bias.
+    effectiveness: PerWheel
+    bias_nm: PerWheel
+    revision: int  # rises with every change above that allocation must follow
+
+
+@kernel
+def flagged(word: int, part: int) -> bool:
+    return (word >> part) & 1 == 1

@@ -1,0 +1,55 @@
+"""Ruggiero's first observer: each wheel's fault torque, from its momentum."""
+
+from fsw.kernel import kernel
+from fsw.link.frames import SensorFrame
+from fsw.maths.vectors import clip
+from fsw.model import Model
+from fsw.navigation.wheels import WheelTracks
+from fsw.records import PerWheel, Record
+
+
+class WheelObserverSettings(Record):
+    enabled: bool
+    momentum_gain_nm: PerWheel  # k1
+    fault_gain_nm_s: PerWheel  # k2
+
+
+class WheelObserver(Record):
+    started: int  # one bit per wheel
+    time_s: PerWheel
+    commanded_nms: PerWheel
+    momentum_nms: PerWheel
+    fault_nm: PerWheel
+
+
+@kernel
+def observe_wheels(
+    model: Model,
+    settings: WheelObserverSettings,
+    tracks: WheelTracks,
+    observer: WheelObserver,
+    sensors: SensorFrame,
+) -> None:
+    for index in range(model.wheel_count):
+        track = tracks.wheels[index]
+        if not track.reading_is_new:
+            continue
+        measured = model.wheels[index].inertia_kg_m2 * sensors.wheel_speed_rad_s[index]
+        commanded = track.echo_nms - track.in_lag_nms
+        if (observer.started >> index) & 1:
+            elapsed_s = track.reading_time_s - observer.time_s[index]
+            predicted = observer.momentum_nms[index] + commanded - observer.commanded_nms[index]
+            predicted += observer.fault_nm[index] * elapsed_s
+            # A sampled sign function chatters; this one lands on the surface when it is in reach.
+            reach = settings.momentum_gain_nm[index] * elapsed_s
+            switch = clip((measured - predicted) / reach, -1.0, 1.0)
+            observer.momentum_nms[index] = predicted + reach * switch
+            observer.fault_nm[index] += (
+                settings.fault_gain_nm_s[index]
+                * switch
+                * min(elapsed_s, settings.momentum_gain_nm[index] / settings.fault_gain_nm_s[index])
+            )
+        else:
+            observer.started |= 1 << index
+            observer.momentum_nms[index] = measured
+        observer.time_s[index], observer.commanded_nms[index] = track.reading_time_s, commanded

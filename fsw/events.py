@@ -1,0 +1,120 @@
+"""The event dictionary, and the log that kernels write events to."""
+
+from enum import IntEnum
+from typing import Annotated, Any, NamedTuple
+
+from fsw.kernel import kernel
+from fsw.maths.vectors import Vec3, store
+from fsw.parts import NO_PART, PART_NAMES
+from fsw.records import Record, Stored3
+
+LOG_CAPACITY = 256
+
+
+class Mode(IntEnum):
+    STANDBY = 0
+    DETUMBLE = 1
+    POINTING = 2
+    SAFE = 3
+
+
+class Event(IntEnum):
+    MODE_CHANGED = 1
+    WHEEL_ISOLATED = 2
+    WHEEL_EXCLUDED = 3
+    AXIS_LOST = 4
+    SENSOR_STALE = 5
+    SENSOR_RESTORED = 6
+    LINK_LOST = 7
+    LINK_RESTORED = 8
+    COMMAND_WITHHELD = 9
+    TICKS_SKIPPED = 10
+    FAULT_INJECTED = 11
+    FAULT_CLEARED = 12
+    DRIVE_CUT = 13
+    DRIVE_RESTORED = 14
+    COMMAND_REJECTED = 15
+
+
+class Meaning(NamedTuple):
+    severity: str
+    text: str
+
+
+MEANINGS = {
+    Event.MODE_CHANGED: Meaning("info", "mode is now {label}"),
+    Event.WHEEL_ISOLATED: Meaning(
+        "fault", "{part} isolated: {0:.3g} N m of its torque is unexplained"
+    ),
+    Event.WHEEL_EXCLUDED: Meaning("fault", "{part} excluded: effectiveness {0:.2f}"),
+    Event.AXIS_LOST: Meaning("fault", "no torque about body axis ({0:.3f}, {1:.3f}, {2:.3f})"),
+    Event.SENSOR_STALE: Meaning("fault", "{part} is stale: its last reading is {0:.2f} s old"),
+    Event.SENSOR_RESTORED: Meaning("info", "{part} is reading again"),
+    Event.LINK_LOST: Meaning("warning", "no sensor frame for {0:.2f} s"),
+    Event.LINK_RESTORED: Meaning("info", "sensor frames are arriving again"),
+    Event.COMMAND_WITHHELD: Meaning("fault", "the command for {part} was not finite; zero sent"),
+    Event.TICKS_SKIPPED: Meaning("warning", "the flight loop skipped {0:.0f} ticks"),
+    Event.FAULT_INJECTED: Meaning("injection", "{part} fault injected: {label}"),
+    Event.FAULT_CLEARED: Meaning("injection", "{part} fault cleared: {label}"),
+    Event.DRIVE_CUT: Meaning("warning", "the bench cut wheel drive: no command for {0:.2f} s"),
+    Event.DRIVE_RESTORED: Meaning("info", "the bench restored wheel drive"),
+    Event.COMMAND_REJECTED: Meaning("fault", "the bench rejected a non-finite command for {part}"),
+}
+
+
+class Entry(Record):
+    tick: int
+    event: int
+    part: int
+    values: Stored3
+
+
+class EventLog(Record):
+    """A ring. The writer never waits; a reader that falls a whole ring behind loses the oldest."""
+
+    tick: int
+    written: int
+    entries: Annotated[list[Entry], LOG_CAPACITY]
+
+
+@kernel
+def log_values(log: EventLog, event: int, part: int, values: Vec3) -> None:
+    entry = log.entries[log.written % LOG_CAPACITY]
+    entry.tick, entry.event, entry.part = log.tick, event, part
+    store(entry.values, values)
+    log.written += 1
+
+
+@kernel
+def log_event(log: EventLog, event: int, part: int, value: float) -> None:
+    log_values(log, event, part, (value, 0.0, 0.0))
+
+
+class LogReader:
+    """Hands out each entry of a log once, as `(tick, event, part, values)`."""
+
+    def __init__(self, log: EventLog) -> None:
+        self._log = log
+        self._read = 0
+
+    def take(self) -> list[tuple[int, int, int, list[float]]]:
+        written = int(self._log.written)
+        unread, self._read = range(max(self._read, written - LOG_CAPACITY), written), written
+        entries = (self._log.entries[index % LOG_CAPACITY] for index in unread)
+        return [
+            (int(entry.tick), int(entry.event), int(entry.part), entry.values.tolist())
+            for entry in entries
+        ]
+
+
+def describe(event: int, part: int, values: list[float], label: str) -> dict[str, Any]:
+    """An event as users read it. `label` names the mode or fault kind that `values[0]` codes."""
+    name = None if part == NO_PART else PART_NAMES[part]
+    severity, text = MEANINGS[Event(event)]
+    return {
+        "event": Event(event).name.lower(),
+        "severity": severity,
+        "target": name,
+        "values": values,
+        "text": text.format(*values, part=name, label=label),
+    }

@@ -1,0 +1,1 @@
+"""The tick, its modes, its parameter table and the scheduler that runs it."""

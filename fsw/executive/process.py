@@ -1,0 +1,171 @@
+"""The flight process: the compiled tick, driven by the bench in lockstep or by the clock."""
+
+import time
+from typing import Any
+
+from fsw.executive.scheduler import Histogram, Pacer
+from fsw.executive.service import Orders, Service
+from fsw.executive.table import Table
+from fsw.executive.telemetry import FLIGHT_CHANNELS, FlightRow, SensorRow, write_flight_rows
+from fsw.executive.tick import Flight, new_flight, step
+from fsw.kernel import kernel
+from fsw.link.endpoint import Terms
+from fsw.link.frames import ActuatorFrame, SensorFrame
+from fsw.link.messages import Kind, Message, RecordCodec
+from fsw.link.transports import LinkError
+from fsw.records import block, build, new
+
+_SENSORS, _ACTUATORS, _IDLE = int(Kind.SENSORS), int(Kind.ACTUATORS), int(Kind.IDLE)
+_POLL_S = 0.05
+# A frame that is this share of a period late is given up on, and the tick runs without it.
+_FRAME_WAIT = 0.25
+_MAX_FRAMES_PER_TICK = 256
+
+
+@kernel
+def flight_tick(
+    flights: list[Flight],
+    sensors: list[SensorFrame],
+    commands: list[ActuatorFrame],
+    tick: int,
+    rows: list[FlightRow],
+    readings: list[SensorRow],
+    row: int,
+) -> None:
+    step(flights[0], sensors[0], tick)
+    commands[0] = flights[0].commands
+    if row >= 0:
+        write_flight_rows(flights[0], sensors[0], rows[row], readings[row])
+
+
+class FlightProcess:
+    def __init__(self, orders: Orders) -> None:
+        table = build(Table, orders["parameters"])
+        flight, sensors, commands = new_flight(table), new(SensorFrame), new(ActuatorFrame)
+        sensors.sample_tick = -1
+        terms = Terms(float(table.model.period_s), int(table.model.wheel_count), orders["realtime"])
+        self._service = Service(orders, terms, flight.log, FLIGHT_CHANNELS, {}, is_bench=False)
+        self._link, self._downlink = self._service.link, self._service.downlink
+        self._blocks = block(flight), block(sensors), block(commands)
+        self._sensors = RecordCodec(sensors, terms.wheel_count)
+        self._commands = RecordCodec(commands, terms.wheel_count)
+        self._record_every = orders["record_every"]
+        self._work = Histogram()
+        self._pacer: Pacer | None = None
+        self._bench_tick = -1
+        self._finished = False
+        # On a scratch state, so that compiling is over before the first deadline.
+        flight_tick(block(new_flight(table)), *self._blocks[1:], 0, *self._downlink.blocks, 0)
+
+    def run(self) -> None:
+        self._service.serve(self._loop, self._result)
+
+    def _result(self) -> dict[str, Any]:
+        pacer = self._pacer
+        timing = {
+            "overruns": pacer.overruns if pacer else 0,
+            "skipped_ticks": pacer.skipped if pacer else 0,
+            "lateness_p50_us": pacer.lateness.percentile_us(50) if pacer else None,
+            "lateness_p99_us": pacer.lateness.percentile_us(99) if pacer else None,
+            "work_p50_us": self._work.percentile_us(50),
+        }
+        return {"timing": timing, "ticks": int(self._blocks[0][0].tick) + 1}
+
+    def _running(self) -> bool:
+        return not (self._finished or self._service.ground.stopped)
+
+    def _loop(self) -> None:
+        first_tick = self._greet()
+        if self._service.terms.realtime:
+            self._follow_clock(first_tick)
+        else:
+            self._follow_bench()
+        if not self._finished:
+            self._service.say_goodbye()
+
+    def _greet(self) -> int:
+        terms, wait_s = self._service.terms, self._service.orders["peer_wait_s"]
+        give_up_s = time.monotonic() + wait_s
+        while self._running():
+            self._link.send(Kind.HELLO, 0, *terms)
+            resend_s = time.monotonic() + 0.2
+            while message := self._link.receive(max(resend_s - time.monotonic(), 0.0)):
+                if message.kind == Kind.WELCOME:
+                    terms.require(message.fields, "flight side", "bench")
+                    return message.tick
+            if time.monotonic() > give_up_s:
+                raise LinkError(f"no bench answered on {self._link.transport.name} in {wait_s:g} s")
+            self._service.ground.poll()
+        return 0
+
+    def _take(self, message: Message) -> None:
+        if message.kind == _SENSORS or message.kind == _IDLE:
+            if message.tick <= self._bench_tick:
+                return
+            if message.kind == _IDLE or self._sensors.load(message.fields):
+                self._bench_tick = message.tick
+            else:
+                self._link.counters.malformed += 1
+        elif message.kind == Kind.GOODBYE:
+            self._finished = True
+            self._link.send(Kind.GOODBYE, 0)
+
+    def _tick(self, tick: int, started_ns: int) -> None:
+        downlink, every = self._downlink, self._record_every
+        row = downlink.filled if every and tick % every == 0 else -1
+        flight_tick(*self._blocks, tick, *downlink.blocks, row)
+        self._link.send(_ACTUATORS, tick, *self._commands.fields())
+        self._work.add(time.monotonic_ns() - started_ns)
+        if row >= 0:
+            downlink.row_written()
+        self._service.rate_groups.run(tick)
+
+    def _bench_lost(self, tick: int) -> LinkError:
+        silence = f"{self._service.orders['peer_timeout_s']:g} s"
+        name = self._link.transport.name
+        return LinkError(f"the bench has been silent on {name} for {silence}, at tick {tick}")
+
+    def _follow_bench(self) -> None:
+        tick, silent_s = -1, 0.0
+        while self._running():
+            message = self._link.receive(_POLL_S)
+            if message is None:
+                silent_s += _POLL_S
+                if silent_s > self._service.orders["peer_timeout_s"]:
+                    raise self._bench_lost(tick)
+                self._service.ground.poll()
+                continue
+            started_ns, silent_s = time.monotonic_ns(), 0.0
+            self._take(message)
+            if self._bench_tick > tick:
+                tick = self._bench_tick
+                self._tick(tick, started_ns)
+            elif message.tick == tick and message.kind in (_SENSORS, _IDLE):
+                # Our answer was lost. Answering again without stepping keeps the run exact.
+                self._link.counters.resent += 1
+                self._link.send(_ACTUATORS, tick, *self._commands.fields())
+
+    def _follow_clock(self, first_tick: int) -> None:
+        period_s = self._service.terms.period_s
+        patience_ticks = self._service.orders["peer_timeout_s"] / period_s
+        pacer = self._pacer = Pacer(period_s, first_tick)
+        heard_tick = first_tick
+        while self._running():
+            tick = pacer.wait()
+            started_ns, wait_s = time.monotonic_ns(), _FRAME_WAIT * period_s
+            for _ in range(_MAX_FRAMES_PER_TICK):
+                message = self._link.receive(wait_s)
+                if message is None:
+                    break
+                heard_tick, wait_s = tick, 0.0
+                self._take(message)
+                if self._bench_tick == tick:
+                    break
+            if self._finished:
+                break
+            if self._bench_tick > tick:
+                tick = self._bench_tick
+                pacer.jump_to(tick)
+            if tick - heard_tick > patience_ticks:
+                raise self._bench_lost(tick)
+            self._tick(tick, started_ns)

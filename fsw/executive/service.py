@@ -1,0 +1,145 @@
+"""What the flight and bench processes share: start-up, telemetry, and the last word."""
+
+import gc
+import json
+import sys
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import asdict
+from select import select
+from typing import Any, TypedDict
+
+from fsw.channels import as_floats, columns
+from fsw.events import EventLog, LogReader
+from fsw.executive.scheduler import RateGroup, RateGroups, claim_processor
+from fsw.link.endpoint import Endpoint, Terms
+from fsw.link.ground_port import GroundPort, Handler
+from fsw.link.messages import Kind
+from fsw.link.transports import LinkError, open_transport
+from fsw.records import Record, new_array
+
+_ROWS_PER_MESSAGE = 32
+_OWNER_WAIT_S = 600.0
+
+
+class Orders(TypedDict):
+    """How the ground starts a process. It arrives as one line of JSON on standard input."""
+
+    parameters: dict[str, Any]
+    link: str
+    port: str
+    baud: int
+    realtime: bool
+    peer_wait_s: float
+    peer_timeout_s: float
+    record_every: int  # ticks; 0 for no telemetry rows
+
+
+class Downlink:
+    """Blocks of rows that kernels fill, and that go to the ground when full or due."""
+
+    def __init__(
+        self, channels: Mapping[str, type[Record]], wheel_count: int, ground: GroundPort
+    ) -> None:
+        self.blocks: list[Any] = [new_array(row, _ROWS_PER_MESSAGE) for row in channels.values()]
+        self.filled = 0
+        self._ground = ground
+        self._channels = [
+            (name, as_floats(rows), [column.position for column in columns(row, wheel_count)])
+            for (name, row), rows in zip(channels.items(), self.blocks, strict=True)
+        ]
+
+    def row_written(self) -> None:
+        self.filled += 1
+        if self.filled == _ROWS_PER_MESSAGE:
+            self.flush()
+
+    def flush(self) -> None:
+        for name, matrix, positions in self._channels if self.filled else ():
+            rows = matrix[: self.filled, positions].astype("<f8", copy=False)
+            self._ground.publish(Kind.ROWS, 0, name, rows.tobytes())
+        self.filled = 0
+
+
+class Service:
+    """A process with a flight link, a ground port, an event log and telemetry channels."""
+
+    def __init__(
+        self,
+        orders: Orders,
+        terms: Terms,
+        log: EventLog,
+        channels: Mapping[str, type[Record]],
+        handlers: dict[int, Handler],
+        is_bench: bool,
+    ) -> None:
+        self.orders, self.terms = orders, terms
+        self.link = Endpoint(
+            open_transport(orders["link"], orders["port"], orders["baud"], is_bench)
+        )
+        self.ground = GroundPort(handlers, may_block=not terms.realtime)
+        self.downlink = Downlink(channels, terms.wheel_count, self.ground)
+        self._events = LogReader(log)
+        self._is_bench = is_bench
+        # Announced before compiling, so that the other process can compile meanwhile.
+        ports = {"ground_port": self.ground.port, "link_port": self.link.transport.name}
+        print(json.dumps(ports), flush=True)
+
+        def ticks(period_s: float) -> int:
+            # In lockstep a tick takes microseconds, whatever time it stands for.
+            return max(round(period_s / terms.period_s), 1) if terms.realtime else _ROWS_PER_MESSAGE
+
+        self.rate_groups = RateGroups(
+            RateGroup(ticks(0.1), self.downlink.flush),
+            RateGroup(ticks(0.02), self._send_events),
+            RateGroup(ticks(0.02), self.ground.poll),
+        )
+
+    def _send_events(self) -> None:
+        for tick, *fields in self._events.take():
+            self.ground.publish(Kind.EVENT, tick, *fields)
+
+    def serve(self, loop: Callable[[], None], result: Callable[[], dict[str, Any]]) -> None:
+        """Wait for the ground's START, run the loop, and report."""
+        give_up_s = time.monotonic() + _OWNER_WAIT_S
+        while not (self.ground.started or self.ground.stopped):
+            self.ground.poll(0.05)
+            self.ground.stopped |= time.monotonic() > give_up_s or _input_closed()
+        scheduling = claim_processor(pin=not self._is_bench) if self.terms.realtime else None
+        gc.collect()
+        gc.disable()
+        error = None
+        try:
+            loop()
+        except LinkError as failure:
+            error = str(failure)
+        self.downlink.flush()
+        self._send_events()
+        common = {"error": error, "link": asdict(self.link.counters), "scheduling": scheduling}
+        common |= {"telemetry_dropped": self.ground.dropped}
+        self.ground.publish(Kind.RESULT, 0, result() | common)
+        self.ground.close()
+        self.link.transport.close()
+
+    def say_goodbye(self) -> None:
+        for _ in range(5):
+            self.link.send(Kind.GOODBYE, 0)
+            deadline_s = time.monotonic() + 0.05
+            while (wait_s := deadline_s - time.monotonic()) > 0:
+                try:
+                    message = self.link.receive(wait_s)
+                except LinkError:
+                    return  # the other side has closed its port, so it knows
+                if message is not None and message.kind == Kind.GOODBYE:
+                    return
+
+
+def _input_closed() -> bool:
+    return bool(select([sys.stdin], (), (), 0)[0])
+
+
+def main(process: Callable[[Orders], Any]) -> None:
+    try:
+        process(json.loads(sys.stdin.readline())).run()
+    except LinkError as error:
+        print(json.dumps({"error": str(error)}), flush=True)

@@ -1,0 +1,25 @@
+"""The parameter table: with the sensor frames, all that the flight side ever knows."""
+
+from fsw.control.feedback import ControlSettings
+from fsw.diagnosis.body_sliding_mode import BodyObserverSettings
+from fsw.diagnosis.staleness import Timeouts
+from fsw.diagnosis.wheel_monitor import MonitorSettings
+from fsw.diagnosis.wheel_sliding_mode import WheelObserverSettings
+from fsw.executive.modes import ModeSettings
+from fsw.guidance.reference import Plan
+from fsw.model import Model
+from fsw.navigation.attitude import NavigationSettings
+from fsw.records import Record
+
+
+class Table(Record):
+    model: Model
+    navigation: NavigationSettings
+    timeouts: Timeouts
+    monitor: MonitorSettings
+    wheel_observer: WheelObserverSettings
+    body_observer: BodyObserverSettings
+    control: ControlSettings
+    bounded_allocation: bool
+    modes: ModeSettings
+    plan: Plan

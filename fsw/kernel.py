@@ -1,0 +1,68 @@
+"""The one decorator that compiles flight and plant code."""
+
+import functools
+import hashlib
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+from fsw.cache import cache_folder
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_PACKAGES = Path(__file__).parent.parent
+_IMPORT = re.compile(r"^(?:from|import) ([\w.]+)", re.MULTILINE)
+
+
+@functools.cache
+def kernel_sources(package: str) -> tuple[Path, ...]:
+    """The files whose content can end up in the machine code of a package's kernels."""
+    files = (file for name in {"fsw", package} for file in (_PACKAGES / name).rglob("*.py"))
+    texts = {file: file.read_text(encoding="utf-8") for file in files}
+    sources = [file for file, text in texts.items() if "\n@kernel" in text]
+    for source in sources:  # grows, until it holds everything that those files import
+        for module in _IMPORT.findall(texts[source]):
+            file = _PACKAGES / f"{module.replace('.', '/')}.py"
+            if file in texts and file not in sources:
+                sources.append(file)
+    return tuple(sorted(sources))
+
+
+@functools.cache
+def _kernel_cache(package: str) -> Path:
+    # Numba notices a change only in the file that defines a function, not in its callees' files.
+    digest = hashlib.sha256(numba.__version__.encode())
+    for file in kernel_sources(package):
+        digest.update(file.read_bytes())
+    return cache_folder() / "kernels" / f"{package}-{digest.hexdigest()[:16]}"
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function on first use, and keep the result on disk.
+
+    Without fastmath, results are the same wherever the kernel is inlined. Without Numba's runtime,
+    code that would allocate does not compile.
+    """
+    package = function.__module__.partition(".")[0]
+    cached = package in ("fsw", "hil")
+    config: Any = numba.config
+    users_folder = config.CACHE_DIR
+    if cached:
+        config.CACHE_DIR = str(_kernel_cache(package))
+    options: dict[str, Any] = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
+    try:
+        return cast(Function, numba.njit(nogil=True, cache=cached, **options)(function))
+    finally:
+        config.CACHE_DIR = users_folder
+
+
+def is_compiled(function: Callable[..., Any]) -> bool:
+    """Whether calling this kernel will be quick, because it is in memory or on disk."""
+    dispatcher: Any = function
+    if getattr(dispatcher, "signatures", True):
+        return True
+    module = function.__module__.rpartition(".")[2]
+    return any(Path(dispatcher.stats.cache_path).glob(f"{module}.{function.__name__}-*.nbi"))

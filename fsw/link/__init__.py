@@ -1,0 +1,1 @@
+"""Framing, the message dictionary and transports."""

@@ -1,0 +1,84 @@
+"""One end of the flight link: messages in order, with everything else counted and dropped."""
+
+import time
+from collections import deque
+from select import select
+from typing import Any, NamedTuple
+
+from fsw.link.framing import Counters, Deframer
+from fsw.link.messages import Encoder, Kind, Message, decode
+from fsw.link.transports import LinkError, Transport
+
+_OPENERS = (int(Kind.HELLO), int(Kind.WELCOME))
+# Reads per call, so that a flood of noise cannot hold up the caller's deadline.
+_MAX_READS = 64
+
+
+class Terms(NamedTuple):
+    """What both ends must agree on."""
+
+    period_s: float
+    wheel_count: int
+    realtime: bool
+
+    def __str__(self) -> str:
+        pace = "real time" if self.realtime else "lockstep"
+        return f"{self.wheel_count} wheels and a period of {self.period_s:g} s in {pace}"
+
+    def require(self, fields: list[Any], own_name: str, peer_name: str) -> None:
+        if Terms(*fields) != self:
+            raise LinkError(f"the {own_name} has {self}, but the {peer_name} has {Terms(*fields)}")
+
+
+class Endpoint:
+    def __init__(self, transport: Transport) -> None:
+        self.transport = transport
+        self.counters = Counters()
+        self.encoder = Encoder()
+        self._deframer = Deframer(self.counters)
+        self._inbox: deque[Message] = deque()
+        self._newest = -1
+        self._watched = [transport.fileno()]
+
+    def send(self, kind: int, tick: int, *fields: Any) -> None:
+        self.send_bytes(self.encoder.encode(kind, tick, *fields))
+
+    def send_bytes(self, data: bytes) -> None:
+        if self.transport.write(data):
+            self.counters.sent += 1
+        else:
+            self.counters.unsent += 1
+
+    def receive(self, timeout_s: float) -> Message | None:
+        deadline_s = time.monotonic() + timeout_s
+        for _ in range(_MAX_READS):
+            if self._inbox:
+                break
+            if not select(self._watched, (), (), timeout_s)[0]:
+                return None
+            for body in self._deframer.feed(self.transport.read()):
+                self._admit(body)
+            if self.transport.datagrams:
+                self._deframer.end_datagram()
+            timeout_s = max(deadline_s - time.monotonic(), 0.0)
+        return self._inbox.popleft() if self._inbox else None
+
+    def _admit(self, body: bytes) -> None:
+        message = decode(body, self.counters)
+        if message is None:
+            return
+        if message.kind in _OPENERS:
+            # A restarted peer counts from the beginning, perhaps from another port.
+            self.transport.adopt_sender()
+        elif not self.transport.from_peer:
+            self.counters.unknown += 1
+            return
+        elif message.sequence <= self._newest:
+            if message.sequence == self._newest:
+                self.counters.repeated += 1
+            else:
+                self.counters.stale += 1
+            return
+        self._newest = message.sequence
+        self.counters.received += 1
+        self._inbox.append(message)

@@ -1,0 +1,29 @@
+"""The two records that cross the flight link on every tick. Their fields are the wire format."""
+
+from typing import Annotated
+
+from fsw.records import MAX_WHEELS, Integers, Note, PerWheel, Record, Stored3, Stored4
+
+# The age of a reading that has never been taken.
+NEVER_US = 2**32 - 1
+
+
+class SensorFrame(Record):
+    sample_tick: Annotated[int, Note("", "tick at which the frame was sampled")]
+    gyro_rad_s: Annotated[Stored3, Note("rad/s", "body rate")]
+    gyro_age_us: Annotated[Integers, 3, Note("us", "age of each gyro reading")]
+    tracker_attitude: Annotated[Stored4, Note("", "attitude quaternion")]
+    tracker_age_us: Annotated[int, Note("us", "age of the tracker reading")]
+    wheel_speed_rad_s: Annotated[PerWheel, Note("rad/s", "speed relative to the body")]
+    wheel_age_us: Annotated[Integers, MAX_WHEELS, Note("us", "age of each speed reading")]
+    wheel_impulse_nms: Annotated[
+        PerWheel, Note("N m s", "running integral of the commands each drive acted on")
+    ]
+
+
+class ActuatorFrame(Record):
+    command_tick: Annotated[int, Note("", "tick at which the command was computed")]
+    wheel_torque_nm: Annotated[PerWheel, Note("N m", "motor torque on each rotor")]
+    mode: Annotated[int, Note("", "0 standby, 1 detumble, 2 pointing, 3 safe")]
+    isolated: Annotated[int, Note("", "one bit per part found faulty")]
+    excluded: Annotated[int, Note("", "one bit per part taken out of use")]

@@ -1,0 +1,176 @@
+"""The message dictionary.
+
+A body is the msgpack array `[version, type, sequence, tick, tag, fields...]`. The tag is reserved
+for authentication and is nil. Fields past those declared here are ignored, so messages can grow.
+"""
+
+import struct
+from enum import IntEnum
+from typing import Any, NamedTuple, cast
+
+import msgpack
+import numpy as np
+
+from fsw.link.frames import ActuatorFrame, SensorFrame
+from fsw.link.framing import Counters, frame
+from fsw.records import MAX_WHEELS, Record, block, new
+
+PROTOCOL_VERSION = 1
+_HEADER_LENGTH = 5
+
+
+class Kind(IntEnum):
+    HELLO = 1
+    WELCOME = 2
+    SENSORS = 3
+    ACTUATORS = 4
+    IDLE = 5
+    GOODBYE = 6
+    START = 16
+    STOP = 17
+    INJECT = 18
+    CLEAR = 19
+    ANSWER = 20
+    ROWS = 21
+    EVENT = 22
+    RESULT = 23
+
+
+class Declaration(NamedTuple):
+    route: str
+    text: str
+    fields: dict[str, Any] = {}  # noqa: RUF012 - name to type; never changed
+    record: type[Record] | None = None
+
+
+_TERMS = {"period_s": float, "wheel_count": int, "realtime": bool}
+_FAULT = {"target": str, "kind": str, "value": float | None, "at_s": float | None}
+_FAULT |= {"duration_s": float | None, "ramp_s": float, "every_s": float | None}
+_EVENT = {"event": int, "part": int, "values": list}
+
+DICTIONARY = {
+    Kind.HELLO: Declaration("flight to bench", "Opens the link; sent until answered", _TERMS),
+    Kind.WELCOME: Declaration("bench to flight", "The bench's terms, which must match", _TERMS),
+    Kind.SENSORS: Declaration("bench to flight", "Readings for a tick", record=SensorFrame),
+    Kind.ACTUATORS: Declaration("flight to bench", "Commands for a tick", record=ActuatorFrame),
+    Kind.IDLE: Declaration("bench to flight", "A tick whose readings a link fault took"),
+    Kind.GOODBYE: Declaration("either way", "The run is over; echoed by the other side"),
+    Kind.START: Declaration("ground to either", "Begin, and send telemetry to this connection"),
+    Kind.STOP: Declaration("ground to either", "End the run now"),
+    Kind.INJECT: Declaration("ground to bench", "Add a fault; a nil `at_s` is now", _FAULT),
+    Kind.CLEAR: Declaration(
+        "ground to bench", "End a target's faults", {"target": str, "kind": str | None}
+    ),
+    Kind.ANSWER: Declaration(
+        "either to ground",
+        "A command was applied at the header's tick, or refused",
+        {"command_sequence": int, "accepted": bool, "reason": str},
+    ),
+    Kind.ROWS: Declaration(
+        "either to ground",
+        "Rows of a telemetry channel, as little-endian float64",
+        {"channel": str, "rows": bytes},
+    ),
+    Kind.EVENT: Declaration("either to ground", "An event, at the header's tick", _EVENT),
+    Kind.RESULT: Declaration("either to ground", "The last word of a process", {"result": dict}),
+}
+
+
+class Message(NamedTuple):
+    kind: int
+    sequence: int
+    tick: int
+    fields: list[Any]
+
+
+_FIELD_TYPES = {int(kind): tuple(entry.fields.values()) for kind, entry in DICTIONARY.items()}
+
+
+class Encoder:
+    def __init__(self) -> None:
+        self.sequence = 0
+        self._pack = msgpack.Packer().pack
+
+    def encode(self, kind: int, tick: int, *fields: Any) -> bytes:
+        self.sequence += 1
+        return frame(self._pack((PROTOCOL_VERSION, kind, self.sequence, tick, None, *fields)))
+
+
+def decode(body: bytes, counters: Counters) -> Message | None:
+    """The message in a body, or None once the reason has been counted."""
+    try:
+        items = msgpack.unpackb(body)
+        version, kind, sequence, tick, _ = items[:_HEADER_LENGTH]
+        sound = type(items) is list and type(version) is type(kind) is int
+        sound = sound and type(sequence) is type(tick) is int and 0 <= tick < 2**53
+    except (ValueError, TypeError, KeyError, msgpack.UnpackException):
+        sound = False
+    if not sound:
+        counters.malformed += 1
+        return None
+    types = _FIELD_TYPES.get(kind)
+    if version != PROTOCOL_VERSION or types is None:
+        counters.unknown += 1
+        return None
+    fields = items[_HEADER_LENGTH:]
+    if types:
+        fields = fields[: len(types)]
+        if len(fields) < len(types) or not all(map(isinstance, fields, types)):
+            counters.malformed += 1
+            return None
+    return Message(kind, sequence, tick, fields)
+
+
+class RecordCodec:
+    """Moves a frame record to and from message fields, with only the wheels that are fitted."""
+
+    def __init__(self, record: Record, wheel_count: int) -> None:
+        layout = cast(Any, record).dtype
+        self._memory = cast(Any, block(record)).view(np.uint8).data
+        self._parts: list[int | slice] = []
+        self._lengths: list[int] = []
+        pattern, position = "=", 0
+        for name in layout.names:
+            field = layout[name]
+            capacity = field.shape[0] if field.shape else 1
+            length = wheel_count if capacity == MAX_WHEELS else capacity
+            pattern += f"{length}{'d' if field.base.kind == 'f' else 'q'}{8 * (capacity - length)}x"
+            self._parts.append(slice(position, position + length) if field.shape else position)
+            self._lengths.append(length if field.shape else 0)
+            position += length
+        self._struct = struct.Struct(pattern)
+
+    def fields(self) -> list[Any]:
+        values = self._struct.unpack(self._memory)
+        return [values[part] for part in self._parts]
+
+    def load(self, fields: list[Any]) -> bool:
+        """Fill the record and return True, or leave it untouched if the fields do not fit."""
+        values: list[Any] = []
+        try:
+            for length, field in zip(self._lengths, fields, strict=False):
+                if not length:
+                    values.append(field)
+                elif type(field) is list and len(field) == length:
+                    values += field
+                else:
+                    return False
+            self._memory[:] = self._struct.pack(*values)
+        except struct.error:
+            return False
+        return True
+
+
+def bytes_per_tick(wheel_count: int) -> int:
+    """The longest sensor frame and actuator frame together."""
+    total = 0
+    for kind in (SensorFrame, ActuatorFrame):
+        record: Any = new(kind)
+        for name in record.dtype.names:
+            record[name] = 2**32 - 1
+        encoder = Encoder()
+        encoder.sequence = 2**31
+        total += len(
+            encoder.encode(Kind.SENSORS, 2**31, *RecordCodec(record, wheel_count).fields())
+        )
+    return total

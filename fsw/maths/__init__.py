@@ -1,0 +1,1 @@
+"""Allocation-free vector, quaternion and optimisation kernels."""

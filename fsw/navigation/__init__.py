@@ -1,0 +1,1 @@
+"""Estimates of attitude, rate and wheel state."""

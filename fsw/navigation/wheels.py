@@ -1,0 +1,128 @@
+"""What each wheel has been told to do, and how fast it is turning.
+
+The bench echoes the running integral of the commands each drive really acted on. Working from that,
+and not from the commands sent, keeps a lost, late or cut command from looking like a wheel fault.
+"""
+
+import math
+from typing import Annotated
+
+from fsw.diagnosis.health import Health
+from fsw.kernel import kernel
+from fsw.link.frames import SensorFrame
+from fsw.maths.vectors import ZERO, Vec3, add_scaled, store, vector
+from fsw.model import Model, WheelModel, sliding_friction
+from fsw.records import MAX_WHEELS, Record, Stored3
+
+
+class WheelTrack(Record):
+    echo_nms: float
+    effort_nms: float  # integral of the command's magnitude
+    in_lag_nms: float  # impulse that was commanded and is still on its way through the lag
+    effort_in_lag_nms: Stored3  # the same for the magnitude, at each lag of WheelModel.lag_decay
+    mean_torque_nm: float  # a healthy motor's, since the last frame
+    peak_sent_nm: float
+    speed_rad_s: float
+    direction: float  # 0 while the sign of the speed is in doubt
+    reading_time_s: float
+    reading_is_new: bool
+    has_reading: bool
+    doubted_last: bool
+
+
+class WheelTracks(Record):
+    wheels: Annotated[list[WheelTrack], MAX_WHEELS]
+    momentum_body_nms: Stored3
+    torque_body_nm: Stored3  # on the wheels, so the body feels its negative
+    doubtful_torque_nm: float
+
+
+@kernel
+def lag_doubt(track: WheelTrack) -> float:
+    """A bound on the impulse by which any plausible lag differs from the nominal one."""
+    nominal, quick, slow = vector(track.effort_in_lag_nms)
+    return max(slow - nominal, nominal - quick)
+
+
+@kernel
+def _follow_drive(
+    model: Model, wheel: WheelModel, track: WheelTrack, echo_nms: float, ticks: int
+) -> None:
+    elapsed_s = ticks * model.period_s
+    per_second = 1.0 / elapsed_s
+    impulse = echo_nms - track.echo_nms
+    track.echo_nms = echo_nms
+    track.effort_nms += abs(impulse)
+    nominal, quick, slow = vector(wheel.lag_decay)
+    efforts = track.effort_in_lag_nms
+    if ticks > 1:
+        nominal, quick, slow = nominal**ticks, quick**ticks, slow**ticks
+    settled = impulse * per_second * wheel.lag_s
+    in_lag = settled + (track.in_lag_nms - settled) * nominal
+    track.mean_torque_nm = (impulse + track.in_lag_nms - in_lag) * per_second
+    track.in_lag_nms = in_lag
+    efforts[0] = nominal * efforts[0] + (1.0 - nominal) * abs(settled)
+    efforts[1] = quick * efforts[1] + (1.0 - quick) * abs(settled) * (1.0 - model.lag_error)
+    efforts[2] = slow * efforts[2] + (1.0 - slow) * abs(settled) * (1.0 + model.lag_error)
+    if ticks > 1:
+        # The echo gives the total over a gap, but not when within the gap it was commanded.
+        efforts[2] += track.peak_sent_nm * min(0.5 * elapsed_s, 2.0 * wheel.lag_s) * (1.0 - nominal)
+    track.peak_sent_nm *= 0.9
+
+
+@kernel
+def _take_reading(wheel: WheelModel, track: WheelTrack, speed_rad_s: float, time_s: float) -> None:
+    reach_nms = 2.0 * wheel.typical_torque_nm * (time_s - track.reading_time_s)
+    reach_rad_s = reach_nms / wheel.inertia_kg_m2 + 8.0 * wheel.speed_sigma_rad_s
+    impossible = track.has_reading and abs(speed_rad_s - track.speed_rad_s) > reach_rad_s
+    # One impossible reading is a spike. Two in a row are believed: a wheel can seize.
+    track.doubted_last = impossible and not track.doubted_last
+    if not track.doubted_last:
+        track.speed_rad_s = speed_rad_s
+    track.reading_time_s, track.has_reading = time_s, True
+
+
+@kernel
+def start_tracks(model: Model, tracks: WheelTracks, sensors: SensorFrame) -> None:
+    for index in range(model.wheel_count):
+        echo_nms = sensors.wheel_impulse_nms[index]
+        tracks.wheels[index].echo_nms = echo_nms if math.isfinite(echo_nms) else 0.0
+        tracks.wheels[index].reading_time_s = -1.0
+
+
+@kernel
+def track_wheels(
+    model: Model, health: Health, tracks: WheelTracks, sensors: SensorFrame, ticks: int
+) -> None:
+    """Advance by the `ticks` since the last frame, then take this frame's readings."""
+    momentum: Vec3 = ZERO
+    torque: Vec3 = ZERO
+    doubt_nm = 0.0
+    for index in range(model.wheel_count):
+        wheel, track = model.wheels[index], tracks.wheels[index]
+        echo_nms = sensors.wheel_impulse_nms[index]
+        _follow_drive(
+            model, wheel, track, echo_nms if math.isfinite(echo_nms) else track.echo_nms, ticks
+        )
+        net_nm = health.effectiveness[index] * track.mean_torque_nm + health.bias_nm[index]
+        if track.direction == 0.0:
+            net_nm = math.copysign(max(abs(net_nm) - wheel.coulomb_nm, 0.0), net_nm)
+            doubt_nm += wheel.stiction_nm
+        net_nm -= sliding_friction(wheel, track.speed_rad_s, track.direction)
+        track.speed_rad_s += net_nm * ticks * model.period_s / wheel.inertia_kg_m2
+
+        reading = sensors.wheel_speed_rad_s[index]
+        age_s = 1e-6 * sensors.wheel_age_us[index]
+        time_s = sensors.sample_tick * model.period_s - age_s
+        track.reading_is_new = time_s > track.reading_time_s + 2e-6 and math.isfinite(reading)
+        if track.reading_is_new:
+            _take_reading(wheel, track, reading + net_nm * age_s / wheel.inertia_kg_m2, time_s)
+        turning = abs(track.speed_rad_s) > 4.0 * wheel.speed_sigma_rad_s
+        track.direction = math.copysign(1.0, track.speed_rad_s) if turning else 0.0
+
+        axis = vector(wheel.axis_body)
+        momentum = add_scaled(momentum, wheel.inertia_kg_m2 * track.speed_rad_s, axis)
+        torque = add_scaled(torque, net_nm, axis)
+    store(tracks.momentum_body_nms, momentum)
+    store(tracks.torque_body_nm, torque)
+    tracks.doubtful_torque_nm = doubt_nm

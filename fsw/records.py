@@ -1,0 +1,113 @@
+"""Annotated classes that describe NumPy records, so kernels and mypy see the same named fields.
+
+A `Record` subclass is never instantiated. `new` gives a zeroed NumPy record with its layout, and
+`block` gives the one-element array around it, which is the cheap way to hand it to a kernel.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar, TypeVar, cast, get_args, get_origin
+
+import numpy as np
+from numpy.typing import NDArray
+
+MAX_WHEELS = 8
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Stored3 = Annotated[Floats, 3]
+Stored4 = Annotated[Floats, 4]
+Stored3x3 = Annotated[Floats, (3, 3)]
+PerWheel = Annotated[Floats, MAX_WHEELS]
+
+_SCALARS: dict[Any, Any] = {
+    float: np.float64,
+    int: np.int64,
+    bool: np.bool_,
+    np.uint64: np.uint64,
+    Floats: np.float64,
+    Integers: np.int64,
+}
+
+
+@dataclass(frozen=True)
+class Note:
+    """What a field means, for fields that users meet on the wire or in a recording."""
+
+    unit: str
+    text: str
+    columns: str = ""  # names of an array's elements; "{}" stands for the wheel's number
+
+
+class Record:
+    layout: ClassVar[np.dtype[Any]]
+
+    def __init_subclass__(cls) -> None:
+        fields = [(name, *_field(annotation)) for name, annotation in cls.__annotations__.items()]
+        shadowed = [name for name, *_ in fields if hasattr(np.record, name)]
+        if shadowed:
+            raise TypeError(f"{cls.__name__}: NumPy's own attributes would hide {shadowed}")
+        cls.layout = np.dtype(fields, align=True)
+
+
+def _field(annotation: Any) -> tuple[Any, Any]:
+    shape: Any = ()
+    if get_origin(annotation) is Annotated:
+        annotation, *extras = get_args(annotation)
+        shape = next((extra for extra in extras if isinstance(extra, int | tuple)), ())
+    if get_origin(annotation) is list:
+        (annotation,) = get_args(annotation)
+    return _SCALARS.get(annotation) or annotation.layout, shape
+
+
+def notes(kind: type[Record]) -> dict[str, Note]:
+    return {
+        name: next(note for note in get_args(annotation) if isinstance(note, Note))
+        for name, annotation in kind.__annotations__.items()
+    }
+
+
+AnyRecord = TypeVar("AnyRecord", bound=Record)
+
+
+def new_array(kind: type[AnyRecord], length: int) -> list[AnyRecord]:
+    return cast(list[AnyRecord], np.zeros(length, np.dtype((np.record, kind.layout))))
+
+
+def new(kind: type[AnyRecord]) -> AnyRecord:
+    return new_array(kind, 1)[0]
+
+
+def block(record: AnyRecord) -> list[AnyRecord]:
+    """The array that holds a record made by `new`."""
+    return cast(list[AnyRecord], cast(Any, record).base)
+
+
+def build(kind: type[AnyRecord], plain: Mapping[str, Any]) -> AnyRecord:
+    record = new(kind)
+    fill(record, plain)
+    return record
+
+
+def to_plain(value: Any) -> Any:
+    """A record as nested dictionaries, lists and numbers."""
+    if value.dtype.names is None:
+        return value.tolist()
+    if value.ndim:
+        return [to_plain(item) for item in value]
+    return {name: to_plain(value[name]) for name in value.dtype.names}
+
+
+def fill(record: Any, plain: Mapping[str, Any]) -> None:
+    """The reverse of `to_plain`. What is not named, or lies past a list's end, is left as it is."""
+    for name, value in plain.items():
+        if isinstance(value, dict):
+            fill(record[name], value)
+        elif not isinstance(value, list):
+            record[name] = value
+        elif value and isinstance(value[0], dict):
+            items = record[name]
+            for index, item in enumerate(value):
+                fill(items[index], item)
+        else:
+            record[name][: len(value)] = value

@@ -1,0 +1,1 @@
+"""The operator's side: scenarios, design, runs, recordings and reports."""

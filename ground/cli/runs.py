@@ -1,0 +1,138 @@
+"""`run`, `fly` and `bench`."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from typer import Exit, Option
+
+from ground.cli import options
+from ground.cli.output import note, print_event, print_json, print_table, printable
+from ground.errors import InputError, RunError
+from ground.files import refuse_existing
+
+DEFAULT_ADDRESS = "127.0.0.1:47100"
+
+SplitLink = Annotated[Literal["udp", "serial"], Option(help="The kind of link to the other side.")]
+Port = Annotated[
+    str | None,
+    Option(help=f"A serial port, or the bench's UDP address; {DEFAULT_ADDRESS} if left out."),
+]
+Wait = Annotated[
+    float, Option(min=0, metavar="SECONDS", help="How long to wait for the other side to appear.")
+]
+
+
+def _port(link: str, port: str | None) -> str:
+    if port is None and link == "serial":
+        raise InputError("--link serial needs --port, such as /dev/ttyUSB0")
+    return port or DEFAULT_ADDRESS
+
+
+def _claim(out: Path | None, force: bool) -> None:
+    if out is None:
+        return
+    for name in ("recording.mcap", "summary.json", "report.html", "table.json"):
+        refuse_existing(out / name, force)
+    nearest = next(folder for folder in (out, *out.absolute().parents) if folder.exists())
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+        raise InputError(f"--out {out}: {nearest} is not a folder that can be written to")
+
+
+def _finish(summary: dict[str, Any], as_json: bool, recorded: bool) -> None:
+    if summary["error"]:
+        note(f"error: {summary['error']}")
+    if as_json:
+        print_json(summary)
+    else:
+        from ground.report import wording
+
+        print(printable(f"\n{wording.verdict(summary)}  {summary['scenario']}"))
+        print(wording.story(summary), end="\n\n")
+        rows = [*wording.figure_rows(summary), *wording.timing_rows(summary)]
+        for name, limit, measured, met in wording.requirement_rows(summary):
+            rows.append((f"Required {name}", f"at most {limit}: {met} ({measured})"))
+        rows.append(("Digest", summary["digest"] or "none"))
+        if recorded:
+            rows.append(("Report", str(Path(summary["out"]) / "report.html")))
+        print_table(rows)
+    raise Exit(0 if summary["passed"] else 1)
+
+
+def run(
+    scenario: options.ScenarioName,
+    link: Annotated[
+        Literal["udp", "serial", "direct"],
+        Option(help="Two processes over loopback UDP or a pseudo-terminal, or one compiled loop."),
+    ] = "udp",
+    realtime: options.Realtime = False,
+    seed: options.Seed = None,
+    settings: options.Settings = None,
+    out: options.OutFolder = None,
+    no_record: options.NoRecord = False,
+    force: options.Force = False,
+    as_json: options.AsJson = False,
+) -> None:
+    """Fly a scenario, print a summary, and write a recording and a report."""
+    from ground.running.linked import Wiring
+    from ground.running.run import run_scenario
+
+    loaded = options.load(scenario, settings, seed)
+    _claim(out, force)
+    wiring = Wiring(link, realtime)
+    summary = run_scenario(loaded, wiring, not no_record, out, None, note, print_event)
+    _finish(summary, as_json, not no_record)
+
+
+def bench(
+    scenario: options.ScenarioName,
+    link: SplitLink = "udp",
+    port: Port = None,
+    wait: Wait = 120.0,
+    realtime: options.Realtime = False,
+    seed: options.Seed = None,
+    settings: options.Settings = None,
+    out: options.OutFolder = None,
+    no_record: options.NoRecord = False,
+    force: options.Force = False,
+    as_json: options.AsJson = False,
+) -> None:
+    """Run the bench alone, for a `polhode fly` here or on another computer."""
+    from ground.running.linked import Wiring
+    from ground.running.run import run_scenario
+
+    loaded = options.load(scenario, settings, seed)
+    _claim(out, force)
+    wiring = Wiring(link, realtime, flight=False, port=_port(link, port), peer_wait_s=wait)
+    summary = run_scenario(loaded, wiring, not no_record, out, None, note, print_event)
+    _finish(summary, as_json, not no_record)
+
+
+def fly(
+    scenario: options.ScenarioName,
+    table: Annotated[
+        Path | None, Option(metavar="FILE", help="From `polhode design`; designed now if left out.")
+    ] = None,
+    link: SplitLink = "udp",
+    port: Port = None,
+    wait: Wait = 120.0,
+    realtime: options.Realtime = False,
+    settings: options.Settings = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Run the flight software alone, against a `polhode bench`."""
+    from ground.design.table import read_table
+    from ground.report.wording import timing_rows
+    from ground.running.linked import Wiring
+    from ground.running.run import run_scenario
+
+    loaded = options.load(scenario, settings)
+    checked = None if table is None else read_table(table, loaded)
+    wiring = Wiring(link, realtime, bench=False, port=_port(link, port), peer_wait_s=wait)
+    summary = run_scenario(loaded, wiring, False, None, checked, note, print_event)
+    if summary["error"]:
+        raise RunError(summary["error"])
+    if as_json:
+        print_json({key: summary[key] for key in ("ticks", "timing", "link")})
+    else:
+        print_table([("Ticks", str(summary["ticks"])), *timing_rows(summary)])

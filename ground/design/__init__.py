@@ -1,0 +1,1 @@
+"""Offline gain synthesis, its verification, and the flight parameter table."""

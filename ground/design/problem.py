@@ -1,0 +1,127 @@
+"""The design problem: the linearised craft, its polytope of vertices, and the pole region."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fsw.records import Floats
+from ground.design.model import is_filtered, model_parameters
+from ground.scenario.flight_sections import PAPER_METHODS
+from ground.scenario.schema import Scenario
+
+# A wheel whose death leaves less than this of some axis cannot be designed for with fixed gains.
+_LEAST_REMAINING = 0.1
+
+
+@dataclass(frozen=True)
+class Problem:
+    """All that the gains depend on. State is (error quaternion's vector, rate), input is torque."""
+
+    method: str
+    inertia_kg_m2: list[list[float]]
+    axes: list[list[float]]
+    lags_s: list[float]
+    period_s: float
+    hold_ticks: list[int]  # for how long attitude and rate are held between samples
+    health_cases: list[list[float]]
+    momentum_nms: float
+    radius_rad_s: float
+    decay_rad_s: float
+    bandwidth_rad_s: float
+    damping: float
+
+    def vertices(self) -> Iterator[tuple[Floats, Floats]]:
+        """Each pair of stored momentum, in body axes, and wheel health."""
+        corners = sorted(set(itertools.product((-self.momentum_nms, self.momentum_nms), repeat=3)))
+        for corner, health in itertools.product(corners, self.health_cases):
+            yield np.array(corner), np.array(health)
+
+    def state_matrix(self, momentum_nms: Floats) -> Floats:
+        matrix = np.zeros((6, 6))
+        matrix[:3, 3:] = np.eye(3) / 2
+        matrix[3:, 3:] = np.linalg.solve(self.inertia_kg_m2, np.cross(np.eye(3), momentum_nms))
+        return matrix
+
+    def torque_matrix(self) -> Floats:
+        return np.vstack([np.zeros((3, 3)), np.linalg.inv(self.inertia_kg_m2)])
+
+    def input_matrix(self, health: Floats) -> Floats:
+        axes = np.array(self.axes).T
+        matrix: Floats = self.torque_matrix() @ (axes * health) @ np.linalg.pinv(axes)
+        return matrix
+
+    def disturbance_matrix(self) -> Floats:
+        """The paper weighs torque alike on all axes. We weigh acceleration, so that none is slow."""
+        if self.method in PAPER_METHODS:
+            return self.torque_matrix()
+        return np.vstack([np.zeros((3, 3)), np.eye(3) * 3 / np.trace(self.inertia_kg_m2)])
+
+    def output_matrix(self) -> Floats:
+        """Rates count in units of the pole radius; at 1 rad/s this is the paper's identity."""
+        return np.diag([1.0] * 3 + [1 / self.radius_rad_s] * 3)
+
+
+def _health_cases(axes: Floats) -> list[list[float]]:
+    """All healthy, then each wheel dead, or at half strength if the rest cannot replace it."""
+    cases = np.ones((len(axes) + 1, len(axes)))
+    remaining = 1 - np.diag(axes @ np.linalg.pinv(axes))
+    np.fill_diagonal(cases[1:], np.where(remaining >= _LEAST_REMAINING, 0.0, 0.5))
+    rows: list[list[float]] = cases.tolist()
+    return rows
+
+
+def _radius(scenario: Scenario, model: dict[str, Any], hold_ticks: list[int]) -> float:
+    """As fast as the loop's delay allows, while noise takes at most a fifth of a wheel's torque."""
+    wheels, sensors = model["wheels"], scenario.sensors
+    delay_s = (
+        max(wheel["lag_s"] for wheel in wheels) + (1 + max(hold_ticks) / 2) * scenario.period_s
+    )
+    angle_sigma, rate_sigma = max(model["tracker_sigma_rad"]), max(model["gyro_sigma_rad_s"])
+    if is_filtered(scenario):
+        periods = [
+            scenario.sample_period_s(sensor.rate) for sensor in (sensors.gyro, sensors.tracker)
+        ]
+        blended = math.sqrt(angle_sigma * rate_sigma * math.sqrt(periods[0] * periods[1]))
+        angle_sigma, rate_sigma = min(angle_sigma, blended), 0.3 * rate_sigma
+    axes = np.array([wheel["axis_body"] for wheel in wheels])
+    loads = np.linalg.norm(np.linalg.pinv(axes.T) @ model["free_inertia_kg_m2"], axis=1)
+    budget = 0.2 / max(loads / [wheel["typical_torque_nm"] for wheel in wheels])
+    # The root of  0.2 angle_sigma r^2 + rate_sigma r = budget.
+    quiet = 2 * budget / (rate_sigma + math.sqrt(rate_sigma**2 + 0.8 * angle_sigma * budget))
+    ceiling = 3.0 if scenario.control.method == "braking" else 1.0
+    return float(f"{min(0.35 / delay_s, quiet, ceiling):.3g}")
+
+
+def design_problem(scenario: Scenario) -> Problem:
+    model, control, sensors = model_parameters(scenario), scenario.control, scenario.sensors
+    hold_ticks = [1, 1]
+    if not is_filtered(scenario):
+        periods = (
+            scenario.sample_period_s(sensor.rate) for sensor in (sensors.tracker, sensors.gyro)
+        )
+        hold_ticks = [math.ceil(period_s * scenario.rate - 1e-6) for period_s in periods]
+    radius = control.pole_radius or _radius(scenario, model, hold_ticks)
+    axes = [wheel["axis_body"] for wheel in model["wheels"]]
+    cases = _health_cases(np.array(axes))
+    momentum = control.momentum
+    if momentum is None:
+        momentum = float(f"{0.08 * radius * np.linalg.eigvalsh(model['inertia_kg_m2'])[0]:.3g}")
+        momentum *= control.method != "pd"
+    return Problem(
+        method=control.method.removesuffix("-corrected"),
+        inertia_kg_m2=model["free_inertia_kg_m2"],
+        axes=axes,
+        lags_s=[wheel["lag_s"] for wheel in model["wheels"]],
+        period_s=scenario.period_s,
+        hold_ticks=hold_ticks,
+        health_cases=cases[:1] if control.method in ("momentum-only", "pd") else cases,
+        momentum_nms=momentum,
+        radius_rad_s=radius,
+        decay_rad_s=control.decay or radius / 50,
+        bandwidth_rad_s=control.bandwidth or radius / 10,
+        damping=control.damping,
+    )

@@ -1,0 +1,106 @@
+"""The flight parameter table as a file, with a record of what it was designed for."""
+
+import hashlib
+import json
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from ground.design.gains import Notify, design_gains
+from ground.design.parameters import flight_parameters
+from ground.errors import InputError
+from ground.files import read_text, write_text
+from ground.scenario.craft import believed_inertia, believed_wheels
+from ground.scenario.plan import plan_parameters
+from ground.scenario.schema import Scenario
+
+TABLE_FORMAT = 1
+
+ParameterTable = dict[str, Any]
+
+
+def _designed_for(scenario: Scenario) -> dict[str, Any]:
+    """Every scenario key that the flight side may know, and none of the truth or the faults."""
+    sections = {"rate", "navigation", "control", "diagnosis", "allocation", "executive", "model"}
+    known = scenario.model_dump(include=sections, exclude={"model": {"inertia", "wheels"}})
+    unseen = {name: {"bias"} for name in ("gyro", "tracker", "tachometer")}
+    return known | {
+        "body": {"inertia": believed_inertia(scenario)},
+        "wheels": believed_wheels(scenario).model_dump(exclude={"initial_speed", "torque_scale"}),
+        "sensors": scenario.sensors.model_dump(exclude=unseen),
+        "guidance": plan_parameters(scenario)["segments"],
+        "link": {"timeout": scenario.link.timeout},
+    }
+
+
+def _checksum(table: ParameterTable) -> str:
+    content = {key: value for key, value in table.items() if key != "checksum"}
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
+def design_table(scenario: Scenario, notify: Notify = lambda _: None) -> ParameterTable:
+    if scenario.is_open_loop:
+        raise InputError(f"{scenario.name}: an open-loop scenario has no flight software")
+    design = design_gains(scenario, notify)
+    table = {
+        "format": TABLE_FORMAT,
+        "scenario": scenario.name,
+        "designed_for": _designed_for(scenario),
+        "design": design,
+        "parameters": flight_parameters(scenario, design["gain"]),
+    }
+    return table | {"checksum": _checksum(table)}
+
+
+def _as_text(table: ParameterTable) -> str:
+    return json.dumps(table, indent=1) + "\n"
+
+
+def write_table(table: ParameterTable, path: Path) -> None:
+    write_text(path, _as_text(table))
+
+
+def holds_table(path: Path, table: ParameterTable) -> bool:
+    return path.is_file() and read_text(path) == _as_text(table)
+
+
+def _same(stored: Any, wanted: Any) -> bool:
+    """Equal, but for the last digits, in which two computers' maths libraries may differ."""
+    if isinstance(stored, list) and isinstance(wanted, list):
+        return len(stored) == len(wanted) and all(map(_same, stored, wanted))
+    if isinstance(stored, dict) and isinstance(wanted, dict):
+        return not any(_differences(stored, wanted, ""))
+    if isinstance(stored, float) and isinstance(wanted, float):
+        return math.isclose(stored, wanted, rel_tol=1e-12, abs_tol=1e-15)
+    return bool(stored == wanted)
+
+
+def _differences(stored: dict[str, Any], wanted: dict[str, Any], prefix: str) -> Iterator[str]:
+    for key, value in stored.items():
+        if isinstance(value, dict) and isinstance(wanted.get(key), dict):
+            yield from _differences(value, wanted[key], f"{prefix}{key}.")
+        elif not _same(value, wanted.get(key)):
+            detail = f" is {value} in the table and {wanted.get(key)} in the scenario"
+            yield f"{prefix}{key}{detail if len(detail) < 200 else ' differs'}"
+
+
+def read_table(path: Path, scenario: Scenario) -> ParameterTable:
+    """Refuse a table that is damaged, or was designed for anything but this scenario."""
+    try:
+        table = json.loads(read_text(path))
+        version, checksum = table["format"], table["checksum"]
+    except (ValueError, KeyError, TypeError, RecursionError) as error:
+        raise InputError(f"{path}: not a parameter table; `polhode design` writes one") from error
+    if version != TABLE_FORMAT:
+        raise InputError(f"{path}: format: this version of Polhode reads format 1, not {version!r}")
+    if checksum != _checksum(table):
+        raise InputError(f"{path}: checksum: changed since it was verified; design it again")
+    if scenario.is_open_loop:
+        raise InputError(f"{scenario.name}: an open-loop scenario has no flight software")
+    if differences := list(_differences(table["designed_for"], _designed_for(scenario), "")):
+        raise InputError(
+            f"{path} was not designed for {scenario.name}: {'; '.join(differences[:5])}. "
+            "Run `polhode design` again"
+        )
+    return dict(table)

@@ -1,0 +1,1 @@
+"""MCAP recordings and their export."""

@@ -1,0 +1,101 @@
+"""Reads a recording from its own schemas, front to back, so that a cut-off file still opens."""
+
+import json
+import struct
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from mcap import records
+from mcap.exceptions import McapError
+from mcap.stream_reader import StreamReader
+from zstandard import ZstdError
+
+from fsw.records import Floats
+from ground.errors import InputError
+from ground.recording.writer import CDR_HEADER, RECORDING_FORMAT
+from ground.running.run import RECORDING_NAME
+
+Columns = dict[str, Floats]
+_BATCH_BYTES = 4 << 20
+
+
+@dataclass
+class Recording:
+    """Iterate over `batches` to fill in the rest."""
+
+    path: Path
+    scenario: dict[str, Any] = field(default_factory=dict)
+    table: dict[str, Any] | None = None
+    summary: dict[str, Any] | None = None
+    events: list[dict[str, Any]] = field(default_factory=list)
+    channel_names: list[str] = field(default_factory=list)
+    complete: bool = False
+
+    def _records(self) -> Iterator[records.McapRecord]:
+        try:
+            with self.path.open("rb") as file:
+                yield from StreamReader(file, validate_crcs=True).records
+            self.complete = True
+        except OSError as error:
+            raise InputError(f"{self.path}: {error.strerror}") from error
+        except (McapError, ValueError, struct.error, ZstdError):
+            pass  # cut off or damaged here; what came before stands
+
+    def _read_metadata(self, name: str, content: dict[str, str]) -> None:
+        if name == "polhode":
+            if content["format"] != str(RECORDING_FORMAT):
+                cause = f"this version of Polhode reads format 1, not {content['format']}"
+                raise InputError(f"{self.path}: format: {cause}")
+            self.scenario, self.table = (
+                json.loads(content["scenario"]),
+                json.loads(content["table"]),
+            )
+        elif name == "summary":
+            self.summary = json.loads(content["json"])
+
+    def batches(self) -> Iterator[tuple[str, Columns]]:
+        """Each channel's rows, some thousands at a time."""
+        schemas: dict[int, list[str]] = {}
+        channels: dict[int, tuple[str, list[str], bytearray]] = {}
+        for record in self._records():
+            if isinstance(record, records.Message) and self.scenario:
+                topic, names, data = channels[record.channel_id]
+                if topic == "events":
+                    self.events.append(json.loads(record.data))
+                    continue
+                data += record.data[len(CDR_HEADER) :]
+                if len(data) > _BATCH_BYTES:
+                    yield topic, _take_columns(names, data)
+            elif isinstance(record, records.Schema) and self.scenario:
+                lines = record.data.decode().splitlines()
+                schemas[record.id] = [line.split()[1] for line in lines]
+            elif (
+                isinstance(record, records.Channel) and self.scenario and record.id not in channels
+            ):
+                channels[record.id] = record.topic, schemas[record.schema_id], bytearray()
+                self.channel_names.append(record.topic)
+            elif isinstance(record, records.Metadata):
+                self._read_metadata(record.name, record.metadata)
+        if not self.scenario:
+            raise InputError(f"{self.path}: not a Polhode recording")
+        self.events.sort(key=lambda event: (event["time_s"], event["severity"] != "injection"))
+        for topic, names, data in channels.values():
+            if data:
+                yield topic, _take_columns(names, data)
+
+
+def _take_columns(names: list[str], data: bytearray) -> Columns:
+    matrix = np.frombuffer(bytes(data), "<f8").reshape(-1, len(names))
+    data.clear()
+    return dict(zip(names, matrix.T, strict=True))
+
+
+def open_recording(run: Path) -> Recording:
+    """`run` is a run's folder, or the recording in it."""
+    path = run / RECORDING_NAME if run.is_dir() else run
+    if not path.exists():
+        raise InputError(f"{path}: no recording here; RUN is the --out folder of a recorded run")
+    return Recording(path)

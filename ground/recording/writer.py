@@ -1,0 +1,116 @@
+"""Writes a run to MCAP.
+
+Rows are ROS 2 messages in CDR, which for a row of floats is a four-byte header and the floats
+themselves: Foxglove reads it, and nothing has to be converted. Events are JSON.
+"""
+
+import contextlib
+import json
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from types import TracebackType
+from typing import Any, BinaryIO, Self
+
+import numpy as np
+from mcap.writer import IndexType, Writer
+
+from fsw.channels import columns
+from fsw.records import Floats
+from ground.errors import InputError, RunError
+from ground.running.direct import CHANNELS
+from ground.scenario.schema import Scenario
+
+RECORDING_FORMAT = 1
+CDR_HEADER = b"\x00\x01\x00\x00"
+_FLUSH_S = 0.5
+_EVENT_TYPES = {"time_s": "number", "event": "string", "severity": "string", "text": "string"}
+
+
+class Recorder:
+    """The file appears with the first telemetry, so a run that never starts replaces nothing."""
+
+    def __init__(self, path: Path, scenario: Scenario, table: dict[str, Any] | None) -> None:
+        self._path, self._scenario, self._table = path, scenario, table
+        self._file: BinaryIO | None = None
+        self._channels: dict[str, int] = {}
+        self._flushed_s = time.monotonic()
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"cannot make the folder {path.parent}: {error.strerror}") from error
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        traceback: TracebackType | None,
+    ) -> None:
+        if self._file is None:
+            return
+        try:
+            with self._file:
+                self._writer.finish()
+        except OSError as failure:
+            if error is None:
+                raise RunError(f"cannot write {self._path}: {failure.strerror}") from failure
+
+    @contextlib.contextmanager
+    def _writing(self) -> Iterator[Writer]:
+        try:
+            if self._file is None:
+                self._file = self._path.open("wb")
+                self._start(self._file)
+            yield self._writer
+            if time.monotonic() - self._flushed_s > _FLUSH_S:
+                self._writer.flush()
+                self._flushed_s = time.monotonic()
+        except OSError as error:
+            raise RunError(f"cannot write {self._path}: {error.strerror}") from error
+
+    def _start(self, file: BinaryIO) -> None:
+        self._writer = Writer(file, index_types=IndexType.ALL)
+        self._writer.start(library="polhode")
+        header = {
+            "format": str(RECORDING_FORMAT),
+            "scenario": self._scenario.model_dump_json(),
+            "table": json.dumps(self._table),
+        }
+        self._writer.add_metadata("polhode", header)
+
+    def _register(self, name: str, schema_encoding: str, schema: str, encoding: str) -> None:
+        schema_id = self._writer.register_schema(
+            f"polhode/msg/{name.title()}", schema_encoding, schema.encode()
+        )
+        self._channels[name] = self._writer.register_channel(name, encoding, schema_id)
+
+    def add_rows(self, channel: str, rows: Floats) -> None:
+        with self._writing() as writer:
+            if channel not in self._channels:
+                fields = columns(CHANNELS[channel], self._scenario.wheel_count)
+                schema = "".join(f"float64 {f.name}  # [{f.unit}] {f.text}\n" for f in fields)
+                self._register(channel, "ros2msg", schema, "cdr")
+            identity, size = self._channels[channel], 8 * rows.shape[1]
+            data = rows.astype("<f8", copy=False).tobytes()
+            for index, time_ns in enumerate(np.rint(rows[:, 0] * 1e9).astype(np.int64).tolist()):
+                body = CDR_HEADER + data[index * size : (index + 1) * size]
+                writer.add_message(identity, time_ns, body, time_ns)
+
+    def add_event(self, event: dict[str, Any]) -> None:
+        with self._writing() as writer:
+            if "events" not in self._channels:
+                properties = {name: {"type": kind} for name, kind in _EVENT_TYPES.items()}
+                schema = json.dumps({"type": "object", "properties": properties})
+                self._register("events", "jsonschema", schema, "json")
+            time_ns = round(event["time_s"] * 1e9)
+            writer.add_message(
+                self._channels["events"], time_ns, json.dumps(event).encode(), time_ns
+            )
+
+    def add_summary(self, summary: dict[str, Any]) -> None:
+        with self._writing() as writer:
+            writer.flush()
+            writer.add_metadata("summary", {"json": json.dumps(summary)})

@@ -1,0 +1,65 @@
+"""The frame of a report: one offline HTML file. All text is escaped here, on its way in."""
+
+import json
+from collections.abc import Iterable, Sequence
+from html import escape
+from pathlib import Path
+from typing import Any
+
+from plotly.offline import get_plotlyjs
+
+_POLICY = (
+    "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
+)
+
+
+def banner(title: str, verdict: str, story: str, description: str) -> str:
+    return (
+        f'<header class="{escape(verdict.lower())}"><div class="verdict">{escape(verdict)}</div>'
+        f'<div><h1>{escape(title)}</h1><p class="story">{escape(story)}</p>'
+        f'<p class="quiet">{escape(description)}</p></div></header>'
+    )
+
+
+def tiles(rows: Iterable[tuple[str, str]]) -> str:
+    cells = (f"<div><dt>{escape(name)}</dt><dd>{escape(value)}</dd></div>" for name, value in rows)
+    return f'<dl class="tiles">{"".join(cells)}</dl>'
+
+
+def table(rows: Iterable[Sequence[str]], header: Sequence[str] = ()) -> str:
+    def cell(text: str) -> str:
+        kind = {"met": ' class="good"', "MISSED": ' class="bad"'}.get(text, "")
+        return f"<td{kind}>{escape(text)}</td>"
+
+    head = "".join(f"<th>{escape(name)}</th>" for name in header)
+    body = "".join(f"<tr>{''.join(map(cell, row))}</tr>" for row in rows)
+    return f'<div class="scroll"><table>{f"<tr>{head}</tr>" * bool(head)}{body}</table></div>'
+
+
+def plot(figure: dict[str, Any], linked: bool = True) -> str:
+    """Plots that are `linked` zoom together along time."""
+    data = json.dumps(figure, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+    kind = "plot linked" if linked else "plot"
+    return f'<div class="{kind}"><script type="application/json">{data}</script></div>'
+
+
+def section(title: str, caption: str, *parts: str) -> str:
+    return f'<section><h2>{escape(title)}</h2><p class="quiet">{escape(caption)}</p>{"".join(parts)}</section>'
+
+
+def folded(title: str, text: str) -> str:
+    return f"<details><summary>{escape(title)}</summary><pre>{escape(text)}</pre></details>"
+
+
+def document(title: str, parts: Iterable[str]) -> str:
+    style, script = (
+        Path(__file__).with_name(f"report.{kind}").read_text() for kind in ("css", "js")
+    )
+    return (
+        '<!doctype html><html lang="en"><head><meta charset="utf-8">'
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f'<link rel="icon" href="data:,"><title>{escape(title)}</title><style>{style}</style></head>'
+        f"<body><main>{''.join(parts)}</main>"
+        f"<script>{get_plotlyjs()}</script><script>{script}</script></body></html>"
+    )

@@ -1,0 +1,102 @@
+"""Plotly figures as plain dictionaries."""
+
+from typing import Any
+
+import numpy as np
+
+from fsw.records import Floats
+
+# Okabe and Ito's colours, which readers with colour blindness can tell apart.
+COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#8c8200", "#444444")
+GREEN, RED, AMBER, GREY = "#17753d", "#b3261e", "#b26a00", "#7a8594"
+MAX_POINTS = 3000
+
+Figure = dict[str, Any]
+
+
+def thin(times: Floats, values: Floats, most: int = MAX_POINTS) -> tuple[Floats, Floats]:
+    """Keep each stretch's lowest and highest sample, so that no peak is lost."""
+    if len(times) <= most:
+        return times, values
+    width = -(-2 * len(times) // most)
+    starts = np.arange(0, len(times), width)
+    stretches = np.pad(values, (0, len(starts) * width - len(values)), "edge").reshape(-1, width)
+    extremes = np.concatenate([starts + stretches.argmin(1), starts + stretches.argmax(1), [0]])
+    kept = np.unique(np.append(extremes.clip(max=len(times) - 1), len(times) - 1))
+    return times[kept], values[kept]
+
+
+def rounded(values: Floats, digits: int = 5) -> list[float | None]:
+    return [float(f"{v:.{digits}g}") if abs(v) < np.inf else None for v in values.tolist()]
+
+
+def line(name: str, times: Floats, values: Floats, colour: str, **style: Any) -> dict[str, Any]:
+    times, values = thin(times, values)
+    return {
+        "type": "scatter",
+        "mode": "lines",
+        "name": name,
+        "x": rounded(times, 9),
+        "y": rounded(values),
+        "line": {"color": colour, "width": 1.4, **style},
+    }
+
+
+def level(value: float, colour: str = GREY) -> dict[str, Any]:
+    style = {"color": colour, "width": 1, "dash": "dash"}
+    return {
+        "type": "line",
+        "xref": "paper",
+        "x0": 0,
+        "x1": 1,
+        "y0": value,
+        "y1": value,
+        "line": style,
+    }
+
+
+def moment(time_s: float, colour: str) -> dict[str, Any]:
+    style = {"color": colour, "width": 1, "dash": "dot"}
+    return {
+        "type": "line",
+        "yref": "paper",
+        "y0": 0,
+        "y1": 1,
+        "x0": time_s,
+        "x1": time_s,
+        "line": style,
+    }
+
+
+def figure(
+    traces: list[dict[str, Any]],
+    x_axis: dict[str, Any],
+    y_axis: dict[str, Any],
+    shapes: list[dict[str, Any]] | None = None,
+    height: int = 270,
+    **layout: Any,
+) -> Figure:
+    def axis(given: dict[str, Any]) -> dict[str, Any]:
+        plain = {
+            "gridcolor": "#eceef1",
+            "zeroline": False,
+            "linecolor": "#c5cbd3",
+            "showline": True,
+        }
+        title = {"text": given.get("title", ""), "standoff": 6}
+        return plain | {"exponentformat": "e"} | given | {"title": title}
+
+    return {
+        "data": traces,
+        "layout": {
+            "height": height,
+            "margin": {"l": 84, "r": 14, "t": 30, "b": 44},
+            "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#1c2430"},
+            "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
+            "hovermode": "x unified",
+            "xaxis": axis(x_axis),
+            "yaxis": axis(y_axis),
+            "shapes": shapes or [],
+            **layout,
+        },
+    }

@@ -1,0 +1,242 @@
+"""The report on one run: the verdict first, then the evidence for it."""
+
+import json
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fsw.records import Floats
+from ground.files import write_text
+from ground.recording.reader import Recording
+from ground.report import page, plots, wording
+from ground.report.plots import AMBER, COLOURS, GREEN, GREY, RED
+
+_RPM = 30 / math.pi
+_DEGREES = 180 / math.pi
+_MAX_EVENTS = 200
+_KEPT_POINTS = 200_000
+_LANES = {
+    "injection": ("Injected", RED),
+    "fault": ("Concluded", AMBER),
+    "warning": ("Link, timing", GREY),
+}
+
+
+class _Drawing:
+    def __init__(self, recording: Recording) -> None:
+        self.recording = recording
+        self.series: dict[tuple[str, str], tuple[Floats, Floats]] = {}
+        for channel, batch in recording.batches():
+            for name, values in batch.items():
+                old_times, old_values = self.series.get((channel, name), ((), ()))
+                joined = np.append(old_times, batch["time_s"]), np.append(old_values, values)
+                self.series[channel, name] = joined
+                if len(joined[0]) > _KEPT_POINTS:
+                    # Thinning batch by batch keeps memory flat for a run of any length.
+                    self.series[channel, name] = _evenly_thinned(*joined)
+        self.end_s = max((times[-1] for times, _ in self.series.values()), default=0.0)
+        self.settled_s = (recording.summary or {}).get("settling_time_s")
+        self.wheels = range(1, len((recording.scenario["wheels"] or {}).get("axes", ())) + 1)
+        self.window = self._window()
+
+    def _window(self) -> tuple[float, float]:
+        """The whole run, or the eventful part of a long one."""
+        steps = [step for step in self.recording.scenario["guidance"] if step["at"] > 0]
+        times = [step["at"] + part for step in steps for part in (0, step["duration"] or 0)]
+        times += [event["time_s"] for event in self.recording.events if event["time_s"] > 1]
+        times += [0.0, self.settled_s] if self.settled_s else []
+        if not times or self.end_s < 1800 or max(times) - min(times) > 0.2 * self.end_s:
+            return 0.0, self.end_s
+        margin_s = max(0.2 * (max(times) - min(times)), 60.0)
+        return max(min(times) - margin_s, 0.0), min(max(times) + margin_s, self.end_s)
+
+    def line(
+        self, label: str, key: tuple[str, str], colour: str, factor: float = 1, **style: Any
+    ) -> Any:
+        times, values = self.series[key]
+        inside = (times >= self.window[0]) & (times <= self.window[1])
+        around = (times < self.window[0], inside, times > self.window[1])
+        pieces = [plots.thin(times[part], values[part], 1500) for part in around]
+        times, values = (np.concatenate(parts) for parts in zip(*pieces, strict=True))
+        return plots.line(label, times, values * factor, colour, **style)
+
+    def per_wheel(self, channel: str, column: str, suffix: str = "", **style: Any) -> list[Any]:
+        keys = {number: (channel, f"wheel{number}_{column}") for number in self.wheels}
+        return [
+            self.line(f"wheel {number}{suffix}", key, COLOURS[number - 1], **style)
+            for number, key in keys.items()
+            if key in self.series
+        ]
+
+    def per_axis(self, channel: str, pattern: str, factor: float = 1) -> list[Any]:
+        keys = {axis: (channel, pattern.format(axis)) for axis in "xyz"}
+        return [
+            self.line(axis, key, colour, factor)
+            for (axis, key), colour in zip(keys.items(), COLOURS, strict=False)
+            if key in self.series
+        ]
+
+    def plot(
+        self, traces: list[Any], title: str, levels: tuple[float, ...] = (), **y_axis: Any
+    ) -> str:
+        if not traces:
+            return ""
+        marks = {"fault_injected": RED, "wheel_isolated": AMBER}
+        events = [event for event in self.recording.events if event["event"] in marks]
+        shapes = [plots.moment(event["time_s"], marks[event["event"]]) for event in events[:40]]
+        shapes += [plots.moment(self.settled_s, GREEN)] if self.settled_s else []
+        shapes += map(plots.level, levels)
+        x_axis = {"title": "time, s", "range": self.window, "exponentformat": "none"}
+        return page.plot(plots.figure(traces, x_axis, {"title": title, **y_axis}, shapes))
+
+    def story(self) -> list[tuple[float, str, str, str]]:
+        """Time, lane, colour and text."""
+        story = [
+            (
+                event["time_s"],
+                *_LANES.get(event["severity"], ("Mode, status", COLOURS[0])),
+                event["text"],
+            )
+            for event in self.recording.events
+        ]
+        if self.settled_s:
+            story.append(
+                (self.settled_s, "Settled", GREEN, "pointing is within tolerance from here on")
+            )
+        return sorted(story, key=lambda entry: entry[0])
+
+    def timeline(self) -> str:
+        story = self.story()
+        times, lanes, colours, texts = zip(*story[: 10 * _MAX_EVENTS], strict=True)
+        marker = {"color": colours, "size": 11, "symbol": "diamond"}
+        trace = {"type": "scatter", "mode": "markers", "x": times, "y": lanes, "marker": marker}
+        trace |= {
+            "text": texts,
+            "hovertemplate": "%{x} s: %{text}<extra></extra>",
+            "cliponaxis": False,
+        }
+        order = ("Settled", "Mode, status", "Link, timing", "Concluded", "Injected")
+        y_axis = {"type": "category", "categoryarray": [lane for lane in order if lane in lanes]}
+        x_axis = {"title": "time, s", "range": self.window, "exponentformat": "none"}
+        drawn = page.plot(plots.figure([trace], x_axis, y_axis, height=200, hovermode="closest"))
+        rows = [(wording.amount(time_s, "s"), lane, text) for time_s, lane, _, text in story]
+        if len(rows) > _MAX_EVENTS:
+            rows[_MAX_EVENTS:] = [
+                ("", "", f"and {len(rows) - _MAX_EVENTS} more; export the events")
+            ]
+        return drawn + page.table(rows)
+
+
+def _evenly_thinned(times: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """Thin each twentieth of the time span alike, so that early parts do not fade with each pass."""
+    cuts = np.searchsorted(times, np.linspace(times[0], times[-1], 21)[1:-1])
+    parts = zip(np.split(times, cuts), np.split(values, cuts), strict=True)
+    thinned = [plots.thin(*part, _KEPT_POINTS // 40) for part in parts]
+    return np.concatenate([part[0] for part in thinned]), np.concatenate(
+        [part[1] for part in thinned]
+    )
+
+
+def _evidence(drawing: _Drawing) -> Iterator[tuple[str, str, str]]:
+    """Title, caption and content. A section with no content is left out."""
+    scenario, plot, per_wheel = drawing.recording.scenario, drawing.plot, drawing.per_wheel
+    if (
+        scenario["wheels"]
+        and not scenario["open_loop"]
+        and ("bench", "error_rad") in drawing.series
+    ):
+        tolerance = scenario["requirements"]["tolerance"] * _DEGREES
+        error = drawing.line("error", ("bench", "error_rad"), COLOURS[0], _DEGREES)
+        caption = (
+            f"True angle from the planned attitude; dashed is the {tolerance:g} deg tolerance. "
+            "Dotted lines mark injection (red), isolation (amber) and settling (green). "
+            "Drag to zoom all plots together."
+        )
+        if drawing.window != (0.0, drawing.end_s):
+            caption += " The eventful part is shown; double-click for the whole run."
+        yield "Pointing error", caption, plot([error], "deg", (tolerance,), type="log", dtick=1)
+    yield (
+        "Body rate",
+        "True, in body axes.",
+        plot(drawing.per_axis("truth", "w{}_rad_s", _DEGREES), "deg/s"),
+    )
+    yield (
+        "Wheel torque",
+        "What each motor really gave.",
+        plot(per_wheel("bench", "torque_nm"), "N m"),
+    )
+    yield (
+        "Wheel speed",
+        "True, relative to the body.",
+        plot(per_wheel("truth", "speed_rad_s", factor=_RPM), "rpm"),
+    )
+
+    def compared(column: str) -> list[Any]:
+        true = per_wheel("bench", column, " true", width=5)
+        estimated = per_wheel("flight", column, " estimated", dash="dot")
+        return [trace | {"opacity": 0.3} for trace in true] + estimated
+
+    yield (
+        "Fault: true against estimated",
+        "Broad bands are the bench's truth, and dotted lines are the flight side's estimate. "
+        "A wheel that is not commanded has no fault torque.",
+        plot(compared("effectiveness"), "effectiveness")
+        + plot(compared("fault_nm"), "fault torque, N m"),
+    )
+    if "wheel-monitor" in scenario["diagnosis"]["methods"]:
+        yield (
+            "Residuals",
+            "Each wheel's unexplained momentum over what noise and model error allow. "
+            f"It is isolated after {scenario['diagnosis']['persistence']} checks in a row above 1.",
+            plot(
+                per_wheel("flight", "exceedance"),
+                "residual / threshold",
+                (1.0,),
+                type="log",
+                range=(-2, 2),
+                dtick=1,
+            ),
+        )
+    yield (
+        "Unallocated torque",
+        "Asked for by the control law, but beyond the wheels. It is large while a slew saturates them.",
+        plot(drawing.per_axis("flight", "unallocated_{}_nm"), "N m"),
+    )
+    if drawing.story():
+        yield (
+            "Timeline",
+            "What was injected, and what the flight side concluded.",
+            drawing.timeline(),
+        )
+
+
+def write_report(source: Path, out: Path) -> None:
+    recording = Recording(source)
+    drawing = _Drawing(recording)
+    scenario, summary = recording.scenario, recording.summary
+    name, description = scenario["name"], scenario["description"]
+    facts = [("Rate", f"{scenario['rate']:g} Hz"), ("Seed", str(scenario["seed"]))]
+    if summary is None:
+        story = f"The recording ends at {drawing.end_s:g} s, before the run was judged."
+        parts = [page.banner(name, "INCOMPLETE", story, description)]
+    else:
+        parts = [
+            page.banner(name, wording.verdict(summary), wording.story(summary), description),
+            page.tiles(wording.figure_rows(summary)),
+        ]
+        if rows := wording.requirement_rows(summary):
+            header = ("Requirement", "At most", "Measured", "Result")
+            parts.append(page.section("Requirements", "", page.table(rows, header)))
+        facts += [*wording.timing_rows(summary), ("Digest", summary["digest"] or "none")]
+    parts += [page.section(*section) for section in _evidence(drawing) if section[2]]
+    if recording.table is not None:
+        caption = "Checked after solving, at every vertex, without the solver."
+        parts.append(
+            page.section("Gains", caption, page.table(wording.design_rows(recording.table)))
+        )
+    settings = page.folded("The scenario, in SI units", json.dumps(scenario, indent=1))
+    parts.append(page.section("Run", "", page.table(facts), settings))
+    write_text(out, page.document(f"{name}: Polhode run report", parts))

@@ -1,0 +1,136 @@
+"""Results in words, the same on the terminal and in reports."""
+
+import math
+from typing import Any
+
+Row = tuple[str, str]
+
+
+def amount(value: float | None, unit: str = "", missing: str = "none") -> str:
+    if value is None:
+        return missing
+    digits = f"{value:.2f}".rstrip("0").rstrip(".") if abs(value) >= 10 else f"{value:.3g}"
+    return f"{digits} {unit}".strip()
+
+
+def verdict(summary: dict[str, Any]) -> str:
+    return "PASSED" if summary["passed"] else "FAILED"
+
+
+def story(summary: dict[str, Any]) -> str:
+    """Did it notice, recover and keep pointing?"""
+    sentences = [f"The run did not finish: {summary['error']}."] if summary["error"] else []
+    if summary["mode"] is None:
+        return " ".join(sentences or ["The plant ran open loop, with no flight software."])
+    found = {item["target"]: item["time_s"] for item in summary["detections"]}
+    for fault in summary["faults"][:6]:
+        target, start_s = fault["target"], fault["time_s"]
+        text = f"The {target} fault ({fault['kind']}) at {amount(start_s, 's')}"
+        if found.get(target, -1) >= start_s:
+            sentences.append(f"{text} was isolated in {amount(found.pop(target) - start_s, 's')}.")
+        elif target == "link" or any(item["target"] == target for item in summary["detections"]):
+            sentences.append(f"{text} was injected.")
+        else:
+            sentences.append(f"{text} was not isolated.")
+    if len(summary["faults"]) > 6:
+        sentences.append(f"{len(summary['faults']) - 6} more faults followed.")
+    if count := summary["false_alarms"]:
+        sentences.append(
+            f"There {'was a false alarm' if count == 1 else f'were {count} false alarms'}."
+        )
+    elif not summary["faults"]:
+        sentences.append("No fault was injected and no alarm was raised.")
+    for axis in summary["lost_axes"]:
+        direction = ", ".join(f"{round(part, 2) + 0.0:g}" for part in axis)
+        sentences.append(f"The wheels that are left give no torque about ({direction}).")
+    settled_s = summary["settling_time_s"]
+    if settled_s is not None:
+        since = f"settled at {amount(settled_s, 's')}" if settled_s else "held throughout"
+        sentences.append(f"Pointing {since}.")
+    elif not summary["error"]:
+        sentences.append("Pointing did not settle.")
+    if summary["mode"] != "pointing":
+        sentences.append(f"The craft ended in {summary['mode']} mode.")
+    return " ".join(sentences)
+
+
+def figure_rows(summary: dict[str, Any]) -> list[Row]:
+    speed = summary["peak_wheel_speed_rad_s"]
+    peak = ("Peak wheel speed", amount(speed and round(speed * 30 / math.pi), "rpm"))
+    if summary["mode"] is None:
+        return [("Ticks", str(summary["ticks"])), peak]
+    found = (f"{item['target']} at {amount(item['time_s'], 's')}" for item in summary["detections"])
+    return [
+        ("Isolated", ", ".join(found) or "nothing"),
+        ("False alarms", str(summary["false_alarms"])),
+        ("Settling time", amount(summary["settling_time_s"], "s", "not settled")),
+        ("Final error", amount(summary["final_error_deg"], "deg")),
+        ("Steady error", amount(summary["steady_error_deg"], "deg")),
+        peak,
+        ("Final mode", summary["mode"]),
+    ]
+
+
+def timing_rows(summary: dict[str, Any]) -> list[Row]:
+    timing, rows = summary["timing"], []
+    if timing["work_p50_us"] is not None:
+        rows.append(("Work per tick", f"{amount(timing['work_p50_us'], 'us')} median"))
+    if timing["lateness_p50_us"] is not None:
+        median, tail = (amount(timing[f"lateness_p{level}_us"], "us") for level in (50, 99))
+        rows += [
+            ("Lateness", f"{median} median, {tail} at the 99th percentile"),
+            ("Overruns", f"{timing['overruns']}, with {timing['skipped_ticks']} ticks skipped"),
+            ("Scheduling", timing["scheduling"]),
+        ]
+    for side, counters in (summary["link"] or {}).items():
+        counts = ", ".join(f"{count} {name}" for name, count in counters.items() if count)
+        rows.append((f"Frames, {side} side", counts or "none"))
+    if summary["telemetry_dropped"]:
+        rows.append(("Telemetry dropped", f"{summary['telemetry_dropped']} messages"))
+    return rows
+
+
+def requirement_rows(summary: dict[str, Any]) -> list[tuple[str, str, str, str]]:
+    return [
+        (
+            row["name"].replace("_", " "),
+            amount(row["limit"], row["unit"]),
+            amount(row["measured"], row["unit"], "never"),
+            "met" if row["met"] else "MISSED",
+        )
+        for row in summary["requirements"]
+    ]
+
+
+def design_rows(table: dict[str, Any]) -> list[Row]:
+    design = table["design"]
+    problem, checked, gain = design["problem"], design["verification"], design["gain"]
+
+    def diagonal(first: int) -> str:
+        return ", ".join(f"{gain[axis][first + axis]:.4g}" for axis in range(3))
+
+    rows = [
+        ("Method", table["designed_for"]["control"]["method"]),
+        ("Attitude gain", f"{diagonal(0)} N m (diagonal)"),
+        ("Rate gain", f"{diagonal(3)} N m s (diagonal)"),
+    ]
+    poles = (
+        f"decay at least {checked['slowest_decay_rad_s']:.3g} rad/s, "
+        f"modulus at most {checked['largest_pole_rad_s']:.3g}"
+    )
+    if design["gamma"] is not None:
+        cases = len(problem["health_cases"])
+        polytope = f"\N{PLUS-MINUS SIGN}{problem['momentum_nms']:g} N m s on each axis"
+        rows += [
+            (
+                "Vertices",
+                f"{checked['vertices']}: {polytope}, {cases} health case{'s' * (cases > 1)}",
+            ),
+            (
+                "Norm",
+                f"{checked['norm']:.4g} at the worst vertex; the LMI bound is {design['gamma']:.4g}",
+            ),
+        ]
+        poles += f" (asked: {problem['decay_rad_s']:.3g} and {problem['radius_rad_s']:.3g})"
+    sampled = f"spectral radius {checked['sampled_radius']:.5f} at {1 / problem['period_s']:g} Hz"
+    return [*rows, ("Poles", poles), ("With lag and delay", f"stable, {sampled}")]

@@ -1,0 +1,1 @@
+"""Running a scenario: in one process, or as flight and bench processes on a link."""

@@ -1,0 +1,64 @@
+"""A flight or bench process that the ground starts, owns and always ends."""
+
+import json
+import subprocess
+import sys
+import tempfile
+from collections.abc import Sequence
+from typing import Any
+
+from fsw.executive.service import Orders
+from fsw.link.ground_port import Connection
+from ground.errors import InputError, RunError
+from ground.running.client import connect
+
+
+class Child:
+    connection: Connection
+    address: str
+    link_port: str
+
+    def __init__(self, name: str, package: str, descriptors: Sequence[int] = ()) -> None:
+        self.name = name
+        self.told_to_stop = False
+        self.result: dict[str, Any] | None = None
+        self._errors = tempfile.TemporaryFile()  # noqa: SIM115 - closed in `close`
+        # Its own session keeps Ctrl-C from reaching it, so that the ground can stop it in order.
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-m", package],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=self._errors,
+            pass_fds=descriptors,
+            start_new_session=True,
+        )
+
+    def instruct(self, orders: Orders) -> None:
+        assert self._process.stdin is not None and self._process.stdout is not None
+        try:
+            self._process.stdin.write(json.dumps(orders).encode() + b"\n")
+            self._process.stdin.flush()
+            ports = json.loads(self._process.stdout.readline())
+        except (OSError, ValueError) as error:
+            raise RunError(self.cause_of_death()) from error
+        if "error" in ports:
+            raise InputError(ports["error"])
+        self.address, self.link_port = f"127.0.0.1:{ports['ground_port']}", ports["link_port"]
+        self.connection = connect(self.address)
+
+    def cause_of_death(self) -> str:
+        try:
+            status = self._process.wait(2)
+        except subprocess.TimeoutExpired:
+            return f"the {self.name} process stopped responding"
+        self._errors.seek(0)
+        last_words = self._errors.read().decode(errors="replace").strip().splitlines()[-1:]
+        how = f"was killed by signal {-status}" if status < 0 else f"exited with status {status}"
+        return ": ".join([f"the {self.name} process {how}", *last_words])
+
+    def close(self) -> None:
+        if hasattr(self, "connection"):
+            self.connection.socket.close()
+        self._process.kill()
+        self._process.communicate()
+        self._errors.close()

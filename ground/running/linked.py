@@ -1,0 +1,186 @@
+"""A run as separate processes, with the ground injecting faults and collecting telemetry."""
+
+import os
+import time
+import tty
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from select import select
+from typing import Any
+
+import numpy as np
+
+from fsw.channels import columns
+from fsw.executive.process import flight_tick
+from fsw.executive.service import Orders
+from fsw.kernel import is_compiled
+from fsw.link.messages import Kind, bytes_per_tick
+from ground.design.gains import Notify
+from ground.errors import InputError, RunError
+from ground.running.child import Child
+from ground.running.client import command, listed
+from ground.running.direct import CHANNELS, COMPILING
+from ground.running.monitor import Monitor
+from ground.scenario.bench_parameters import bench_parameters
+from ground.scenario.schema import Scenario
+from hil.process import bench_tick
+
+_START_UP_S = 600.0  # room for a cold compile on a slow computer
+_STOP_S = 3.0
+_STANDARD_BAUDS = (9600, 19200, 38400, 57600, 115200, 230400, 460800, 921600, 2000000, 4000000)
+
+
+@dataclass(frozen=True)
+class Wiring:
+    """Which processes run here, and how they reach each other. Both, unless a port is named."""
+
+    link: str
+    realtime: bool
+    flight: bool = True
+    bench: bool = True
+    port: str | None = None
+    peer_wait_s: float = _START_UP_S
+
+
+def require_baud(scenario: Scenario) -> None:
+    # Ten bits a byte, each frame after the other, in nine tenths of the period.
+    traffic = bytes_per_tick(scenario.wheel_count)
+    needed = 10 * traffic * scenario.rate / 0.9
+    if scenario.link.baud < needed:
+        enough = next(
+            (f"use {baud} or more, or " for baud in _STANDARD_BAUDS if baud >= needed), ""
+        )
+        raise InputError(
+            f"{scenario.name}: link.baud: {scenario.link.baud} is too low. {traffic} bytes a tick "
+            f"at {scenario.rate:g} Hz need {needed:.0f} baud; {enough}lower the rate"
+        )
+
+
+def _launch(
+    stack: ExitStack,
+    scenario: Scenario,
+    parameters: dict[str, Any] | None,
+    wiring: Wiring,
+    record_every: int,
+) -> dict[str, Child]:
+    orders = Orders(
+        parameters={},
+        link=wiring.link,
+        port=wiring.port or "127.0.0.1:0",
+        baud=scenario.link.baud,
+        realtime=wiring.realtime,
+        peer_wait_s=wiring.peer_wait_s,
+        peer_timeout_s=max(scenario.link.peer_timeout, 4 * scenario.period_s * wiring.realtime),
+        record_every=record_every,
+    )
+    bench_orders, descriptors = orders.copy(), []
+    if wiring.link == "serial" and wiring.port is None:
+        far_end, near_end = os.openpty()
+        stack.callback(os.close, far_end)
+        stack.callback(os.close, near_end)
+        tty.setraw(near_end)
+        orders["port"], descriptors = os.ttyname(near_end), [far_end]
+        bench_orders["link"], bench_orders["port"] = "pty", str(far_end)
+
+    children = {}
+    if wiring.bench:
+        children["bench"] = stack.enter_context(closing(Child("bench", "hil", descriptors)))
+    if wiring.flight:
+        children["flight"] = stack.enter_context(closing(Child("flight", "fsw")))
+    if wiring.bench:
+        bench_orders["parameters"] = bench_parameters(scenario)
+        children["bench"].instruct(bench_orders)
+        if wiring.link == "udp":
+            orders["port"] = children["bench"].link_port
+    if parameters is not None and wiring.flight:
+        orders["parameters"] = parameters
+        children["flight"].instruct(orders)
+    return children
+
+
+def _start(child: Child, scenario: Scenario) -> None:
+    try:
+        for fault in scenario.faults if child.name == "bench" else ():
+            command(child.connection, Kind.INJECT, *fault.injection(), wait_s=_START_UP_S)
+        command(child.connection, Kind.START, wait_s=_START_UP_S)
+    except RunError as error:
+        raise RunError(child.cause_of_death()) from error
+
+
+def _deliver(child: Child, monitor: Monitor, widths: dict[str, int]) -> None:
+    while child.connection.inbox:
+        kind, _, tick, fields = child.connection.inbox.popleft()
+        if kind == Kind.ROWS and monitor.sink is not None:
+            rows = np.frombuffer(fields[1], "<f8").reshape(-1, widths[fields[0]])
+            monitor.sink.add_rows(fields[0], rows)
+        elif kind == Kind.EVENT:
+            monitor.event(tick, *fields)
+        elif kind == Kind.RESULT:
+            child.result = fields[0]
+
+
+def _collect(children: list[Child], monitor: Monitor, wheel_count: int) -> str | None:
+    """Take telemetry until every process has had its last word. Return what first went wrong."""
+    widths = {name: len(columns(row, wheel_count)) for name, row in CHANNELS.items()}
+    error, give_up_s, waiting = None, None, list(children)
+    while waiting and (give_up_s is None or time.monotonic() < give_up_s):
+        try:
+            for child in waiting[:]:
+                _deliver(child, monitor, widths)
+                if child.result is not None or not child.connection.is_open:
+                    waiting.remove(child)
+                    cause = child.result["error"] if child.result else child.cause_of_death()
+                    error = error or cause
+                    give_up_s = give_up_s or time.monotonic() + _STOP_S
+            if waiting:
+                ready = select([child.connection for child in waiting], (), (), 0.1)[0]
+                for connection in ready:
+                    connection.read(1 << 20)
+                if ready and give_up_s:
+                    give_up_s = time.monotonic() + _STOP_S
+        except KeyboardInterrupt:
+            error, give_up_s = error or "interrupted", time.monotonic() + _STOP_S
+        for child in waiting if error else ():
+            if not child.told_to_stop:
+                child.told_to_stop = True
+                child.connection.queue(Kind.STOP, 0)
+                child.connection.write()
+    return error or next((child.cause_of_death() for child in waiting), None)
+
+
+def run_linked(
+    scenario: Scenario,
+    parameters: dict[str, Any] | None,
+    wiring: Wiring,
+    monitor: Monitor,
+    notify: Notify = lambda _: None,
+) -> dict[str, Any]:
+    """Return the bench's outcome and the flight side's timing, as far as they ran here."""
+    if (wiring.flight and not is_compiled(flight_tick)) or (
+        wiring.bench and not is_compiled(bench_tick)
+    ):
+        notify(COMPILING)
+    record_every = 0 if monitor.sink is None else scenario.record_every
+    with ExitStack() as stack:
+        children = _launch(stack, scenario, parameters, wiring, record_every)
+        for child in children.values():
+            _start(child, scenario)
+        if wiring.bench:
+            stack.enter_context(listed(scenario.name, children["bench"].address, scenario.period_s))
+        if wiring.port is not None:
+            (child,) = children.values()
+            notify(f"The {child.name} process is up on {child.link_port}")
+        if wiring.bench and wiring.realtime:
+            notify(
+                f"Running in real time; `polhode inject` reaches it at {children['bench'].address}"
+            )
+        error = _collect(list(children.values()), monitor, scenario.wheel_count)
+    results = {name: child.result for name, child in children.items() if child.result}
+    return {
+        **results.get("flight", {}),
+        **results.get("bench", {}),
+        "error": error,
+        "scheduling": results.get("flight", {}).get("scheduling"),
+        "link": {name: result["link"] for name, result in results.items()},
+        "telemetry_dropped": sum(result["telemetry_dropped"] for result in results.values()),
+    }

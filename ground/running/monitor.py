@@ -1,0 +1,51 @@
+"""Where a run's telemetry goes, whichever harness produces it."""
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+from fsw.events import Event, Mode, describe
+from fsw.records import Floats
+from hil.vocabulary import FaultKind
+
+_LABELS: dict[int, Any] = {
+    Event.MODE_CHANGED: Mode,
+    Event.FAULT_INJECTED: FaultKind,
+    Event.FAULT_CLEARED: FaultKind,
+}
+
+
+class Sink(Protocol):
+    def add_rows(self, channel: str, rows: Floats) -> None: ...
+    def add_event(self, event: dict[str, Any]) -> None: ...
+
+
+class Monitor:
+    """Passes rows and events on, and keeps what the summary needs."""
+
+    def __init__(
+        self,
+        period_s: float,
+        sink: Sink | None = None,
+        announce: Callable[[dict[str, Any]], None] = lambda _: None,
+    ) -> None:
+        self.sink = sink
+        self.faults: list[dict[str, Any]] = []
+        self.lost_axes: list[list[float]] = []
+        self._lost_tick = -1
+        self._period_s = period_s
+        self._announce = announce
+
+    def event(self, tick: int, code: int, part: int, values: list[float]) -> None:
+        label = _LABELS[code](int(values[0])).name.lower() if code in _LABELS else ""
+        event = {"time_s": round(tick * self._period_s, 9)} | describe(code, part, values, label)
+        if code == Event.FAULT_INJECTED:
+            self.faults.append(
+                {"target": event["target"], "kind": label, "time_s": event["time_s"]}
+            )
+        elif code == Event.AXIS_LOST:
+            # Each loss of a wheel names all the lost axes afresh.
+            self.lost_axes = [*(self.lost_axes if tick == self._lost_tick else []), values]
+            self._lost_tick = tick
+        if self.sink is not None:
+            self.sink.add_event(event)
+        self._announce(event)

@@ -1,0 +1,131 @@
+"""Checks that span several keys."""
+
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from fsw.allocation.authority import LOST_BELOW
+from fsw.guidance.reference import MAX_SEGMENTS
+from ground.errors import KeyedError
+from ground.scenario.craft import believed_inertia, believed_wheels, free_inertia, wheel_fields
+from ground.scenario.plant_sections import Wheels
+from ground.scenario.schema import Scenario
+from ground.scenario.values import Section, each
+from hil.bench import MAX_RATE_RAD_S
+from hil.plant.body import MAX_STEP_S
+from hil.vocabulary import MAX_FAULTS, FaultError, check
+
+MAX_TICKS = 10**9
+
+
+def check_scenario(scenario: Scenario) -> None:
+    if not 1 <= scenario.ticks <= MAX_TICKS:
+        raise KeyedError("duration", f"a run is 1 to {MAX_TICKS:,} ticks, not {scenario.ticks:,}")
+    if math.hypot(*scenario.initial.rate) >= MAX_RATE_RAD_S:
+        raise KeyedError("initial.rate", f"must be below {MAX_RATE_RAD_S:g} rad/s")
+    if scenario.link_timeout_s < 2 * scenario.period_s:
+        raise KeyedError("link.timeout", "must be at least two ticks")
+    environment = scenario.environment
+    if environment.gravity_gradient and scenario.orbit is None:
+        raise KeyedError("environment.gravity_gradient", "needs an [orbit] table")
+    if any(environment.periodic_torque) and not (environment.period or scenario.orbit):
+        raise KeyedError("environment.periodic_torque", "needs a `period` or an [orbit] table")
+    if scenario.orbit and scenario.orbit.mu / scenario.orbit.radius**3 > 0.01**2:
+        raise KeyedError("orbit.radius", "is inside the planet; a bare number is in metres")
+    _check_counts(scenario)
+    if scenario.wheels:
+        _check_wheels(scenario, scenario.wheels)
+    _check_faults(scenario)
+    _check_guidance(scenario)
+    for name, entries in (("open_loop", scenario.open_loop), ("guidance", scenario.guidance)):
+        times = [entry.at for entry in entries]
+        for number, (earlier, later) in enumerate(itertools.pairwise(times), 2):
+            if later <= earlier:
+                raise KeyedError(f"{name}.{number}.at", "must be later than the entry before")
+
+
+def _per_wheel_sections(scenario: Scenario) -> Iterator[tuple[str, Section]]:
+    if scenario.wheels:
+        yield "wheels", scenario.wheels
+    yield "model.wheels", scenario.model.wheels
+    yield "sensors.tachometer", scenario.sensors.tachometer
+    for number, entry in enumerate(scenario.open_loop, 1):
+        yield f"open_loop.{number}", entry
+
+
+def _check_counts(scenario: Scenario) -> None:
+    count = scenario.wheel_count
+    for prefix, section in _per_wheel_sections(scenario):
+        for name, value in section:
+            if isinstance(value, list) and len(value) != count:
+                cause = f"has {len(value)} values for {count} wheels; give one value, or one each"
+                raise KeyedError(f"{prefix}.{name}", cause)
+
+
+def _check_wheels(scenario: Scenario, wheels: Wheels) -> None:
+    believed = believed_wheels(scenario)
+    for key, inertia, cluster in (
+        ("body.inertia", scenario.body.inertia, wheels),
+        ("model.inertia", believed_inertia(scenario), believed),
+    ):
+        if np.linalg.eigvalsh(free_inertia(inertia, cluster))[0] <= 0:
+            raise KeyedError(key, "is less than the wheels' own inertia, which it must include")
+    speeds = each(wheels.initial_speed, len(wheels.axes))
+    for wheel, speed in zip(wheel_fields(wheels), speeds, strict=True):
+        if abs(speed) > wheel["max_speed_rad_s"]:
+            raise KeyedError("wheels.initial_speed", "is above max_speed")
+        if wheel["stiction_nm"] >= wheel["max_torque_nm"]:
+            name = "coulomb_friction" if wheel["stiction_nm"] == wheel["coulomb_nm"] else "stiction"
+            raise KeyedError(f"wheels.{name}", "is not below max_torque, so the wheel cannot turn")
+        if wheel["viscous_nm_s"] * MAX_STEP_S > wheel["inertia_kg_m2"]:
+            cause = f"would stop the wheel in under {MAX_STEP_S} s; check its unit"
+            raise KeyedError("wheels.viscous_friction", cause)
+    _, strengths, directions = np.linalg.svd(believed.axes)
+    if strengths[2] < LOST_BELOW and not scenario.is_open_loop:
+        axis = ", ".join(f"{part:.2f}" for part in directions[2] + 0.0)
+        key = "model.wheels.axes" if scenario.model.wheels.axes else "wheels.axes"
+        raise KeyedError(key, f"the axes do not span: they give no torque about ({axis})")
+
+
+def _check_faults(scenario: Scenario) -> None:
+    if len(scenario.faults) > MAX_FAULTS:
+        raise KeyedError("faults", f"at most {MAX_FAULTS} are allowed")
+    for number, fault in enumerate(scenario.faults, 1):
+        try:
+            check(fault.injection(), scenario.wheel_count, scenario.period_s)
+        except FaultError as error:
+            raise KeyedError(f"faults.{number}.{error.key}", error.cause) from error
+        if scenario.is_open_loop and not fault.target.startswith("wheel"):
+            cause = f"an open-loop run has no flight software for a {fault.target} fault to reach"
+            raise KeyedError(f"faults.{number}.target", cause)
+
+
+def _check_guidance(scenario: Scenario) -> None:
+    if len(scenario.guidance) >= MAX_SEGMENTS:
+        raise KeyedError("guidance", f"at most {MAX_SEGMENTS - 1} steps are allowed")
+    free_s = 0.0
+    for number, step in enumerate(scenario.guidance, 1):
+        for name, broken, cause in (
+            ("attitude", step.mode == "slew" and not step.attitude, "a slew needs one"),
+            ("rate", step.mode == "track" and not step.rate, "a track needs one"),
+            ("rate", step.mode != "track" and step.rate, "only a track has one"),
+            ("duration", step.mode != "slew" and step.duration, "only a slew has one"),
+            ("at", step.at < free_s - 1e-9, f"the slew before it lasts until {free_s:g} s"),
+        ):
+            if broken:
+                raise KeyedError(f"guidance.{number}.{name}", cause)
+        free_s = step.at + (step.duration or 0.0)
+
+
+def warnings_for(scenario: Scenario) -> list[str]:
+    """What is odd but can still be run."""
+    found = []
+    least, middle, most = np.linalg.eigvalsh(scenario.body.inertia)
+    if most > (least + middle) * (1 + 1e-9):
+        found.append("body.inertia: no real body has one moment above the sum of the other two")
+    for number, fault in enumerate(scenario.faults, 1):
+        if fault.at >= scenario.duration:
+            found.append(f"faults.{number}.at: the run ends before this fault begins")
+    return found

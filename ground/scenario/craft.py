@@ -1,0 +1,45 @@
+"""The wheels and inertia of a scenario, as the plant has them and as the flight side believes."""
+
+from typing import Any
+
+import numpy as np
+
+from fsw.model import UNLIMITED
+from fsw.records import Floats
+from ground.scenario.plant_sections import Wheels
+from ground.scenario.schema import Scenario
+from ground.scenario.values import each
+
+
+def believed_wheels(scenario: Scenario) -> Wheels:
+    assert scenario.wheels is not None
+    stated = {name: value for name, value in scenario.model.wheels if value is not None}
+    return scenario.wheels.model_copy(update=stated)
+
+
+def believed_inertia(scenario: Scenario) -> list[list[float]]:
+    return scenario.model.inertia or scenario.body.inertia
+
+
+def free_inertia(inertia: list[list[float]], wheels: Wheels) -> Floats:
+    """The inertia less the wheels' spin inertia."""
+    axes = np.array(wheels.axes)
+    free: Floats = inertia - (axes.T * each(wheels.inertia, len(axes))) @ axes
+    return free
+
+
+def wheel_fields(wheels: Wheels) -> list[dict[str, Any]]:
+    """The fields that the plant's wheel and the flight side's model of it have in common."""
+    count = len(wheels.axes)
+    coulomb = each(wheels.coulomb_friction, count)
+    columns: dict[str, Any] = {
+        "axis_body": wheels.axes,
+        "inertia_kg_m2": each(wheels.inertia, count),
+        "max_torque_nm": each(wheels.max_torque or UNLIMITED, count),
+        "max_speed_rad_s": each(wheels.max_speed or UNLIMITED, count),
+        "lag_s": each(wheels.lag, count),
+        "coulomb_nm": coulomb,
+        "stiction_nm": list(map(max, each(wheels.stiction or 0.0, count), coulomb)),
+        "viscous_nm_s": each(wheels.viscous_friction, count),
+    }
+    return [{name: column[index] for name, column in columns.items()} for index in range(count)]

@@ -1,0 +1,111 @@
+"""The tables that configure the flight software."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from ground.scenario import values
+from ground.scenario.units import Quantity
+from ground.scenario.values import Section
+
+PAPER_METHODS = ("momentum-only", "fault-aware", "fault-aware-corrected")
+Diagnoser = Literal["wheel-monitor", "wheel-sliding-mode", "body-sliding-mode"]
+
+
+class ModelWheels(Section):
+    axes: values.Axes | None = None
+    """The flight side's belief, where it differs from `wheels`."""
+    inertia: values.WheelInertia | None = None
+    """As above."""
+    max_torque: values.WheelTorqueLimit | None = None
+    """As above."""
+    max_speed: values.WheelSpeedLimit | None = None
+    """As above."""
+    lag: values.WheelLag | None = None
+    """As above."""
+    coulomb_friction: values.WheelFriction | None = None
+    """As above."""
+    viscous_friction: values.WheelDamping | None = None
+    """As above."""
+    stiction: values.WheelFriction | None = None
+    """As above."""
+
+
+class Model(Section):
+    inertia: values.Inertia | None = None
+    """The flight side's belief, where it differs from `body.inertia`."""
+    inertia_error: values.Fraction = 0.1
+    """The most that the true inertia may differ. It sets the braking margin."""
+    torque_error: values.Fraction = 0.05
+    """The most that a healthy wheel's torque may differ. It sets thresholds."""
+    lag_error: Annotated[float, Quantity("", least=0, most=0.99)] = 0.3
+    """The most that a wheel's lag may differ. It sets thresholds."""
+    friction_error: Annotated[float, Quantity("", least=0, most=100)] = 0.5
+    """The most that a wheel's friction may differ. It sets thresholds."""
+    gyro_bias: values.AngularRate = 1e-3
+    """Expected size of the gyro's bias at the start."""
+    disturbance: Annotated[float, Quantity("N m", above=0)] | None = None
+    """Expected size of outside torques; a thousandth of a wheel's torque if left out."""
+    wheels: ModelWheels = ModelWheels()
+
+
+class Guidance(Section):
+    at: values.Time = 0.0
+    """When this step begins. Before the first step the initial attitude is held."""
+    mode: Literal["hold", "slew", "track"]
+    """Stay put, turn to `attitude`, or turn steadily at `rate`."""
+    attitude: values.Attitude | None = None
+    """Where to go, or to start from; where the last step had reached if left out."""
+    duration: values.Interval | None = None
+    """Makes a slew follow a smooth path of this length. Without it, as fast as possible."""
+    rate: values.RateVector | None = None
+    """Of a track, in the target's own axes."""
+
+
+class Navigation(Section):
+    method: Literal["filter", "raw"] | None = None
+    """Kalman filter, or readings as they come. `raw` for the paper's designs if left out."""
+
+
+class Control(Section):
+    method: Literal["braking", "momentum-only", "fault-aware", "fault-aware-corrected", "pd"] = (
+        "braking"
+    )
+    """See [the wheel methods](methods/wheels.md)."""
+    pole_radius: values.AngularRate | None = None
+    """Limit on the closed loop's poles; from lag, rate and noise if left out."""
+    decay: values.AngularRate | None = None
+    """Slowest decay allowed of any pole; a fiftieth of the radius if left out."""
+    momentum: Annotated[float, Quantity("N m s", least=0)] | None = None
+    """Half-width of the momentum polytope; 0.08 x radius x least inertia if left out."""
+    bandwidth: values.AngularRate | None = None
+    """Natural frequency of `pd`; up to 0.1 rad/s if left out."""
+    damping: Annotated[float, Quantity("", above=0, most=10)] = 0.9
+    """Damping ratio of `pd`."""
+    max_rate: values.AngularRate | None = None
+    """Limit on the rate at which `braking` closes an error."""
+
+
+class Diagnosis(Section):
+    methods: list[Diagnoser] = ["wheel-monitor"]
+    """What runs. `fault-aware-corrected` adds the two sliding-mode observers."""
+    period: values.Interval | None = None
+    """Time between checks of a wheel; its lag, but at least 0.1 s, if left out."""
+    sigmas: Annotated[float, Quantity("", above=0)] = 5.0
+    """Allowance for noise in each threshold."""
+    persistence: Annotated[int, Field(ge=1, le=100)] = 3
+    """Checks in a row that must fail before a wheel is isolated."""
+    exclude_below: Annotated[float, Quantity("", above=0, most=1)] = 0.1
+    """A wheel less effective than this is taken out of use."""
+
+
+class Allocation(Section):
+    method: Literal["bounded", "pseudo-inverse"] | None = None
+    """`pseudo-inverse` for the paper's designs if left out, otherwise `bounded`."""
+
+
+class Executive(Section):
+    mode: Literal["pointing", "detumble", "standby"] = "pointing"
+    """The mode to reach and stay in."""
+    detumble_above: values.AngularRate = 0.035
+    """A faster craft is slowed to a quarter of this before it points."""

@@ -1,0 +1,153 @@
+"""From a name or a file, with `extends` and `--set`, to a checked scenario."""
+
+import tomllib
+import typing
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from ground.errors import InputError, KeyedError
+from ground.files import read_text
+from ground.scenario.checks import check_scenario
+from ground.scenario.library import BUILT_IN_FOLDER, locate, suggestion
+from ground.scenario.schema import SCENARIO_FORMAT, Scenario
+from ground.scenario.values import Section
+
+_MAX_EXTENDS = 16
+
+Document = dict[str, Any]
+
+
+def _layers(path: Path, depth: int = 0) -> list[tuple[str, Document]]:
+    """The file and those it extends, the most basic first."""
+    label = path.stem if path.parent == BUILT_IN_FOLDER else str(path)
+    try:
+        document = tomllib.loads(read_text(path))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{label}: not valid TOML: {error}") from error
+    version = document.get("format", SCENARIO_FORMAT)
+    if type(version) is not int or version != SCENARIO_FORMAT:
+        raise InputError(
+            f"{label}: format: this version of Polhode reads format 1, not {version!r}"
+        )
+    if "extends" not in document:
+        return [(label, document)]
+    parent = document.pop("extends")
+    if not isinstance(parent, str):
+        raise InputError(f"{label}: extends: expected a built-in name or a path")
+    if depth >= _MAX_EXTENDS:
+        raise InputError(f"{label}: extends: a loop, or more than {_MAX_EXTENDS} files deep")
+    try:
+        parent_path = locate(parent, path.parent)
+    except InputError as error:
+        raise InputError(f"{label}: extends: {error}") from error
+    return [*_layers(parent_path, depth + 1), (label, document)]
+
+
+def _merge(base: Any, over: Any) -> Any:
+    if isinstance(base, dict) and isinstance(over, dict):
+        return base | {key: _merge(base.get(key), value) for key, value in over.items()}
+    return over
+
+
+def with_value(node: Any, path: Sequence[str], value: Any, key: str) -> Any:
+    """A copy with one value replaced. A list's items are numbered from 1, as wheels are."""
+    if not path:
+        return value
+    head, rest = path[0], path[1:]
+    if isinstance(node, list):
+        if not (head.isdecimal() and 1 <= int(head) <= len(node)):
+            raise KeyedError(key, f"'{head}' is not an item: the list has {len(node)}, from 1")
+        index = int(head) - 1
+        return [*node[:index], with_value(node[index], rest, value, key), *node[index + 1 :]]
+    if head.isdecimal() or not isinstance(node, dict | None):
+        raise KeyedError(key, f"there is no '{head}' to set; give the whole value")
+    node = node or {}
+    return node | {head: with_value(node.get(head), rest, value, key)}
+
+
+def _parse_setting(setting: str) -> tuple[str, Any]:
+    key, equals, text = (part.strip() for part in setting.partition("="))
+    if not (equals and key):
+        raise InputError(f"--set {setting}: expected KEY=VALUE")
+    try:
+        return key, tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError) as error:
+        if text.startswith(("[", "{")):
+            raise InputError(f"--set: {key}: not a valid TOML value: {error}") from error
+        return key, text
+
+
+def section_of(annotation: Any) -> type[Section] | None:
+    """The table type inside an annotation such as `list[Fault]` or `Orbit | None`."""
+    for kind in (annotation, *typing.get_args(annotation)):
+        if isinstance(kind, type) and issubclass(kind, Section):
+            return kind
+    return None
+
+
+def _first_problem(failure: ValidationError) -> KeyedError:
+    # A misspelt key also makes the right one missing, and the misspelling is the better news.
+    problem = min(failure.errors(), key=lambda item: item["type"] != "extra_forbidden")
+    place = problem["loc"]
+    key = ".".join(str(part + 1 if isinstance(part, int) else part) for part in place)
+    cause = problem.get("ctx", {}).get("error") or problem["msg"].replace("Input should", "must")
+    if isinstance(cause, KeyedError):
+        key, cause = f"{key}.{cause.key}".lstrip("."), cause.cause
+    elif problem["type"] == "extra_forbidden":
+        section: Any = Scenario
+        for part in place[:-1]:
+            if isinstance(part, str):
+                section = section_of(section.model_fields[part].annotation)
+        names = [*section.model_fields, *(["extends"] if section is Scenario else [])]
+        cause = f"unknown key; {suggestion(str(place[-1]), names)}"
+    elif problem["type"] == "missing":
+        cause = "is required"
+    elif problem["type"] == "model_type":
+        cause = "must be a table"
+    elif problem["type"] == "list_type":
+        cause = f"must be a list; a list of tables is written [[{key}]]"
+    return KeyedError(key, str(cause))
+
+
+def validate(document: Document) -> Scenario:
+    try:
+        scenario = Scenario.model_validate(document)
+    except ValidationError as failure:
+        raise _first_problem(failure) from failure
+    check_scenario(scenario)
+    return scenario
+
+
+def _holds(node: Any, key: str) -> bool:
+    for part in key.split("."):
+        if not isinstance(node, dict):
+            return True  # a list is replaced whole, so all that is in it comes from here
+        if part not in node:
+            return False
+        node = node[part]
+    return True
+
+
+def load_scenario(name: str, settings: Sequence[str] = (), seed: int | None = None) -> Scenario:
+    path = locate(name)
+    layers = _layers(path)
+    document: Document = {}
+    for _, layer in layers:
+        document = _merge(document, layer)
+    document["name"] = layers[-1][1].get("name", path.stem)
+    overrides = [*map(_parse_setting, settings), *([] if seed is None else [("seed", seed)])]
+    try:
+        for key, value in overrides:
+            document = with_value(document, key.split("."), value, key)
+        return validate(document)
+    except KeyedError as error:
+        found = f"{error.key}."
+        source = next((label for label, layer in layers[::-1] if _holds(layer, error.key)), name)
+        if any(found.startswith(f"{key}.") or key.startswith(found) for key, _ in overrides):
+            source = f"{name} with --set"
+        elif source != layers[-1][0] and source != name:
+            source = f"{name}, from {source}"
+        raise InputError(f"{source}: {error}") from error

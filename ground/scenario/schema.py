@@ -1,0 +1,106 @@
+"""A whole scenario, in SI units."""
+
+import math
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from ground.scenario import flight_sections as flight
+from ground.scenario import plant_sections as plant
+from ground.scenario import values
+from ground.scenario.units import Quantity
+from ground.scenario.values import Section
+
+SCENARIO_FORMAT = 1
+MAX_SEED = 2**63 - 1
+
+
+class Link(Section):
+    baud: Annotated[int, Field(ge=50, le=100_000_000)] = 921_600
+    """Of a serial link."""
+    timeout: values.Interval | None = None
+    """Silence after which drive is cut and safe mode begins; 0.25 s, or 5 ticks if longer."""
+    peer_timeout: values.Interval = 5.0
+    """Silence, by the wall clock, after which the other process is taken to be dead."""
+
+
+class Recording(Section):
+    period: values.Interval | None = None
+    """Time between recorded rows; every tick if left out. Results always use every tick."""
+
+
+class Requirements(Section):
+    settling_time: values.Time | None = None
+    """Latest time to come within `tolerance` of the plan and stay there."""
+    tolerance: Annotated[float, Quantity("rad", above=0, most=math.pi)] = math.radians(0.1)
+    """What settled means; 0.1 deg."""
+    final_error: values.Angle | None = None
+    """Largest pointing error at the end."""
+    steady_error: values.Angle | None = None
+    """Largest RMS error over the last quarter of the run, or its last 50 s if shorter."""
+    peak_error: values.Angle | None = None
+    """Largest pointing error at any time."""
+    isolation_time: values.Time | None = None
+    """Longest time from a wheel's first fault to its isolation."""
+    false_alarms: Annotated[int, Field(ge=0)] | None = None
+    """Most isolations that match no injected fault."""
+
+
+class Scenario(Section):
+    format: Literal[1] = 1
+    """Version of the file format."""
+    name: Annotated[str, Field(min_length=1, max_length=200)] = "scenario"
+    """Shown in summaries and reports; the file's name if left out."""
+    description: Annotated[str, Field(max_length=10_000)] = ""
+    """Shown in reports."""
+    duration: values.Interval
+    """Length of the run."""
+    rate: values.Frequency = 50.0
+    """Ticks per second."""
+    seed: Annotated[int, Field(ge=0, le=MAX_SEED)] = 1
+    """Of all noise."""
+    body: plant.Body
+    initial: plant.Initial = plant.Initial()
+    wheels: plant.Wheels | None = None
+    orbit: plant.Orbit | None = None
+    environment: plant.Environment = plant.Environment()
+    sensors: plant.Sensors = plant.Sensors()
+    faults: list[plant.Fault] = []
+    open_loop: list[plant.OpenLoop] = []
+    guidance: list[flight.Guidance] = []
+    model: flight.Model = flight.Model()
+    navigation: flight.Navigation = flight.Navigation()
+    control: flight.Control = flight.Control()
+    diagnosis: flight.Diagnosis = flight.Diagnosis()
+    allocation: flight.Allocation = flight.Allocation()
+    executive: flight.Executive = flight.Executive()
+    link: Link = Link()
+    recording: Recording = Recording()
+    requirements: Requirements = Requirements()
+
+    @property
+    def period_s(self) -> float:
+        return 1.0 / self.rate
+
+    @property
+    def ticks(self) -> int:
+        return math.floor(self.duration * self.rate + 1e-6)
+
+    @property
+    def wheel_count(self) -> int:
+        return len(self.wheels.axes) if self.wheels else 0
+
+    @property
+    def is_open_loop(self) -> bool:
+        return bool(self.open_loop) or self.wheels is None
+
+    @property
+    def link_timeout_s(self) -> float:
+        return self.link.timeout or max(0.25, 5 * self.period_s)
+
+    @property
+    def record_every(self) -> int:
+        return max(round((self.recording.period or 0.0) * self.rate), 1)
+
+    def sample_period_s(self, rate_hz: float | None) -> float:
+        return 1.0 / min(rate_hz or self.rate, self.rate)

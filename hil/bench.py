@@ -1,0 +1,126 @@
+"""One bench tick: take the commands, move the craft, read the sensors."""
+
+import hashlib
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from fsw.events import EventLog, Mode
+from fsw.kernel import kernel
+from fsw.link.frames import ActuatorFrame
+from fsw.maths.vectors import dot, vector
+from fsw.parts import LINK, PART_NAMES
+from fsw.records import Record, build
+from hil.plant.body import MAX_STEP_S, Body, integrate, start_body
+from hil.plant.drive import Drive, set_commands
+from hil.plant.faults import Faults, update_effects
+from hil.plant.link import Link, carry_commands, carry_sensors, start_link
+from hil.plant.sensors import Sensors, sample, start_sensors
+from hil.scoring import Score, score_commands, score_state
+
+# Half a radian in one integration step: past this the numbers mean nothing.
+MAX_RATE_RAD_S = 0.5 / MAX_STEP_S
+
+
+class Bench(Record):
+    period_s: float
+    last_tick: int
+    seed: int
+    body: Body
+    sensors: Sensors
+    drive: Drive
+    score: Score
+    faults: Faults
+
+    tick: int
+    received_tick: int
+    diverged: bool
+    finished: bool
+    link: Link
+    log: EventLog
+
+
+def new_bench(parameters: Mapping[str, Any]) -> Bench:
+    bench = build(Bench, parameters)
+    bench.tick = bench.received_tick = bench.drive.command_tick = bench.score.mode = -1
+    return bench
+
+
+@kernel
+def arrive(bench: Bench) -> None:
+    """Begin the next tick, now that the body is there: apply faults, sense and score."""
+    bench.tick += 1
+    tick, period_s, faults = bench.tick, bench.period_s, bench.faults
+    bench.log.tick = tick
+    if tick >= faults.next_change_tick:
+        update_effects(faults, bench.log, tick, period_s)
+    sample(bench.sensors, bench.body, faults, tick, period_s)
+    carry_sensors(bench.link, faults.effects[LINK], bench.sensors.frame, tick, period_s)
+    score_state(bench.score, bench.body, tick, period_s)
+    rate = vector(bench.body.rate_body_rad_s)
+    bench.diverged = not dot(rate, rate) < MAX_RATE_RAD_S**2
+
+
+@kernel
+def start(bench: Bench) -> None:
+    start_body(bench.body)
+    start_sensors(bench.sensors, bench.seed)
+    start_link(bench.link, bench.seed)
+    arrive(bench)
+
+
+@kernel
+def step(bench: Bench, commands: ActuatorFrame) -> None:
+    """`commands` is the newest frame heard. It acts from the next tick, as computing takes time."""
+    tick, period_s, link = bench.tick, bench.period_s, bench.link
+    integrate(bench.body, bench.faults, tick * period_s, period_s)
+    is_new = commands.command_tick > bench.received_tick
+    if is_new:
+        bench.received_tick = commands.command_tick
+        score_commands(bench.score, commands, bench.body.wheel_count)
+    carry_commands(link, bench.faults.effects[LINK], commands, is_new, tick, period_s)
+    set_commands(bench.drive, bench.body, link.commands, bench.log, tick, period_s)
+    arrive(bench)
+
+
+def _degrees(error: float) -> float | None:
+    return math.degrees(2 * math.asin(math.sqrt(min(error, 1.0)))) if error >= 0 else None
+
+
+def outcome(bench: Bench) -> dict[str, Any]:
+    """What the bench saw, in plain values."""
+    body, score, tick, period_s = bench.body, bench.score, int(bench.tick), float(bench.period_s)
+    speeds = [wheel.speed_rad_s for wheel in body.wheels[: body.wheel_count]]
+    state = np.concatenate([body.attitude, body.rate_body_rad_s, speeds]).astype("<f8")
+    digest = hashlib.sha256(int(score.command_hash).to_bytes(8, "little") + state.tobytes())
+    isolated, excluded = int(score.isolated), int(score.excluded)
+    detections = sorted(
+        (int(score.isolated_ticks[part]), name)
+        for part, name in enumerate(PART_NAMES)
+        if (isolated >> part) & 1
+    )
+    steady_ticks = tick + 1 - int(score.steady_from_tick)
+    settled_tick, mode = int(score.settled_tick), int(score.mode)
+    failure = None
+    if bench.diverged:
+        failure = (
+            f"diverged at tick {tick} ({tick * period_s:g} s): the body rate is "
+            f"{math.hypot(*body.rate_body_rad_s):.3g} rad/s, past the limit of {MAX_RATE_RAD_S:g}"
+        )
+    return {
+        "ticks": tick,
+        "failure": failure,
+        "mode": Mode(mode).name.lower() if mode in list(Mode) else None,
+        "settling_time_s": round(settled_tick * period_s, 9) if settled_tick <= tick else None,
+        "final_error_deg": _degrees(score.error),
+        "steady_error_deg": _degrees(score.steady_sum / steady_ticks) if steady_ticks > 0 else None,
+        "peak_error_deg": _degrees(score.peak_error),
+        "peak_wheel_speed_rad_s": float(score.peak_speed_rad_s),
+        "detections": [
+            {"target": name, "time_s": round(at * period_s, 9)} for at, name in detections
+        ],
+        "excluded": [name for part, name in enumerate(PART_NAMES) if (excluded >> part) & 1],
+        "digest": digest.hexdigest(),
+    }

@@ -1,0 +1,64 @@
+"""The plant driven by a torque schedule, with no flight software."""
+
+from fsw.kernel import kernel
+from fsw.maths.vectors import clip
+from fsw.records import PerWheel, Record
+from hil.bench import Bench, arrive, start
+from hil.plant.body import integrate
+from hil.telemetry import BenchRow, TruthRow, is_recorded, write_bench_rows
+
+_MAX_TICKS_PER_CALL = 200_000
+
+
+class ScheduleEntry(Record):
+    at_s: float
+    wheel_torque_nm: PerWheel
+
+
+@kernel
+def _advance(bench: Bench, schedule: list[ScheduleEntry], upcoming: int) -> int:
+    """Cross one tick, stopping at each entry inside it. Return the next entry to come."""
+    body, period_s = bench.body, bench.period_s
+    start_s, done_s, slack_s = bench.tick * period_s, 0.0, 1e-9 * period_s
+    for _ in range(upcoming, len(schedule)):
+        entry = schedule[upcoming]
+        offset_s = entry.at_s - start_s
+        if offset_s >= period_s - slack_s:
+            break
+        if offset_s > done_s + slack_s:
+            integrate(body, bench.faults, start_s + done_s, offset_s - done_s)
+            done_s = offset_s
+        for index in range(body.wheel_count):
+            limit_nm = body.wheels[index].max_torque_nm
+            body.wheels[index].command_nm = clip(entry.wheel_torque_nm[index], -limit_nm, limit_nm)
+        upcoming += 1
+    integrate(body, bench.faults, start_s + done_s, period_s - done_s)
+    arrive(bench)
+    return upcoming
+
+
+@kernel
+def run_open_loop(
+    benches: list[Bench],
+    schedule: list[ScheduleEntry],
+    every: int,
+    truth: list[TruthRow],
+    bench_rows: list[BenchRow],
+) -> int:
+    """Run until the end, or until the rows are full. Return the rows written."""
+    bench = benches[0]
+    if bench.tick < 0:
+        start(bench)
+    # Entries that are already past are applied again in order, which changes nothing.
+    rows = upcoming = 0
+    for _ in range(_MAX_TICKS_PER_CALL):
+        if is_recorded(bench, every):
+            write_bench_rows(bench, truth[rows], bench_rows[rows])
+            rows += 1
+        if bench.tick >= bench.last_tick or bench.diverged:
+            bench.finished = True
+            break
+        upcoming = _advance(bench, schedule, upcoming)
+        if rows == len(truth):
+            break
+    return rows

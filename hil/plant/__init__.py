@@ -1,0 +1,1 @@
+"""The true craft: body, environment, actuators, sensors and faults."""

@@ -1,0 +1,47 @@
+"""The last guard before the wheels: limits, a finiteness check and a command watchdog."""
+
+import math
+
+from fsw.events import Event, EventLog, log_event
+from fsw.kernel import kernel
+from fsw.link.frames import ActuatorFrame
+from fsw.maths.vectors import clip
+from fsw.parts import NO_PART
+from fsw.records import Record
+from hil.plant.body import Body
+
+
+class Drive(Record):
+    timeout_ticks: int
+    command_tick: int  # of the newest frame seen
+    fed_tick: int
+    cut: bool
+    rejecting: bool
+
+
+@kernel
+def set_commands(
+    drive: Drive, body: Body, frame: ActuatorFrame, log: EventLog, tick: int, period_s: float
+) -> None:
+    """Without a new, sound frame the last commands hold until the watchdog cuts them."""
+    if frame.command_tick > drive.command_tick:
+        drive.command_tick, unsound = frame.command_tick, NO_PART
+        for index in range(body.wheel_count):
+            if not math.isfinite(frame.wheel_torque_nm[index]):
+                unsound = index
+        if unsound == NO_PART:
+            drive.fed_tick = tick
+            for index in range(body.wheel_count):
+                wheel = body.wheels[index]
+                limit_nm = wheel.max_torque_nm
+                wheel.command_nm = clip(frame.wheel_torque_nm[index], -limit_nm, limit_nm)
+        elif not drive.rejecting:
+            log_event(log, Event.COMMAND_REJECTED.value, unsound, 0.0)
+        drive.rejecting = unsound != NO_PART
+
+    if (tick - drive.fed_tick > drive.timeout_ticks) != drive.cut:
+        drive.cut = not drive.cut
+        event = Event.DRIVE_CUT if drive.cut else Event.DRIVE_RESTORED
+        log_event(log, event.value, NO_PART, (tick - drive.fed_tick) * period_s)
+        for index in range(body.wheel_count if drive.cut else 0):
+            body.wheels[index].command_nm = 0.0

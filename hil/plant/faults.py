@@ -1,0 +1,146 @@
+"""The fault schedule, and what it does to each part right now."""
+
+import math
+from typing import Annotated
+
+from fsw.events import Event, EventLog, log_event
+from fsw.kernel import kernel
+from fsw.parts import PART_COUNT
+from fsw.records import Record
+from hil.vocabulary import MAX_FAULTS, FaultError, FaultKind, Injection, part_of, word_for
+
+FOREVER = 2**62
+
+
+class Fault(Record):
+    part: int
+    kind: int
+    value: float
+    start_tick: int
+    end_tick: int
+    ramp_ticks: float
+    every_ticks: int
+    active: bool
+
+
+class Effect(Record):
+    """The sum of a part's active faults. Each kind of part reads the fields that apply to it."""
+
+    factor: float
+    offset: float
+    powered: float
+    friction_nm: float
+    viscous_nm_s: float
+    noise_variance: float
+    spike: float  # waits here for the sensor's next sample
+    stuck: bool
+    silent: bool
+    drop: float
+    corrupt: float
+    delay_s: float
+
+
+class Faults(Record):
+    count: int
+    next_change_tick: int
+    schedule: Annotated[list[Fault], MAX_FAULTS]
+    effects: Annotated[list[Effect], PART_COUNT]
+
+
+def tick_at(time_s: float, period_s: float) -> int:
+    """The first tick at or after a time."""
+    return math.ceil(time_s / period_s - 1e-6)
+
+
+def add_fault(faults: Faults, injection: Injection, period_s: float, earliest_tick: int) -> int:
+    """Schedule a checked fault, and return the tick at which it starts."""
+    used = faults.schedule[: faults.count]
+    spent = (i for i, old in enumerate(used) if old.end_tick < earliest_tick and not old.active)
+    slot = faults.count if faults.count < MAX_FAULTS else next(spent, None)
+    if slot is None:
+        raise FaultError("target", f"{MAX_FAULTS} faults are already active or waiting")
+    start_tick = max(tick_at(injection.at_s or 0.0, period_s), earliest_tick)
+    fault, duration_s = faults.schedule[slot], injection.duration_s
+    fault.part, fault.kind = part_of(injection.target), FaultKind[injection.kind.upper()]
+    fault.value, fault.start_tick = injection.value or 0.0, start_tick
+    fault.end_tick = FOREVER if duration_s is None else start_tick + tick_at(duration_s, period_s)
+    fault.ramp_ticks = injection.ramp_s / period_s
+    fault.every_ticks = round((injection.every_s or 0.0) / period_s)
+    faults.count, faults.next_change_tick = max(faults.count, slot + 1), 0
+    return start_tick
+
+
+def clear_faults(faults: Faults, target: str, kind: str | None, tick: int) -> None:
+    """End at `tick` the target's faults, or those of one kind, that have begun by then."""
+    part, cleared = part_of(target), False
+    if kind is not None:
+        word_for(target, kind)
+    for fault in faults.schedule[: faults.count]:
+        chosen = fault.part == part and (kind is None or fault.kind == FaultKind[kind.upper()])
+        if chosen and fault.start_tick <= tick < fault.end_tick:
+            fault.end_tick, cleared = tick, True
+    if not cleared:
+        raise FaultError("target", f"{target} has no active {f'{kind} ' if kind else ''}fault")
+    faults.next_change_tick = 0
+
+
+@kernel
+def _apply(fault: Fault, effect: Effect, age_ticks: int, period_s: float) -> int:
+    """Add one fault to its part's effect, and return the ticks until it next changes."""
+    ramping = age_ticks < fault.ramp_ticks
+    share = age_ticks / fault.ramp_ticks if ramping else 1.0
+    kind, value = fault.kind, share * fault.value
+    if kind == FaultKind.DEAD:
+        effect.powered *= 1.0 - share
+    elif kind == FaultKind.LOSS:
+        effect.factor *= 1.0 - value
+    elif kind == FaultKind.SCALE:
+        effect.factor *= 1.0 - share + value
+    elif kind == FaultKind.BIAS:
+        effect.offset += value
+    elif kind == FaultKind.DRIFT:
+        effect.offset += value * age_ticks * period_s
+        return 1
+    elif kind == FaultKind.SPIKE:
+        phase = age_ticks % fault.every_ticks if fault.every_ticks else age_ticks
+        if phase == 0:
+            effect.spike = value
+        return fault.every_ticks - phase if fault.every_ticks else FOREVER
+    elif kind == FaultKind.FRICTION:
+        effect.friction_nm += value
+    elif kind == FaultKind.VISCOUS:
+        effect.viscous_nm_s += value
+    elif kind == FaultKind.NOISE:
+        effect.noise_variance += value * value
+    elif kind == FaultKind.DROP:
+        effect.drop += (1.0 - effect.drop) * value
+    elif kind == FaultKind.CORRUPT:
+        effect.corrupt += (1.0 - effect.corrupt) * value
+    elif kind == FaultKind.DELAY:
+        effect.delay_s += value
+    effect.stuck |= kind == FaultKind.STUCK
+    effect.silent |= kind == FaultKind.SILENT
+    return 1 if ramping else FOREVER
+
+
+@kernel
+def update_effects(faults: Faults, log: EventLog, tick: int, period_s: float) -> None:
+    for part in range(PART_COUNT):
+        effect = faults.effects[part]
+        effect.factor = effect.powered = 1.0
+        effect.offset = effect.friction_nm = effect.viscous_nm_s = effect.noise_variance = 0.0
+        effect.drop = effect.corrupt = effect.delay_s = 0.0
+        effect.stuck = effect.silent = False
+    next_change = FOREVER
+    for index in range(faults.count):
+        fault = faults.schedule[index]
+        if (fault.start_tick <= tick < fault.end_tick) != fault.active:
+            fault.active = not fault.active
+            event = Event.FAULT_INJECTED if fault.active else Event.FAULT_CLEARED
+            log_event(log, event.value, fault.part, float(fault.kind))
+        if fault.active:
+            steady = _apply(fault, faults.effects[fault.part], tick - fault.start_tick, period_s)
+            next_change = min(next_change, tick + steady, fault.end_tick)
+        elif tick < fault.start_tick:
+            next_change = min(next_change, fault.start_tick)
+    faults.next_change_tick = next_change

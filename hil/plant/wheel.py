@@ -1,0 +1,98 @@
+"""One reaction wheel: its drive's lag and limits, and its bearing's friction."""
+
+import math
+
+from fsw.kernel import kernel
+from fsw.maths.vectors import clip
+from fsw.records import Record, Stored3
+from hil.plant.faults import Effect
+
+
+class Wheel(Record):
+    axis_body: Stored3
+    inertia_kg_m2: float
+    max_torque_nm: float
+    max_speed_rad_s: float
+    torque_scale: float
+    lag_s: float
+    coulomb_nm: float
+    stiction_nm: float
+    viscous_nm_s: float
+
+    speed_rad_s: float  # relative to the body
+    momentum_nms: float  # about the axis, in inertial space
+    locked: bool
+    command_nm: float
+    impulse_nms: float  # integral of the command
+    lagged_nm: float
+    motor_nm: float
+
+    # For the integration step in hand.
+    lag_end: float
+    lag_middle: float
+    torque_nm: Stored3  # all but viscous friction: at the start, middle and end of the step
+    damping_per_s: float
+    direction: float
+    stage_nms: float
+    change_nms: float
+
+
+@kernel
+def set_step(wheel: Wheel, step_s: float) -> None:
+    wheel.lag_end = wheel.lag_middle = 0.0
+    if wheel.lag_s > 0.0:
+        wheel.lag_end = math.exp(-step_s / wheel.lag_s)
+        mean = -math.expm1(-step_s / wheel.lag_s) * wheel.lag_s / step_s
+        # The middle value that makes RK4's quadrature give the exact impulse, for any lag.
+        wheel.lag_middle = (6.0 * mean - 1.0 - wheel.lag_end) / 4.0
+
+
+@kernel
+def begin_step(wheel: Wheel, effect: Effect, step_s: float) -> None:
+    """Fix the torques for one step, and whether the rotor is held still through it."""
+    command = wheel.command_nm
+    behind = wheel.lagged_nm - command if wheel.lag_s > 0.0 else 0.0
+    wheel.lagged_nm = command + behind * wheel.lag_end
+    wheel.impulse_nms += command * step_s
+    gain = effect.powered * effect.factor * wheel.torque_scale
+    steady, passing = gain * command + effect.powered * effect.offset, gain * behind
+    start, end = steady + passing, steady + passing * wheel.lag_end
+    middle = steady + passing * wheel.lag_middle
+    mean = (start + 4.0 * middle + end) * (1 / 6)
+
+    speed, coulomb = wheel.speed_rad_s, wheel.coulomb_nm + effect.friction_nm
+    viscous = wheel.viscous_nm_s + effect.viscous_nm_s
+    breakaway = wheel.stiction_nm + effect.friction_nm
+    wheel.locked = effect.stuck or (speed == 0.0 and breakaway > 0.0 and abs(mean) <= breakaway)
+    wheel.direction = math.copysign(1.0, speed if speed != 0.0 else mean)
+    if speed * mean > 0.0:
+        # Near its top speed the drive gives only what holds that speed.
+        room_nms = (wheel.max_speed_rad_s - abs(speed)) * wheel.inertia_kg_m2
+        most_nms = room_nms + (coulomb + viscous * abs(speed)) * step_s
+        if abs(mean) * step_s > most_nms:
+            start = middle = end = mean = wheel.direction * max(most_nms, 0.0) / step_s
+    wheel.motor_nm = mean
+    drag = coulomb * wheel.direction
+    wheel.torque_nm[0], wheel.torque_nm[1] = start - drag, middle - drag
+    wheel.torque_nm[2] = end - drag
+    # RK4 is unstable on stiffer damping, and this much already stops the rotor within steps.
+    wheel.damping_per_s = clip(viscous / wheel.inertia_kg_m2, 0.0, 1.0 / step_s) if viscous else 0.0
+
+
+@kernel
+def comes_to_rest(wheel: Wheel, effect: Effect) -> bool:
+    """Whether the step just taken carried the rotor through zero, where friction catches it."""
+    breakaway = wheel.stiction_nm + effect.friction_nm
+    crossed = wheel.speed_rad_s * wheel.direction <= 0.0
+    return crossed and breakaway > 0.0 and abs(wheel.motor_nm) <= breakaway
+
+
+@kernel
+def fault_torque(wheel: Wheel, effect: Effect) -> float:
+    """The torque on the rotor, less what it would be with no fault."""
+    healthy = wheel.torque_scale * wheel.lagged_nm
+    if wheel.locked and (effect.stuck or effect.friction_nm > 0.0):
+        return -healthy
+    motor = effect.powered * (effect.factor * healthy + effect.offset)
+    drag = effect.friction_nm * wheel.direction + effect.viscous_nm_s * wheel.speed_rad_s
+    return motor - healthy - drag

@@ -1,0 +1,198 @@
+"""The bench process: the compiled plant behind the flight link, taking faults from the ground.
+
+The flight side keeps time. The bench answers each command with the next tick's readings; in real
+time it moves on by its own clock when commands stop.
+"""
+
+import time
+
+from fsw.executive.scheduler import catch_up_s
+from fsw.executive.service import Orders, Service
+from fsw.kernel import kernel
+from fsw.link.endpoint import Terms
+from fsw.link.frames import ActuatorFrame, SensorFrame
+from fsw.link.ground_port import Handler, RefusedError
+from fsw.link.messages import Kind, Message, RecordCodec, bytes_per_tick
+from fsw.link.transports import LinkError
+from fsw.records import block, new
+from hil.bench import Bench, new_bench, outcome, start, step
+from hil.plant.faults import add_fault, clear_faults
+from hil.telemetry import BENCH_CHANNELS, BenchRow, TruthRow, is_recorded, write_bench_rows
+from hil.vocabulary import FaultError, Injection, check
+
+_SENSORS, _ACTUATORS, _IDLE = int(Kind.SENSORS), int(Kind.ACTUATORS), int(Kind.IDLE)
+_POLL_S = 0.05
+_FIRST_RESEND_S = 0.01
+_SLOWEST_RESEND_S = 0.25
+
+
+@kernel
+def bench_tick(
+    benches: list[Bench],
+    commands: list[ActuatorFrame],
+    sensors: list[SensorFrame],
+    every: int,
+    truth: list[TruthRow],
+    rows: list[BenchRow],
+    row: int,
+) -> tuple[bool, bool, bool, bool]:
+    """Return whether a frame got through, one was damaged, a row was written, and the run ends."""
+    bench = benches[0]
+    if bench.tick < 0:
+        start(bench)
+    else:
+        step(bench, commands[0])
+    delivered = bench.link.sensors.sample_tick > sensors[0].sample_tick
+    sensors[0] = bench.link.sensors
+    recorded = is_recorded(bench, every)
+    if recorded:
+        write_bench_rows(bench, truth[row], rows[row])
+    ends = bench.tick >= bench.last_tick or bench.diverged
+    return delivered, bench.link.damaged_tick == bench.tick, recorded, ends
+
+
+class BenchProcess:
+    def __init__(self, orders: Orders) -> None:
+        bench = self._bench = new_bench(orders["parameters"])
+        sensors, commands = new(SensorFrame), new(ActuatorFrame)
+        sensors.sample_tick = commands.command_tick = -1
+        terms = Terms(float(bench.period_s), int(bench.body.wheel_count), orders["realtime"])
+        handlers: dict[int, Handler] = {Kind.INJECT: self._inject, Kind.CLEAR: self._clear}
+        self._service = Service(orders, terms, bench.log, BENCH_CHANNELS, handlers, is_bench=True)
+        self._link, self._downlink = self._service.link, self._service.downlink
+        self._blocks = block(bench), block(commands), block(sensors), orders["record_every"]
+        self._sensors = RecordCodec(sensors, terms.wheel_count)
+        self._commands = RecordCodec(commands, terms.wheel_count)
+        self._last_tick = int(bench.last_tick)
+        self._tick = self._command_tick = -1
+        self._delivered = self._ended = self._flight_left = False
+        self._heard_s = 0.0
+        # On a scratch state, so that compiling is over before the first deadline.
+        scratch = block(new_bench(orders["parameters"])), block(commands), block(new(SensorFrame))
+        bench_tick(*scratch, 1, *self._downlink.blocks, 0)
+
+    def run(self) -> None:
+        self._service.serve(self._loop, lambda: outcome(self._bench))
+
+    def _inject(self, message: Message) -> int:
+        fault, terms = Injection(*message.fields), self._service.terms
+        try:
+            check(fault, terms.wheel_count, terms.period_s)
+            return add_fault(self._bench.faults, fault, terms.period_s, self._tick + 1)
+        except FaultError as error:
+            raise RefusedError(str(error)) from error
+
+    def _clear(self, message: Message) -> int:
+        target, kind = message.fields
+        try:
+            clear_faults(self._bench.faults, target, kind, self._tick + 1)
+        except FaultError as error:
+            raise RefusedError(str(error)) from error
+        return self._tick + 1
+
+    def _running(self) -> bool:
+        return not (self._ended or self._flight_left or self._service.ground.stopped)
+
+    def _loop(self) -> None:
+        wait_s = self._service.orders["peer_wait_s"]
+        give_up_s = time.monotonic() + wait_s
+        while self._tick < 0 and self._running():
+            if time.monotonic() > give_up_s:
+                name = self._link.transport.name
+                raise LinkError(f"no flight process called on {name} in {wait_s:g} s")
+            self._listen(_POLL_S)
+            self._service.ground.poll()
+        if self._service.terms.realtime:
+            self._follow_clock()
+        else:
+            self._follow_flight()
+        if self._tick >= 0 and not self._flight_left:
+            self._service.say_goodbye()
+
+    def _advance(self) -> None:
+        downlink = self._downlink
+        self._delivered, damaged, recorded, self._ended = bench_tick(
+            *self._blocks, *downlink.blocks, downlink.filled
+        )
+        self._tick += 1
+        if damaged:
+            data = bytearray(
+                self._link.encoder.encode(_SENSORS, self._tick, *self._sensors.fields())
+            )
+            data[len(data) // 2] = data[len(data) // 2] % 255 + 1
+            self._link.send_bytes(bytes(data))
+        if not self._ended:
+            self._send_readings()
+        if recorded:
+            downlink.row_written()
+        self._service.rate_groups.run(self._tick)
+
+    def _send_readings(self) -> None:
+        if self._delivered:
+            self._link.send(_SENSORS, self._tick, *self._sensors.fields())
+        else:
+            self._link.send(_IDLE, self._tick)
+
+    def _listen(self, timeout_s: float) -> bool:
+        """Handle one message from the flight side. Return whether any came."""
+        message = self._link.receive(timeout_s)
+        if message is None:
+            return False
+        if message.kind == _ACTUATORS:
+            # Only the clock can put the flight side ahead, and never past the end.
+            newest = self._last_tick if self._service.terms.realtime else self._tick
+            if not self._command_tick < message.tick <= newest:
+                self._link.counters.stale += 1
+            elif message.fields[:1] == [message.tick] and self._commands.load(message.fields):
+                self._command_tick = message.tick
+            else:
+                self._link.counters.malformed += 1
+        elif message.kind == Kind.HELLO:
+            self._link.send(Kind.WELCOME, max(self._tick, 0), *self._service.terms)
+            self._service.terms.require(message.fields, "bench", "flight side")
+            if self._tick < 0:
+                self._advance()
+            else:
+                self._send_readings()
+        elif message.kind == Kind.GOODBYE and self._tick >= 0:
+            self._flight_left = True
+            self._link.send(Kind.GOODBYE, 0)
+        self._heard_s = time.monotonic()
+        return True
+
+    def _require_flight(self) -> None:
+        timeout_s = self._service.orders["peer_timeout_s"]
+        if time.monotonic() - self._heard_s > timeout_s:
+            raise LinkError(
+                f"the flight side has been silent on {self._link.transport.name} for "
+                f"{timeout_s:g} s, at tick {self._tick}"
+            )
+
+    def _follow_flight(self) -> None:
+        orders, first_wait_s = self._service.orders, _FIRST_RESEND_S
+        if orders["link"] == "serial":
+            first_wait_s += 20 * bytes_per_tick(self._service.terms.wheel_count) / orders["baud"]
+        wait_s = first_wait_s
+        while self._running():
+            if not self._listen(wait_s):
+                self._require_flight()
+                self._link.counters.resent += 1
+                self._send_readings()
+                self._service.ground.poll()
+                wait_s = max(min(2 * wait_s, _SLOWEST_RESEND_S), first_wait_s)
+            elif self._command_tick == self._tick:
+                self._advance()
+                wait_s = first_wait_s
+
+    def _follow_clock(self) -> None:
+        period_s = self._service.terms.period_s
+        patience_s = period_s + catch_up_s(period_s)
+        move_on_s = time.monotonic() + period_s + patience_s
+        while self._running():
+            if self._command_tick >= self._tick:
+                self._advance()
+                move_on_s = self._heard_s + patience_s
+            elif not self._listen(max(move_on_s - time.monotonic(), 0.0)):
+                self._require_flight()
+                self._advance()
+                move_on_s += period_s

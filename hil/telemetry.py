@@ -1,0 +1,58 @@
+"""The bench's telemetry channels. The flight side never receives them."""
+
+from typing import Annotated
+
+from fsw.kernel import kernel
+from fsw.maths.quaternions import quaternion, store_quaternion
+from fsw.maths.vectors import store, vector
+from fsw.records import Note, PerWheel, Record, Stored3, Stored4
+from hil.bench import Bench
+from hil.plant.wheel import fault_torque
+from hil.scoring import error_angle_rad
+
+
+class TruthRow(Record):
+    """The true state."""
+
+    time_s: Annotated[float, Note("s", "time since the start")]
+    attitude: Annotated[Stored4, Note("", "attitude, body to inertial", "qw qx qy qz")]
+    rate: Annotated[Stored3, Note("rad/s", "body rate", "wx_rad_s wy_rad_s wz_rad_s")]
+    speed: Annotated[PerWheel, Note("rad/s", "speed relative to the body", "wheel{}_speed_rad_s")]
+
+
+class BenchRow(Record):
+    """True pointing error, torques and faults."""
+
+    time_s: Annotated[float, Note("s", "time since the start")]
+    error_rad: Annotated[float, Note("rad", "angle between the true and the planned attitude")]
+    torque: Annotated[PerWheel, Note("N m", "motor torque", "wheel{}_torque_nm")]
+    effectiveness: Annotated[
+        PerWheel, Note("", "share of its command that the motor gives", "wheel{}_effectiveness")
+    ]
+    fault: Annotated[
+        PerWheel, Note("N m", "torque on the rotor due to injected faults", "wheel{}_fault_nm")
+    ]
+
+
+BENCH_CHANNELS: dict[str, type[Record]] = {"truth": TruthRow, "bench": BenchRow}
+
+
+@kernel
+def write_bench_rows(bench: Bench, truth: TruthRow, row: BenchRow) -> None:
+    body = bench.body
+    truth.time_s = row.time_s = bench.tick * bench.period_s
+    store_quaternion(truth.attitude, quaternion(body.attitude))
+    store(truth.rate, vector(body.rate_body_rad_s))
+    row.error_rad = error_angle_rad(bench.score.error)
+    for index in range(body.wheel_count):
+        wheel, effect = body.wheels[index], bench.faults.effects[index]
+        truth.speed[index], row.torque[index] = wheel.speed_rad_s, wheel.motor_nm
+        gain = effect.powered * effect.factor * wheel.torque_scale
+        row.effectiveness[index] = 0.0 if effect.stuck else gain
+        row.fault[index] = fault_torque(wheel, effect)
+
+
+@kernel
+def is_recorded(bench: Bench, every: int) -> bool:
+    ends = bench.tick == bench.last_tick or bench.diverged
+    return every > 0 and (bench.tick % every == 0 or ends)

@@ -1,0 +1,142 @@
+"""The one fault vocabulary: which target can have which fault, and what its value means."""
+
+import difflib
+import math
+from enum import IntEnum
+from typing import NamedTuple
+
+from fsw.parts import FIRST_GYRO, PART_NAMES
+from fsw.records import MAX_WHEELS
+
+MAX_FAULTS = 64
+MAX_DELAY_TICKS = 255
+
+
+class FaultKind(IntEnum):
+    DEAD = 0
+    LOSS = 1
+    BIAS = 2
+    STUCK = 3
+    FRICTION = 4
+    VISCOUS = 5
+    SCALE = 6
+    DRIFT = 7
+    SPIKE = 8
+    NOISE = 9
+    SILENT = 10
+    DROP = 11
+    CORRUPT = 12
+    DELAY = 13
+
+
+class Word(NamedTuple):
+    text: str
+    unit: str | None = None  # of the value; None where the fault takes none
+    lowest: float = -math.inf
+    highest: float = math.inf
+    ramps: bool = True
+
+
+def _sensor_words(unit: str, drift_unit: str) -> dict[str, Word]:
+    return {
+        "bias": Word("added to the reading", unit),
+        "scale": Word("factor on the reading; 1.15 reads 15% high", ""),
+        "drift": Word("a bias that grows at this rate", drift_unit, ramps=False),
+        "stuck": Word("the last reading is repeated as if new", ramps=False),
+        "spike": Word("added to one sample, or to one each `every`", unit, ramps=False),
+        "noise": Word("added noise, one sigma", unit, 0.0),
+        "silent": Word("no new readings", ramps=False),
+    }
+
+
+VOCABULARY = {
+    "wheel": {
+        "dead": Word("no motor torque; the rotor coasts"),
+        "loss": Word("fraction of motor torque lost", "", 0.0, 1.0),
+        "bias": Word("added to the motor torque", "N m"),
+        "stuck": Word("the bearing seizes and the body takes the momentum", ramps=False),
+        "friction": Word("added Coulomb friction", "N m", 0.0),
+        "viscous": Word("added viscous friction", "N m s", 0.0),
+    },
+    "gyro": _sensor_words("rad/s", "rad/s^2"),
+    "tachometer": _sensor_words("rad/s", "rad/s^2"),
+    "tracker": _sensor_words("rad", "rad/s"),
+    "link": {
+        "drop": Word("probability that a frame is lost, each way", "", 0.0, 1.0),
+        "corrupt": Word("probability that a frame is damaged, each way", "", 0.0, 1.0),
+        "delay": Word("added delay, each way", "s", 0.0),
+        "silent": Word("nothing gets through", ramps=False),
+    },
+}
+
+
+class FaultError(ValueError):
+    def __init__(self, key: str, cause: str) -> None:
+        super().__init__(f"{key}: {cause}")
+        self.key, self.cause = key, cause
+
+
+class Injection(NamedTuple):
+    """A fault in SI units. The fields are those of the INJECT message."""
+
+    target: str
+    kind: str
+    value: float | None = None
+    at_s: float | None = None
+    duration_s: float | None = None
+    ramp_s: float = 0.0
+    every_s: float | None = None
+
+
+def part_of(target: str, wheel_count: int = MAX_WHEELS) -> int:
+    fitted = [
+        name
+        for part, name in enumerate(PART_NAMES)
+        if part >= FIRST_GYRO or part % MAX_WHEELS < wheel_count
+    ]
+    if target in fitted:
+        return PART_NAMES.index(target)
+    if target in PART_NAMES:
+        raise FaultError("target", f"there is no {target}: this craft has {wheel_count} wheels")
+    nearest = difflib.get_close_matches(target.lower(), fitted, 1)
+    guess = f" Did you mean {min(nearest)}?" if nearest else ""
+    raise FaultError(
+        "target",
+        f"'{target}' is not a target.{guess} Targets are wheelN, tachometerN, gyro1 to gyro3, "
+        "tracker and link, numbered from 1",
+    )
+
+
+def word_for(target: str, kind: str) -> Word:
+    part_of(target)
+    words = VOCABULARY[target.rstrip("0123456789")]
+    if kind not in words:
+        raise FaultError("kind", f"{target} cannot have '{kind}'; it can have {', '.join(words)}")
+    return words[kind]
+
+
+def check(fault: Injection, wheel_count: int, period_s: float) -> None:
+    """Refuse a fault that this craft cannot have, or that would have no effect as written."""
+    part_of(fault.target, wheel_count)
+    word = word_for(fault.target, fault.kind)
+    if word.unit is None and fault.value is not None:
+        raise FaultError("value", f"'{fault.kind}' takes no value")
+    if word.unit is not None:
+        if fault.value is None:
+            raise FaultError("value", f"'{fault.kind}' needs a value ({word.text})")
+        if not (math.isfinite(fault.value) and word.lowest <= fault.value <= word.highest):
+            span = f"from {word.lowest:g} to {word.highest:g}"
+            raise FaultError("value", f"'{fault.kind}' takes a finite value {span}")
+        if fault.kind == "delay" and not 1 <= round(fault.value / period_s) <= MAX_DELAY_TICKS:
+            span = f"{period_s:g} to {MAX_DELAY_TICKS * period_s:g} s"
+            raise FaultError("value", f"a delay is 1 to {MAX_DELAY_TICKS} ticks, here {span}")
+    times = {"at": fault.at_s, "until": fault.duration_s, "ramp": fault.ramp_s}
+    for key, time_s in (times | {"every": fault.every_s}).items():
+        if time_s is not None and not 0.0 <= time_s < 1e9:
+            raise FaultError(key, "must be a time from 0 to 1e9 s, and `until` comes after `at`")
+    if fault.duration_s is not None and fault.duration_s < period_s * (1 - 1e-9):
+        raise FaultError("until", f"a fault lasts at least one tick ({period_s:g} s)")
+    if fault.ramp_s and not word.ramps:
+        raise FaultError("ramp", f"'{fault.kind}' cannot ramp")
+    if fault.every_s is not None and (fault.kind != "spike" or fault.every_s < period_s):
+        raise FaultError("every", "only a spike repeats, and at most once a tick")
