@@ -7,7 +7,7 @@ fault, friction and the speed limit. The freedom that is left steers wheel speed
 import math
 
 from fsw.allocation.authority import Authority
-from fsw.diagnosis.health import Health
+from fsw.diagnosis.health import Health, flagged
 from fsw.kernel import kernel
 from fsw.maths.bounded import BoundedProblem, solve_bounded
 from fsw.maths.vectors import Vec3, add_scaled, clip, dot, scale, vector
@@ -98,7 +98,7 @@ def allocate_bounded(
             allocator.home_speed_rad_s[index] = clip(track.speed_rad_s, -half, half)
         friction_nm = sliding_friction(wheel, track.speed_rad_s, track.direction)
         offset_nm = allocator.offset_nm[index] = health.bias_nm[index] - friction_nm
-        full_nm = share.effectiveness * wheel.max_torque_nm
+        full_nm = share.effectiveness * wheel.max_torque_nm * (not flagged(health.resting, index))
         bounds = _net_bounds(model, wheel, track, full_nm, offset_nm)
         problem.lower[index], problem.upper[index] = bounds
         if share.effectiveness > 0.0:

@@ -23,11 +23,7 @@ class Effectiveness(Record):
 
 @kernel
 def start_effectiveness(ledger: Ledger, state: Effectiveness, noise_nms: float) -> None:
-    """Start from the simplest account of the last two steps: a loss if that fits, else a bias.
-
-    Under one steady torque the two cannot be told apart. The wide prior lets the first change of
-    command settle it, and the fault itself makes the allocator change the command.
-    """
+    """Start from the simplest account of the last two steps: a loss if that fits, else a bias."""
     now, then = entry_before(ledger, 0), entry_before(ledger, 2)
     elapsed_s = now.time_s - then.time_s
     commanded, gained = now.commanded_nms - then.commanded_nms, now.gained_nms - then.gained_nms

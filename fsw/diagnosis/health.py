@@ -9,6 +9,7 @@ class Health(Record):
     isolated: int
     excluded: int
     stale: int
+    resting: int  # wheels to be left uncommanded for a moment, so that their bias shows
     # A wheel's motor gives effectiveness * command + bias.
     effectiveness: PerWheel
     bias_nm: PerWheel

@@ -20,13 +20,14 @@ from fsw.events import Event, EventLog, log_event
 from fsw.kernel import kernel
 from fsw.link.frames import SensorFrame
 from fsw.maths.vectors import Vec3, clip, dot, norm, vector
-from fsw.model import Model
+from fsw.model import Model, WheelModel
 from fsw.navigation.wheels import WheelTracks
 from fsw.records import MAX_WHEELS, Integers, Record
 
 # In ledger steps. The short window is quick on a large fault; the long one finds a small one.
 WINDOWS = (2, 8, 32)
 _TORQUE_MARGIN = 1.3
+_REST_STEPS, _PAUSE_STEPS = 4, 12
 
 
 class MonitorSettings(Record):
@@ -43,6 +44,7 @@ class WheelWatch(Record):
     exceedance: float  # the largest residual over its threshold
     effectiveness: Effectiveness
     useless_steps: int
+    rest_clock: int  # counts down through a rest and the pause after it
 
 
 class Monitor(Record):
@@ -84,6 +86,18 @@ def _persists(
         if abs(streak) >= settings.persistence and filled:
             unexplained_nm = residual / (now.time_s - then.time_s)
     return unexplained_nm
+
+
+@kernel
+def _rest_if_ambiguous(wheel: WheelModel, watch: WheelWatch, health: Health, index: int) -> None:
+    """Under a steady command a loss and a bias look alike. With no command, only a bias is left."""
+    ambiguous = watch.effectiveness.covariance[BIAS, BIAS] > (0.02 * wheel.typical_torque_nm) ** 2
+    if watch.rest_clock > 0:
+        watch.rest_clock -= 1
+    elif ambiguous:
+        watch.rest_clock = _REST_STEPS + _PAUSE_STEPS
+    if (watch.rest_clock > _PAUSE_STEPS) != flagged(health.resting, index):
+        health.resting ^= 1 << index
 
 
 @kernel
@@ -132,9 +146,11 @@ def monitor_wheels(
         unexplained_nm = _persists(model, settings, watch, noise_nms)
         if flagged(health.isolated, index):
             update_effectiveness(wheel, ledger, watch.effectiveness, noise_nms)
-            _publish(settings, watch, health, log, index)
         elif unexplained_nm != 0.0:
             health.isolated |= 1 << index
             log_event(log, Event.WHEEL_ISOLATED.value, index, unexplained_nm)
             start_effectiveness(ledger, watch.effectiveness, noise_nms)
-            _publish(settings, watch, health, log, index)
+        else:
+            continue
+        _rest_if_ambiguous(wheel, watch, health, index)
+        _publish(settings, watch, health, log, index)

@@ -41,7 +41,8 @@ class Downlink:
     def __init__(
         self, channels: Mapping[str, type[Record]], wheel_count: int, ground: GroundPort
     ) -> None:
-        self.blocks: list[Any] = [new_array(row, _ROWS_PER_MESSAGE) for row in channels.values()]
+        first, second = (new_array(row, _ROWS_PER_MESSAGE) for row in channels.values())
+        self.blocks: tuple[Any, Any] = first, second
         self.filled = 0
         self._ground = ground
         self._channels = [
@@ -115,7 +116,11 @@ class Service:
             error = str(failure)
         self.downlink.flush()
         self._send_events()
-        common = {"error": error, "link": asdict(self.link.counters), "scheduling": scheduling}
+        common: dict[str, Any] = {
+            "error": error,
+            "link": asdict(self.link.counters),
+            "scheduling": scheduling,
+        }
         common |= {"telemetry_dropped": self.ground.dropped}
         self.ground.publish(Kind.RESULT, 0, result() | common)
         self.ground.close()

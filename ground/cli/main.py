@@ -1,4 +1,4 @@
-"""The `polhode` command. Each command imports what it needs when it runs, so that all start fast."""
+"""The `polhode` command. Each command imports what it needs when it runs, to start quickly."""
 
 import os
 import signal

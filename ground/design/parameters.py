@@ -68,10 +68,9 @@ def _control(scenario: Scenario, gain: list[list[float]]) -> dict[str, Any]:
         "attitude_gain_nm": attitude_gain.tolist(),
         "rate_gain_nm_s": rate_gain.tolist(),
         "approach_gain_per_s": (np.linalg.solve(rate_gain, attitude_gain) / 2).tolist(),
-        # What the weakest plausible wheels can stop in the heaviest plausible craft.
-        "braking_share": min(
-            max((1 - stated.torque_error) / (1 + stated.inertia_error), 0.1), 0.95
-        ),
+        # Half the worst case is held back. The rare craft that needs it all overshoots a little,
+        # which costs less than braking early in every slew.
+        "braking_share": min(max(1 - (stated.torque_error + stated.inertia_error) / 2, 0.3), 0.95),
         "max_rate_rad_s": scenario.control.max_rate or UNLIMITED,
     }
 

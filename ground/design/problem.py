@@ -28,16 +28,18 @@ class Problem:
     period_s: float
     hold_ticks: list[int]  # for how long attitude and rate are held between samples
     health_cases: list[list[float]]
+    stable_cases: list[list[float]]  # further cases, in which only stability is required
     momentum_nms: float
     radius_rad_s: float
     decay_rad_s: float
     bandwidth_rad_s: float
     damping: float
 
-    def vertices(self) -> Iterator[tuple[Floats, Floats]]:
+    def vertices(self, with_stable_cases: bool = False) -> Iterator[tuple[Floats, Floats]]:
         """Each pair of stored momentum, in body axes, and wheel health."""
         corners = sorted(set(itertools.product((-self.momentum_nms, self.momentum_nms), repeat=3)))
-        for corner, health in itertools.product(corners, self.health_cases):
+        cases = self.health_cases + self.stable_cases * with_stable_cases
+        for corner, health in itertools.product(corners, cases):
             yield np.array(corner), np.array(health)
 
     def state_matrix(self, momentum_nms: Floats) -> Floats:
@@ -55,7 +57,7 @@ class Problem:
         return matrix
 
     def disturbance_matrix(self) -> Floats:
-        """The paper weighs torque alike on all axes. We weigh acceleration, so that none is slow."""
+        """The paper weighs torque alike on all axes. We weigh acceleration, so none is slow."""
         if self.method in PAPER_METHODS:
             return self.torque_matrix()
         return np.vstack([np.zeros((3, 3)), np.eye(3) * 3 / np.trace(self.inertia_kg_m2)])
@@ -65,13 +67,17 @@ class Problem:
         return np.diag([1.0] * 3 + [1 / self.radius_rad_s] * 3)
 
 
-def _health_cases(axes: Floats) -> list[list[float]]:
-    """All healthy, then each wheel dead, or at half strength if the rest cannot replace it."""
-    cases = np.ones((len(axes) + 1, len(axes)))
-    remaining = 1 - np.diag(axes @ np.linalg.pinv(axes))
-    np.fill_diagonal(cases[1:], np.where(remaining >= _LEAST_REMAINING, 0.0, 0.5))
-    rows: list[list[float]] = cases.tolist()
-    return rows
+def _health_cases(method: str, axes: Floats) -> tuple[list[list[float]], list[list[float]]]:
+    """The cases to design for, and those in which to stay stable."""
+    healthy, one_each = [[1.0] * len(axes)], np.eye(len(axes))
+    replaceable = 1 - np.diag(axes @ np.linalg.pinv(axes)) >= _LEAST_REMAINING
+    if method == "braking":
+        # A dead wheel is re-allocated within a second. Gains that performed without that would
+        # be overdamped for the rest of the mission, so the design is for half strength.
+        return healthy + (1 - one_each / 2).tolist(), (1 - one_each)[replaceable].tolist()
+    if method.startswith("fault-aware"):
+        return healthy + (1 - one_each * np.where(replaceable, 1.0, 0.5)).tolist(), []
+    return healthy, []
 
 
 def _radius(scenario: Scenario, model: dict[str, Any], hold_ticks: list[int]) -> float:
@@ -106,7 +112,7 @@ def design_problem(scenario: Scenario) -> Problem:
         hold_ticks = [math.ceil(period_s * scenario.rate - 1e-6) for period_s in periods]
     radius = control.pole_radius or _radius(scenario, model, hold_ticks)
     axes = [wheel["axis_body"] for wheel in model["wheels"]]
-    cases = _health_cases(np.array(axes))
+    health_cases, stable_cases = _health_cases(control.method, np.array(axes))
     momentum = control.momentum
     if momentum is None:
         momentum = float(f"{0.08 * radius * np.linalg.eigvalsh(model['inertia_kg_m2'])[0]:.3g}")
@@ -118,7 +124,8 @@ def design_problem(scenario: Scenario) -> Problem:
         lags_s=[wheel["lag_s"] for wheel in model["wheels"]],
         period_s=scenario.period_s,
         hold_ticks=hold_ticks,
-        health_cases=cases[:1] if control.method in ("momentum-only", "pd") else cases,
+        health_cases=health_cases,
+        stable_cases=stable_cases,
         momentum_nms=momentum,
         radius_rad_s=radius,
         decay_rad_s=control.decay or radius / 50,

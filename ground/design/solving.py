@@ -63,7 +63,9 @@ def _require_sampled_stability(problem: Problem, checked: Verification) -> None:
 def solve(problem: Problem) -> dict[str, Any]:
     if problem.method == "pd":
         frequency = problem.bandwidth_rad_s
-        gain = np.kron([2 * frequency**2, 2 * problem.damping * frequency], problem.inertia_kg_m2)
+        gain: Any = np.kron(
+            [2 * frequency**2, 2 * problem.damping * frequency], problem.inertia_kg_m2
+        )
         design: Any = {"gain": gain.tolist(), "gamma": None, "verification": verify(problem, gain)}
     elif (design := _certified(problem)) is None:
         raise _what_to_relax(problem)

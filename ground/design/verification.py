@@ -80,5 +80,8 @@ def verify(problem: Problem, gain: Floats) -> Verification:
         slowest_decay_rad_s=float(-poles.real.max()),
         largest_pole_rad_s=float(np.abs(poles).max()),
         norm=max(peak_gain(loop, inputs, outputs) for loop in loops) if stable else None,
-        sampled_radius=max(sampled_radius(problem, gain, *vertex) for vertex in vertices),
+        sampled_radius=max(
+            sampled_radius(problem, gain, *vertex)
+            for vertex in problem.vertices(with_stable_cases=True)
+        ),
     )

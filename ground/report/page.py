@@ -8,9 +8,8 @@ from typing import Any
 
 from plotly.offline import get_plotlyjs
 
-_POLICY = (
-    "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
-)
+# Nothing may be fetched, so the page is the same offline and leaks nothing.
+_POLICY = "default-src data: blob: 'unsafe-inline'"
 
 
 def banner(title: str, verdict: str, story: str, description: str) -> str:
@@ -33,7 +32,8 @@ def table(rows: Iterable[Sequence[str]], header: Sequence[str] = ()) -> str:
 
     head = "".join(f"<th>{escape(name)}</th>" for name in header)
     body = "".join(f"<tr>{''.join(map(cell, row))}</tr>" for row in rows)
-    return f'<div class="scroll"><table>{f"<tr>{head}</tr>" * bool(head)}{body}</table></div>'
+    head = f"<tr>{head}</tr>" if head else ""
+    return f'<div class="scroll"><table>{head}{body}</table></div>'
 
 
 def plot(figure: dict[str, Any], linked: bool = True) -> str:
@@ -44,7 +44,8 @@ def plot(figure: dict[str, Any], linked: bool = True) -> str:
 
 
 def section(title: str, caption: str, *parts: str) -> str:
-    return f'<section><h2>{escape(title)}</h2><p class="quiet">{escape(caption)}</p>{"".join(parts)}</section>'
+    heading = f'<h2>{escape(title)}</h2><p class="quiet">{escape(caption)}</p>'
+    return f"<section>{heading}{''.join(parts)}</section>"
 
 
 def folded(title: str, text: str) -> str:
@@ -59,7 +60,8 @@ def document(title: str, parts: Iterable[str]) -> str:
         '<!doctype html><html lang="en"><head><meta charset="utf-8">'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f'<link rel="icon" href="data:,"><title>{escape(title)}</title><style>{style}</style></head>'
+        '<link rel="icon" href="data:,">'
+        f"<title>{escape(title)}</title><style>{style}</style></head>"
         f"<body><main>{''.join(parts)}</main>"
         f"<script>{get_plotlyjs()}</script><script>{script}</script></body></html>"
     )

@@ -92,7 +92,7 @@ def figure(
             "height": height,
             "margin": {"l": 84, "r": 14, "t": 30, "b": 44},
             "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#1c2430"},
-            "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
+            "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "tracegroupgap": 0},
             "hovermode": "x unified",
             "xaxis": axis(x_axis),
             "yaxis": axis(y_axis),

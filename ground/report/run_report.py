@@ -21,7 +21,7 @@ _KEPT_POINTS = 200_000
 _LANES = {
     "injection": ("Injected", RED),
     "fault": ("Concluded", AMBER),
-    "warning": ("Link, timing", GREY),
+    "warning": ("Warning", GREY),
 }
 
 
@@ -67,6 +67,7 @@ class _Drawing:
         keys = {number: (channel, f"wheel{number}_{column}") for number in self.wheels}
         return [
             self.line(f"wheel {number}{suffix}", key, COLOURS[number - 1], **style)
+            | {"legendgroup": str(number)}
             for number, key in keys.items()
             if key in self.series
         ]
@@ -84,6 +85,8 @@ class _Drawing:
     ) -> str:
         if not traces:
             return ""
+        if not any(abs(value or 0) > 1e-12 for trace in traces for value in trace["y"]):
+            y_axis.setdefault("range", (-1, 1))  # or rounding error would fill the plot
         marks = {"fault_injected": RED, "wheel_isolated": AMBER}
         events = [event for event in self.recording.events if event["event"] in marks]
         shapes = [plots.moment(event["time_s"], marks[event["event"]]) for event in events[:40]]
@@ -97,7 +100,7 @@ class _Drawing:
         story = [
             (
                 event["time_s"],
-                *_LANES.get(event["severity"], ("Mode, status", COLOURS[0])),
+                *_LANES.get(event["severity"], ("Status", COLOURS[0])),
                 event["text"],
             )
             for event in self.recording.events
@@ -112,14 +115,24 @@ class _Drawing:
         story = self.story()
         times, lanes, colours, texts = zip(*story[: 10 * _MAX_EVENTS], strict=True)
         marker = {"color": colours, "size": 11, "symbol": "diamond"}
-        trace = {"type": "scatter", "mode": "markers", "x": times, "y": lanes, "marker": marker}
+        trace: dict[str, Any] = {
+            "type": "scatter",
+            "mode": "markers",
+            "x": times,
+            "y": lanes,
+            "marker": marker,
+        }
         trace |= {
             "text": texts,
             "hovertemplate": "%{x} s: %{text}<extra></extra>",
             "cliponaxis": False,
         }
-        order = ("Settled", "Mode, status", "Link, timing", "Concluded", "Injected")
-        y_axis = {"type": "category", "categoryarray": [lane for lane in order if lane in lanes]}
+        order = ("Settled", "Status", "Warning", "Concluded", "Injected")
+        y_axis = {
+            "type": "category",
+            "ticksuffix": "   ",
+            "categoryarray": [lane for lane in order if lane in lanes],
+        }
         x_axis = {"title": "time, s", "range": self.window, "exponentformat": "none"}
         drawn = page.plot(plots.figure([trace], x_axis, y_axis, height=200, hovermode="closest"))
         rows = [(wording.amount(time_s, "s"), lane, text) for time_s, lane, _, text in story]
@@ -131,7 +144,7 @@ class _Drawing:
 
 
 def _evenly_thinned(times: Floats, values: Floats) -> tuple[Floats, Floats]:
-    """Thin each twentieth of the time span alike, so that early parts do not fade with each pass."""
+    """Thin each twentieth of the span alike, so that early parts do not fade with each pass."""
     cuts = np.searchsorted(times, np.linspace(times[0], times[-1], 21)[1:-1])
     parts = zip(np.split(times, cuts), np.split(values, cuts), strict=True)
     thinned = [plots.thin(*part, _KEPT_POINTS // 40) for part in parts]
@@ -175,9 +188,9 @@ def _evidence(drawing: _Drawing) -> Iterator[tuple[str, str, str]]:
     )
 
     def compared(column: str) -> list[Any]:
-        true = per_wheel("bench", column, " true", width=5)
+        true = [trace | {"opacity": 0.3} for trace in per_wheel("bench", column, width=6)]
         estimated = per_wheel("flight", column, " estimated", dash="dot")
-        return [trace | {"opacity": 0.3} for trace in true] + estimated
+        return true + [trace | {"showlegend": False} for trace in estimated]
 
     yield (
         "Fault: true against estimated",
@@ -202,7 +215,7 @@ def _evidence(drawing: _Drawing) -> Iterator[tuple[str, str, str]]:
         )
     yield (
         "Unallocated torque",
-        "Asked for by the control law, but beyond the wheels. It is large while a slew saturates them.",
+        "Asked for by the control law, but beyond the wheels. A slew saturates them on purpose.",
         plot(drawing.per_axis("flight", "unallocated_{}_nm"), "N m"),
     )
     if drawing.story():

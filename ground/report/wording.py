@@ -128,7 +128,7 @@ def design_rows(table: dict[str, Any]) -> list[Row]:
             ),
             (
                 "Norm",
-                f"{checked['norm']:.4g} at the worst vertex; the LMI bound is {design['gamma']:.4g}",
+                f"{checked['norm']:.4g} at the worst vertex; LMI bound {design['gamma']:.4g}",
             ),
         ]
         poles += f" (asked: {problem['decay_rad_s']:.3g} and {problem['radius_rad_s']:.3g})"

@@ -34,7 +34,8 @@ class Child:
         )
 
     def instruct(self, orders: Orders) -> None:
-        assert self._process.stdin is not None and self._process.stdout is not None
+        assert self._process.stdin is not None
+        assert self._process.stdout is not None
         try:
             self._process.stdin.write(json.dumps(orders).encode() + b"\n")
             self._process.stdin.flush()

@@ -17,7 +17,7 @@ def plan_parameters(scenario: Scenario) -> dict[str, Any]:
     since_s, segments = 0.0, []
     for step, following in zip(steps, [*steps[1:], None], strict=True):
         if any(rate):
-            attitude = turn(attitude, tuple(part * (step.at - since_s) for part in rate))  # type: ignore[arg-type]
+            attitude = turn(attitude, tuple(part * (step.at - since_s) for part in rate))
         goal: Any = tuple(step.attitude or attitude)
         segment: dict[str, Any] = {"start_s": step.at, "attitude": list(goal)}
         since_s, next_rate = step.at + (step.duration or 0.0), step.rate or ZERO

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from pydantic_core import CoreSchema, core_schema
 
-# Pint takes most of a second to start, so the everyday units skip it. A test checks them against it.
+# Pint takes most of a second to start, so the everyday units skip it. A test compares the two.
 COMMON_UNITS: dict[str, dict[str, float]] = {
     "": {"%": 0.01},
     "s": {"ms": 1e-3, "min": 60.0, "h": 3600.0, "day": 86400.0},
