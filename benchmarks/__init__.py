@@ -1,0 +1,1 @@
+"""Speed and timing, measured beside Basilisk. Run with `make bench`."""

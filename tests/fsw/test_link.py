@@ -1,0 +1,176 @@
+import os
+import socket
+import tty
+import zlib
+from contextlib import closing
+
+import msgpack
+import numpy as np
+import pytest
+from cobs import cobs
+from hypothesis import given
+from hypothesis import strategies as st
+
+from fsw.link.endpoint import Endpoint
+from fsw.link.frames import SensorFrame
+from fsw.link.framing import MAX_FRAME_BYTES, Counters, Deframer, frame
+from fsw.link.ground_port import GroundPort
+from fsw.link.messages import Encoder, Kind, RecordCodec, decode
+from fsw.link.transports import LinkError, UdpTransport, open_serial, split_address
+from fsw.records import new
+from ground.running.client import connect
+
+values = st.recursive(
+    st.none()
+    | st.booleans()
+    | st.integers(-(2**63), 2**64 - 1)
+    | st.floats()
+    | st.text()
+    | st.binary(),
+    lambda inner: st.lists(inner, max_size=9) | st.dictionaries(st.text(), inner, max_size=3),
+    max_leaves=20,
+)
+
+
+def message(kind, sequence, *fields, version=1):
+    return frame(msgpack.packb([version, kind, sequence, 0, None, *fields]))
+
+
+HELLO = message(Kind.HELLO, 1, 0.02, 4, False)
+
+
+@given(st.binary(max_size=600))
+def test_a_frame_is_cobs_of_body_and_crc(body):
+    framed = frame(body)
+    assert framed.index(0) == len(framed) - 1
+    assert cobs.decode(framed[:-1]) == body + zlib.crc32(body).to_bytes(4, "little")
+
+
+@given(st.lists(st.binary(max_size=300), max_size=5), st.binary(), st.integers(1, 50))
+def test_frames_survive_any_chunking_and_any_noise_before_them(bodies, noise, size):
+    stream, deframer = noise + b"\0" + b"".join(map(frame, bodies)), Deframer(Counters())
+    chunks = (stream[start : start + size] for start in range(0, len(stream), size))
+    found = [body for chunk in chunks for body in deframer.feed(chunk)]
+    assert found[len(found) - len(bodies) :] == bodies
+
+
+@given(st.binary(min_size=1, max_size=200), st.integers(0, 10_000))
+def test_a_flipped_bit_is_caught(body, bit):
+    damaged, counters = bytearray(frame(body)), Counters()
+    damaged[bit // 8 % (len(damaged) - 1)] ^= 1 << bit % 8
+    assert Deframer(counters).feed(bytes(damaged)) == []
+    assert counters.damaged >= 1
+
+
+def test_an_endless_frame_is_counted_once_and_the_next_is_read():
+    counters = Counters()
+    deframer = Deframer(counters)
+    assert not any(deframer.feed(b"\1" * MAX_FRAME_BYTES) for _ in range(10))
+    assert deframer.feed(b"\0" + frame(b"next")) == [b"next"]
+    assert counters.damaged == 1
+
+
+@given(st.binary() | values.map(msgpack.packb))
+def test_any_body_is_a_message_or_is_counted(body):
+    counters = Counters()
+    assert (decode(body, counters) is None) == (counters.malformed + counters.unknown == 1)
+
+
+@given(st.integers(3, 8), st.lists(st.floats(allow_nan=False), min_size=8, max_size=8), values)
+def test_a_record_crosses_bit_for_bit_and_extra_fields_are_ignored(count, speeds, extra):
+    sent, received, counters = new(SensorFrame), new(SensorFrame), Counters()
+    sent.sample_tick, sent.wheel_speed_rad_s[:count], sent.tracker_age_us = 7, speeds[:count], 99
+    data = Encoder().encode(Kind.SENSORS, 7, *RecordCodec(sent, count).fields(), extra)
+    (body,) = Deframer(counters).feed(data)
+    assert RecordCodec(received, count).load(decode(body, counters).fields)
+    assert received.tobytes() == sent.tobytes()
+
+
+@given(st.integers(0, 7), values)
+def test_a_wrong_field_leaves_the_record_untouched(index, wrong):
+    record = new(SensorFrame)
+    codec = RecordCodec(record, 4)
+    fields = [list(np.add(f, 1).tolist()) if type(f) is tuple else 1 for f in codec.fields()]
+    assert not codec.load(fields[:index])
+    fields[index] = wrong
+    assert codec.load(fields) == any(record.tobytes())
+
+
+@pytest.fixture(params=["udp", "serial"])
+def wire(request):
+    """An endpoint, and a way to put raw bytes on its link."""
+    if request.param == "udp":
+        transport = UdpTransport("0", listen=True)
+        with closing(transport), socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sender:
+            sender.connect(split_address(transport.name))
+            yield Endpoint(transport), sender.send
+    else:
+        far, near = os.openpty()
+        tty.setraw(near)
+        with closing(open_serial(os.ttyname(near), 115200)) as transport:
+            yield Endpoint(transport), lambda data: os.write(far, data)
+        os.close(far)
+        os.close(near)
+
+
+def test_bad_frames_are_counted_and_every_good_one_arrives(wire):
+    """A payload shorter than expected once raised in a receiver's thread and hung the ground."""
+    endpoint, send = wire
+    send(HELLO)
+    assert endpoint.receive(5).kind == Kind.HELLO
+    bad_length = bytes([200]) + message(Kind.IDLE, 99)[1:]
+    bad = [
+        frame(b""),
+        frame(b"\x95"),
+        frame(msgpack.packb({"a": 1})),
+        frame(msgpack.packb("hello")),
+    ]
+    bad += [bad_length, message(99, 99), message(Kind.IDLE, 99, version=2), message(Kind.HELLO, 99)]
+    for sequence, data in enumerate([*bad, message(Kind.IDLE, 9), message(Kind.IDLE, 3)], 2):
+        send(data)
+        send(message(Kind.IDLE, sequence))
+        assert endpoint.receive(5)[:2] == (Kind.IDLE, sequence)
+    assert endpoint.counters == Counters(
+        received=11, malformed=5, damaged=1, unknown=2, repeated=1, stale=1
+    )
+
+
+def test_udp_frames_from_a_stranger_are_dropped():
+    with closing(UdpTransport("0", listen=True)) as transport:
+        endpoint = Endpoint(transport)
+        with (
+            closing(UdpTransport(transport.name, listen=False)) as peer,
+            closing(UdpTransport(transport.name, listen=False)) as stranger,
+        ):
+            peer.write(HELLO)
+            stranger.write(message(Kind.GOODBYE, 50))
+            peer.write(message(Kind.IDLE, 2))
+            assert [endpoint.receive(5).kind for _ in range(2)] == [Kind.HELLO, Kind.IDLE]
+        assert (endpoint.counters.unknown, transport.name[:10]) == (1, "127.0.0.1:")
+
+
+def test_a_full_serial_port_drops_frames_and_an_unplugged_one_is_an_error():
+    far, near = os.openpty()
+    with closing(open_serial(os.ttyname(near), 115200)) as transport:
+        endpoint = Endpoint(transport)
+        for _ in range(20_000):
+            endpoint.send(Kind.IDLE, 0)
+        assert endpoint.counters.unsent > 0
+        os.close(far)
+        os.close(near)
+        with pytest.raises(LinkError, match="lost /dev/"):
+            endpoint.receive(1)
+
+
+def test_a_flood_of_commands_is_served_a_few_at_a_time():
+    obeyed = []
+    port = GroundPort({Kind.CLEAR: lambda command: obeyed.append(command) or 0}, may_block=False)
+    connection = connect(str(port.port))
+    with closing(port), closing(connection.socket):
+        for _ in range(500):
+            connection.queue(Kind.CLEAR, 0, "wheel1", None)
+        connection.write(5)
+        for polls in range(1, 400):
+            port.poll(0.001)
+            assert len(obeyed) <= 4 * polls
+    assert len(obeyed) == 500

@@ -1,0 +1,57 @@
+import numpy as np
+import pytest
+
+from fsw.events import Mode
+from tests.support import Loop, fault, fly, scenario
+
+
+def test_a_tumbling_craft_is_slowed_before_it_points():
+    run = fly({"initial.rate": [0.05, -0.03, 0.04]}, faults=[], duration=250)
+    assert run.modes() == ["detumble", "pointing"]
+    assert run["final_error_deg"] < 0.01
+
+
+def test_standby_commands_nothing():
+    run = fly({"executive.mode": "standby"}, faults=[], duration=5)
+    assert run["mode"] == "standby"
+    assert not run.columns("flight", "command").any()
+
+
+@pytest.mark.parametrize("targets", [["gyro2"], ["tracker"]])
+def test_a_silent_sensor_is_named_the_craft_is_stilled_and_pointing_resumes(targets):
+    run = fly(faults=[fault(target, "silent", at=10, until=40) for target in targets], duration=150)
+    assert [found["target"] for found in run["detections"]] == targets
+    assert 10 < run.times_of("sensor_stale")[0] < 10.6
+    assert run.modes() == ["pointing", "safe", "pointing"]
+    assert np.abs(run.columns("truth", "wx", "wy", "wz")[1950]).max() < 1e-3
+    assert run["final_error_deg"] < 0.01
+
+
+def test_with_no_rate_from_any_sensor_nothing_is_commanded():
+    run = fly(
+        faults=[fault(target, "silent", at=5) for target in ("gyro1", "tracker")], duration=10
+    )
+    assert not run.columns("flight", "command")[300:].any()
+
+
+def test_a_silent_tachometer_is_named_and_pointing_goes_on():
+    run = fly(faults=[fault("tachometer1", "silent", at=10)])
+    assert [found["target"] for found in run["detections"]] == ["tachometer1"]
+    assert (run.modes(), run["passed"]) == (["pointing"], True)
+
+
+def test_a_lost_link_cuts_the_drive_and_brings_safe_mode_until_it_returns():
+    run = fly(faults=[fault("link", "silent", at=5, until=7)])
+    assert run.times_of("drive_cut") == run.times_of("link_lost") == [5.24]
+    assert np.abs(run.columns("bench", "torque")[345]).max() < 1e-6
+    assert run.modes() == ["pointing", "safe", "pointing"]
+
+
+def test_a_non_finite_command_is_withheld_and_safe_mode_latches():
+    loop = Loop(scenario())
+    loop.step()
+    loop.flight.table.control.rate_gain_nm_s[0, 0] = np.nan
+    assert not loop.step().any()
+    loop.flight.table.control.rate_gain_nm_s[0, 0] = 50
+    assert not any(loop.step().any() for _ in range(100))
+    assert loop.flight.modes.mode == Mode.SAFE

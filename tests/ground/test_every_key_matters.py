@@ -1,0 +1,132 @@
+"""A settings file elsewhere listed an initial wheel speed that the model never read."""
+
+import json
+
+import pytest
+
+from ground.scenario.loading import section_of
+from ground.scenario.schema import Scenario
+from tests.support import fault, fly
+
+AXES = [[0.6, 0, 0.8], [0, 0.5, 0.866], [-0.5, 0, 0.866], [0, -0.5, 0.866]]
+# PD keeps the design quick. The rest gives each key something to act on.
+BASE = {
+    "duration": 20,
+    "control.method": "pd",
+    "orbit": {"radius": 7e6},
+    "environment": {"gravity_gradient": True, "periodic_torque": [1e-3, 0, 0]},
+    "wheels.coulomb_friction": 1e-3,
+    "initial": {"attitude": {"yaw": 0.2}, "rate": [0.01, 0, 0]},
+    "guidance": [
+        {"mode": "slew", "attitude": [1, 0, 0, 0], "duration": 5},
+        {"at": 15, "mode": "track", "rate": [0, 1e-3, 0]},
+        {"at": 18, "mode": "hold", "attitude": [1, 0, 0, 0]},
+    ],
+    "faults": [
+        fault("wheel3", "loss", 0.7, at=3),
+        fault("tachometer1", "spike", 5, at=1),
+        fault("link", "silent", at=12, until=13),
+    ],
+}
+WHEELS = {"axes": AXES, "inertia": 0.03, "max_torque": 0.05, "max_speed": 5, "lag": 0.2}
+WHEELS |= {"coulomb_friction": 5e-3, "viscous_friction": 1e-3, "stiction": 0.02}
+CHANGES = {
+    "name": "other",
+    "duration": 21,
+    "rate": 40,
+    "seed": 2,
+    "body.inertia": [26, 50, 50],
+    "initial.attitude": [1, 0.1, 0, 0],
+    "initial.rate": [0, 0.01, 0],
+    **{
+        f"{table}.{key}": value
+        for table in ("wheels", "model.wheels")
+        for key, value in WHEELS.items()
+    },
+    "wheels.initial_speed": 10,
+    "wheels.torque_scale": 0.97,
+    "orbit.mu": 1e14,
+    "orbit.radius": 8e6,
+    "environment.gravity_gradient": False,
+    "environment.torque": [1e-3, 0, 0],
+    "environment.periodic_torque": [0, 1e-3, 0],
+    "environment.period": 10,
+    **{
+        f"sensors.{sensor}.{key}": value
+        for sensor in ("gyro", "tracker", "tachometer")
+        for key, value in {"rate": 5, "noise": 1e-3, "bias": 1e-3, "quantisation": 1e-3}.items()
+    },
+    "sensors.gyro.bias_walk": 1e-5,
+    "faults.1.at": 4,
+    "faults.1.until": 6,
+    "faults.1.ramp": 3,
+    "faults.2.every": 1,
+    "faults.1.target": "wheel2",
+    "faults.1.kind": "bias",
+    "faults.1.value": 0.5,
+    "open_loop.1.at": 2,
+    "open_loop.1.wheel_torque": 0.02,
+    "guidance.2.at": 16,
+    "guidance.3.mode": "slew",
+    "guidance.1.attitude": [1, 0.1, 0, 0],
+    "guidance.1.duration": 8,
+    "guidance.2.rate": [1e-3, 0, 0],
+    "model.inertia": [26, 50, 50],
+    **{f"model.{name}_error": 0.2 for name in ("inertia", "torque", "lag", "friction")},
+    "model.gyro_bias": 0.01,
+    "model.disturbance": 0.01,
+    "navigation.method": "raw",
+    "control.method": "momentum-only",
+    "control.pole_radius": 0.5,
+    "control.decay": 0.5,
+    "control.momentum": 1,
+    "control.bandwidth": 0.2,
+    "control.damping": 0.7,
+    "control.max_rate": 0.005,
+    "diagnosis.methods": [],
+    "diagnosis.period": 0.3,
+    "diagnosis.sigmas": 20,
+    "diagnosis.persistence": 6,
+    "diagnosis.exclude_below": 0.5,
+    "allocation.method": "pseudo-inverse",
+    "executive.mode": "detumble",
+    "executive.detumble_above": 0.005,
+    "link.timeout": 0.5,
+    "recording.period": 1,
+    "requirements.tolerance": 1,
+    **{f"requirements.{name}": 7 for name in ("settling_time", "isolation_time", "false_alarms")},
+    **{f"requirements.{name}_error": 1 for name in ("final", "steady", "peak")},
+}
+CONTEXTS = {
+    "open_loop": {"open_loop": [{"wheel_torque": 0.01}], "faults": []},
+    "control.decay": {"control.method": "momentum-only"},
+    "control.momentum": {"control.method": "momentum-only"},
+    "control.max_rate": {"control.method": "braking"},
+}
+# These act outside the fused loop, and have tests of their own.
+ELSEWHERE = {"format", "description", "link.baud", "link.peer_timeout"}
+
+
+def keys(section, prefix=""):
+    for name, field in section.model_fields.items():
+        inner = section_of(field.annotation)
+        yield from keys(inner, f"{prefix}{name}.") if inner else [prefix + name]
+
+
+def test_no_key_is_left_out_of_this_file():
+    tried = {".".join(part for part in key.split(".") if not part.isdigit()) for key in CHANGES}
+    assert tried | ELSEWHERE == set(keys(Scenario))
+
+
+@pytest.mark.parametrize("key", CHANGES)
+def test_changing_a_key_changes_the_output(key):
+    def output(changes):
+        run = fly(changes)
+        channel = "truth" if run.scenario.is_open_loop else "flight"
+        figures = run.summary | {"seed": None}
+        return json.dumps(figures), run.columns(channel, "").tobytes()
+
+    base = BASE | CONTEXTS.get(key, CONTEXTS.get(key.partition(".")[0], {}))
+    # A mode cannot change alone, since each takes its own keys.
+    also = {"guidance.3.duration": 2} if key == "guidance.3.mode" else {}
+    assert output(base | {key: CHANGES[key]} | also) != output(base)

@@ -1,0 +1,48 @@
+"""What users stored with a release opens in every later one. The samples are never rewritten."""
+
+import pytest
+
+from fsw.link.frames import ActuatorFrame, SensorFrame
+from fsw.link.framing import Counters, Deframer
+from fsw.link.messages import Kind, RecordCodec, decode
+from fsw.records import new
+from ground.design.table import read_table
+from ground.recording.export import export_channel
+from ground.recording.reader import open_recording
+from ground.report.run_report import write_report
+from ground.running.linked import Wiring
+from ground.running.run import run_scenario
+from ground.scenario.loading import load_scenario
+from tests.support import DATA
+
+SAMPLES = DATA / "formats"
+
+
+def test_scenario_1_flies_with_table_1():
+    scenario = load_scenario(str(SAMPLES / "scenario-1.toml"))
+    table = read_table(SAMPLES / "table-1.json", scenario)
+    summary = run_scenario(scenario, Wiring("direct", False), table=table)
+    assert (summary["passed"], summary["excluded"]) == (True, ["wheel3"])
+
+
+def test_recording_1_exports_and_draws(tmp_path):
+    path = SAMPLES / "recording-1.mcap"
+    rows = {"truth": 25, "bench": 25, "flight": 24, "sensors": 24, "events": 4}
+    for channel, count in rows.items():
+        assert export_channel(open_recording(path), channel, tmp_path / "out.csv", None) == count
+    write_report(path, tmp_path / "report.html")
+    assert ">PASSED<" in (tmp_path / "report.html").read_text()
+
+
+def test_protocol_1_decodes():
+    counters = Counters()
+    bodies = Deframer(counters).feed(bytes.fromhex((SAMPLES / "protocol-1.hex").read_text()))
+    hello, readings, commands, fault = (decode(body, counters) for body in bodies)
+    sensors, actuators = new(SensorFrame), new(ActuatorFrame)
+    assert (hello.kind, hello.fields) == (Kind.HELLO, [0.02, 4, False])
+    assert RecordCodec(sensors, 4).load(readings.fields)
+    assert RecordCodec(actuators, 4).load(commands.fields)
+    assert (sensors.sample_tick, sensors.wheel_age_us[3]) == (7, 40_000)
+    assert sensors.wheel_speed_rad_s[:4] == pytest.approx([10, 20, 30, 40])
+    assert (actuators.wheel_torque_nm[1], actuators.mode, actuators.excluded) == (-0.1, 2, 4)
+    assert fault.fields[:4] == ["wheel3", "loss", 0.5, 10.0]

@@ -1,0 +1,168 @@
+"""What many tests share: a run as arrays, a loop to step by hand, and the real command."""
+
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+from hypothesis import strategies as st
+from scipy.spatial.transform import Rotation
+
+from fsw.channels import columns
+from fsw.executive import tick
+from fsw.executive.table import Table
+from fsw.records import build
+from ground.design.table import design_table
+from ground.running.direct import CHANNELS, bench_for, run_direct
+from ground.running.monitor import Monitor
+from ground.running.summary import summarise
+from ground.scenario.loading import load_scenario, validate, with_value
+from hil import bench
+
+ROOT = Path(__file__).parent.parent
+DATA = ROOT / "tests" / "data"
+RPM = np.pi / 30
+
+numbers = st.floats(-10, 10, allow_subnormal=False)
+vectors = st.tuples(numbers, numbers, numbers)
+quaternions = (
+    st.tuples(numbers, numbers, numbers, numbers)
+    .filter(lambda q: np.linalg.norm(q) > 0.1)
+    .map(lambda q: tuple(np.array(q) / np.linalg.norm(q)))
+)
+seeds = st.integers(0, 2**32)
+
+
+def rotation(q):
+    return Rotation.from_quat(q, scalar_first=True)
+
+
+def scenario(changes=None, **top_level):
+    """`wheel-failure` with dotted keys changed."""
+    document = load_scenario("wheel-failure").model_dump()
+    for key, value in ((changes or {}) | top_level).items():
+        document = with_value(document, key.split("."), value, key)
+    return validate(document)
+
+
+def fault(target, kind, value=None, **timing):
+    return {"target": target, "kind": kind, "value": value, **timing}
+
+
+class Run:
+    def __init__(self, flown, record=True):
+        self.scenario, self.events, self._rows = flown, [], defaultdict(list)
+        parameters = None if flown.is_open_loop else design_table(flown)["parameters"]
+        monitor = Monitor(flown.period_s, self if record else None)
+        outcome = run_direct(flown, parameters, monitor)
+        self.summary = summarise(flown, outcome, monitor.faults, monitor.lost_axes)
+
+    def add_rows(self, channel, rows):
+        self._rows[channel].append(rows)
+
+    def add_event(self, event):
+        self.events.append(event)
+
+    def __getitem__(self, key):
+        return self.summary[key]
+
+    def columns(self, channel, *parts):
+        """The columns whose names hold any of `parts`."""
+        names = [column.name for column in columns(CHANNELS[channel], self.scenario.wheel_count)]
+        chosen = [i for i, name in enumerate(names) if any(part in name for part in parts)]
+        return np.concatenate(self._rows[channel])[:, chosen].squeeze()
+
+    def attitude(self, channel="truth"):
+        return rotation(self.columns(channel, "qw", "qx", "qy", "qz"))
+
+    def times_of(self, event):
+        return [found["time_s"] for found in self.events if found["event"] == event]
+
+    def modes(self):
+        changes = [event for event in self.events if event["event"] == "mode_changed"]
+        return [event["text"].split()[-1] for event in changes]
+
+    def inertial_momentum(self):
+        wheels = self.scenario.wheels
+        body = self.columns("truth", "wx", "wy", "wz") @ np.array(self.scenario.body.inertia)
+        stored = (self.columns("truth", "speed") * wheels.inertia) @ np.array(wheels.axes)
+        return self.attitude().apply(body + stored)
+
+
+def fly(changes=None, **top_level):
+    return Run(scenario(changes, **top_level))
+
+
+class Loop:
+    """The two ticks, stepped from Python, with a chance to tamper with what passes between."""
+
+    def __init__(self, flown):
+        self.flight = tick.new_flight(build(Table, design_table(flown)["parameters"]))
+        self.bench = bench_for(flown)
+        bench.start(self.bench)
+
+    def step(self, tamper=lambda sensors: None):
+        tamper(self.bench.link.sensors)
+        tick.step(self.flight, self.bench.link.sensors, self.bench.tick)
+        bench.step(self.bench, self.flight.commands)
+        return self.flight.commands.wheel_torque_nm.copy()
+
+
+def free_udp_port():
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+class Commands:
+    def __init__(self, folder):
+        self.folder, self.environment, self._started = folder, dict(os.environ), []
+
+    def start(self, *arguments):
+        process = subprocess.Popen(
+            [sys.executable, "-m", "ground", *map(str, arguments)],
+            cwd=self.folder,
+            env=self.environment,
+            text=True,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            # A test runner in the background passes on an ignored SIGINT.
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        )
+        self._started.append(process)
+        return process
+
+    def finish(self, process):
+        out, errors = process.communicate(timeout=600)
+        assert "Traceback" not in errors, errors
+        return subprocess.CompletedProcess(process.args, process.returncode, out, errors)
+
+    def __call__(self, *arguments):
+        return self.finish(self.start(*arguments))
+
+    def json(self, *arguments):
+        done = self(*arguments, "--json")
+        assert done.returncode == 0, done.stderr
+        return json.loads(done.stdout)
+
+    def close(self):
+        for process in self._started:
+            process.kill()
+            process.wait()
+            process.stdout.close()
+            process.stderr.close()
+
+
+def await_line(process, text):
+    """Read a running command's standard error up to the line that holds `text`."""
+    seen = []
+    for line in process.stderr:
+        if text in line:
+            return line
+        seen.append(line)
+    raise AssertionError(f"the command ended without saying {text!r}: {''.join(seen)}")

@@ -1,0 +1,157 @@
+"""Writes the manual's reference tables from the declarations in the code."""
+
+import ast
+import inspect
+import itertools
+import json
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, Literal, get_args, get_origin
+
+from fsw.channels import columns
+from fsw.events import MEANINGS
+from fsw.link.messages import DICTIONARY
+from fsw.records import notes
+from ground.running.direct import CHANNELS
+from ground.scenario.loading import section_of
+from ground.scenario.schema import Scenario
+from ground.scenario.units import Quantity
+from ground.scenario.values import Section
+from hil.vocabulary import VOCABULARY
+
+DOCS = Path(__file__).parent.parent / "docs"
+_BLOCK = re.compile(r"(<!-- from the code: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "".join(
+        f"| {' | '.join(cell.replace('|', 'or') for cell in line)} |\n" for line in lines
+    )
+
+
+def _within(annotation: Any) -> Iterator[Any]:
+    yield annotation
+    for part in get_args(annotation):
+        yield from _within(part)
+
+
+def _field_texts(section: type[Section]) -> dict[str, str]:
+    body: Any = ast.parse(inspect.getsource(section)).body[0]
+    return {
+        field.target.id: str(text.value.value)
+        for field, text in itertools.pairwise(body.body)
+        if isinstance(field, ast.AnnAssign) and isinstance(field.target, ast.Name)
+        if isinstance(text, ast.Expr) and isinstance(text.value, ast.Constant)
+    }
+
+
+def _key_tables(section: type[Section] = Scenario, path: str = "", many: bool = False) -> str:
+    rows, inner, texts = [], [], _field_texts(section)
+    for name, field in section.model_fields.items():
+        if (table := section_of(field.annotation)) is not None:
+            is_list = get_origin(field.annotation) is list
+            inner.append(_key_tables(table, f"{path}.{name}".lstrip("."), is_list))
+            continue
+        parts = [*field.metadata, *_within(field.annotation)]
+        takes = [
+            ", ".join(filter(None, (part.unit or "number", part.shape.replace("one", ""))))
+            for part in parts
+            if isinstance(part, Quantity)
+        ]
+        for part in parts:
+            if get_origin(part) is Literal:
+                takes.append(", ".join(f"`{choice}`" for choice in get_args(part)))
+        default = f"{field.default:.4g}" if type(field.default) is float else field.default
+        if not isinstance(default, str) and not field.is_required():
+            default = "" if default is None else json.dumps(default).replace(".0", "")
+        rows.append(
+            (
+                f"`{name}`",
+                "".join(takes),
+                "required" if field.is_required() else default,
+                texts[name],
+            )
+        )
+    title = f"`[[{path}]]`" if many else f"`[{path}]`" if path else "Top level"
+    own = f"\n### {title}\n\n{_table(('Key', 'Takes', 'Default', 'Meaning'), rows)}" if rows else ""
+    return own + "".join(inner)
+
+
+def _faults() -> str:
+    names = {"wheel": "wheelN", "gyro": "gyroN", "tachometer": "tachometerN"}
+    rows = (
+        (
+            f"`{names.get(target, target)}`",
+            f"`{kind}`",
+            "" if word.unit is None else word.unit or "number",
+            "yes" * word.ramps,
+            word.text,
+        )
+        for target, words in VOCABULARY.items()
+        for kind, word in words.items()
+    )
+    return _table(("Target", "Kind", "Value", "Ramps", "Effect"), rows)
+
+
+def _messages() -> str:
+    rows, details = [], ""
+    for kind, entry in DICTIONARY.items():
+        fields = ", ".join(f"`{name}`" for name in entry.fields)
+        rows.append(
+            (
+                str(kind.value),
+                kind.name,
+                entry.route,
+                entry.text,
+                "below" if entry.record else fields,
+            )
+        )
+        if entry.record:
+            lines = (
+                (f"`{name}`", note.unit, note.text) for name, note in notes(entry.record).items()
+            )
+            details += f"\n{_table((f'{kind.name} field', 'Unit', 'Meaning'), lines)}"
+    return _table(("Type", "Name", "Route", "Meaning", "Fields"), rows) + details
+
+
+def _channels() -> str:
+    text = ""
+    for name, row in CHANNELS.items():
+        groups = itertools.groupby(columns(row, 1), lambda column: (column.unit, column.text))
+        rows = [(", ".join(f"`{c.name}`" for c in group), *meaning) for meaning, group in groups]
+        text += f"\n`{name}`: {row.__doc__}\n\n{_table(('Columns', 'Unit', 'Meaning'), rows)}"
+    return text
+
+
+def _events() -> str:
+    rows = (
+        (
+            f"`{event.name.lower()}`",
+            severity,
+            re.sub(r"\{\d[^}]*\}", "#", text).replace("{", "*").replace("}", "*"),
+        )
+        for event, (severity, text) in MEANINGS.items()
+    )
+    return _table(("Event", "Severity", "Text"), rows)
+
+
+_TABLES: dict[str, Callable[[], str]] = {
+    "keys": _key_tables,
+    "faults": _faults,
+    "messages": _messages,
+    "channels": _channels,
+    "events": _events,
+}
+
+
+def refreshed(page: str) -> str:
+    return _BLOCK.sub(
+        lambda found: f"{found[1]}\n{_TABLES[found[2]]().strip()}\n\n{found[3]}", page
+    )
+
+
+if __name__ == "__main__":
+    for file in DOCS.rglob("*.md"):
+        file.write_text(refreshed(file.read_text()))
