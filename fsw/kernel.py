@@ -32,12 +32,12 @@ def kernel_sources(package: str) -> tuple[Path, ...]:
 
 
 @functools.cache
-def _kernel_cache(package: str) -> Path:
+def kernel_digest(package: str) -> str:
     # Numba notices a change only in the file that defines a function, not in its callees' files.
     digest = hashlib.sha256(numba.__version__.encode())
     for file in kernel_sources(package):
         digest.update(file.read_bytes())
-    return cache_folder() / "kernels" / f"{package}-{digest.hexdigest()[:16]}"
+    return digest.hexdigest()[:16]
 
 
 def kernel(function: Function) -> Function:
@@ -51,7 +51,7 @@ def kernel(function: Function) -> Function:
     config: Any = numba.config
     users_folder = config.CACHE_DIR
     if cached:
-        config.CACHE_DIR = str(_kernel_cache(package))
+        config.CACHE_DIR = str(cache_folder() / "kernels" / f"{package}-{kernel_digest(package)}")
     options: dict[str, Any] = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
     try:
         return cast(Function, numba.njit(nogil=True, cache=cached, **options)(function))

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -29,8 +30,12 @@ def read_text(path: Path) -> str:
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError:
-        # The signs that units use (degree, micro, squares) are the same in most Windows code pages.
         text = data.decode("cp1252", errors="replace")
+        # The signs that units use are safe to guess at. Letters are not, outside a comment.
+        for number, line in enumerate(text.split("\n"), 1):
+            if not re.sub("[°µ²³·]", "", line.partition("#")[0]).isascii():
+                cause = "is in an unknown encoding; save the file as UTF-8"
+                raise InputError(f"{path}: line {number} {cause}") from None
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -60,3 +65,8 @@ def write_text(path: Path, text: str) -> None:
 def refuse_existing(path: Path, force: bool) -> None:
     if path.is_file() and not force:
         raise InputError(f"{path} already exists; choose another name, or add --force")
+
+
+def file_stem(name: str) -> str:
+    """A scenario's name, made safe to use in a path."""
+    return re.sub(r"[^A-Za-z0-9_-]+", "-", name)[:60].strip("-") or "scenario"

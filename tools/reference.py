@@ -5,7 +5,7 @@ import inspect
 import itertools
 import json
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
@@ -14,10 +14,9 @@ from fsw.events import MEANINGS
 from fsw.link.messages import DICTIONARY
 from fsw.records import notes
 from ground.running.direct import CHANNELS
-from ground.scenario.loading import section_of
 from ground.scenario.schema import Scenario
 from ground.scenario.units import Quantity
-from ground.scenario.values import Section
+from ground.scenario.values import Section, parts_of, section_of
 from hil.vocabulary import VOCABULARY
 
 DOCS = Path(__file__).parent.parent / "docs"
@@ -29,12 +28,6 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return "".join(
         f"| {' | '.join(cell.replace('|', 'or') for cell in line)} |\n" for line in lines
     )
-
-
-def _within(annotation: Any) -> Iterator[Any]:
-    yield annotation
-    for part in get_args(annotation):
-        yield from _within(part)
 
 
 def _field_texts(section: type[Section]) -> dict[str, str]:
@@ -54,7 +47,7 @@ def _key_tables(section: type[Section] = Scenario, path: str = "", many: bool = 
             is_list = get_origin(field.annotation) is list
             inner.append(_key_tables(table, f"{path}.{name}".lstrip("."), is_list))
             continue
-        parts = [*field.metadata, *_within(field.annotation)]
+        parts = [*field.metadata, *parts_of(field.annotation)]
         takes = [
             ", ".join(filter(None, (part.unit or "number", part.shape.replace("one", ""))))
             for part in parts

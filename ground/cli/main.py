@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from ground.cli import live, results, runs, scenarios
+from ground.cli import campaigns, live, results, runs, scenarios
 from ground.cli.output import note, print_json
 from ground.errors import InputError, RunError
 
@@ -27,6 +27,8 @@ for command in (
     live.inject,
     results.report,
     results.export,
+    campaigns.campaign,
+    campaigns.reproduce,
 ):
     app.command()(command)
 

@@ -17,6 +17,9 @@ Settings = Annotated[
     Option("--set", metavar="KEY=VALUE", help="Override a dotted key. May repeat."),
 ]
 Seed = Annotated[int | None, Option(help="Seed of all noise; the scenario's if left out.")]
+Case = Annotated[
+    int | None, Option(min=1, metavar="N", help="Fly this case of the scenario's campaign.")
+]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON value and nothing else.")]
 Force = Annotated[bool, Option("--force", help="Replace what is already there.")]
 Realtime = Annotated[bool, Option("--realtime", help="Pace by the clock, not in lockstep.")]

@@ -2,7 +2,8 @@
 
 import json
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 
@@ -21,6 +22,34 @@ def print_json(value: Any) -> None:
 
 def print_event(event: dict[str, Any]) -> None:
     note(f"{event['time_s']:10.2f} s  {event['text']}")
+
+
+@contextmanager
+def progress_bar(done: int, total: int) -> Iterator[Callable[[int], None]]:
+    """A bar on a terminal, and a line at each tenth anywhere else."""
+    if not sys.stderr.isatty():
+        shown = 10 * done // total
+
+        def show(now: int) -> None:
+            nonlocal shown
+            if 10 * now // total > shown:
+                shown = 10 * now // total
+                note(f"{now} of {total} cases")
+
+        yield show
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+
+    columns = (
+        BarColumn(),
+        MofNCompleteColumn(),
+        "cases",
+        TimeRemainingColumn(elapsed_when_finished=True),
+    )
+    with Progress(*columns, console=Console(stderr=True), refresh_per_second=4) as bar:
+        task = bar.add_task("", total=total, completed=done)
+        yield lambda now: bar.update(task, completed=now)
 
 
 def print_table(rows: Iterable[Sequence[str]], header: Sequence[str] = ()) -> None:

@@ -39,6 +39,17 @@ def _claim(out: Path | None, force: bool) -> None:
         raise InputError(f"--out {out}: {nearest} is not a folder that can be written to")
 
 
+def _choose_case(scenario: Any, case: int | None) -> tuple[Any, dict[str, Any] | None]:
+    if case is None:
+        return scenario, None
+    from ground.campaign.cases import Cases
+    from ground.design.table import design_table
+
+    design = design_table(scenario, note)["design"]
+    drawn = Cases(scenario).draw(case)
+    return drawn.plant, design_table(drawn.flight or scenario, design=design)
+
+
 def _finish(summary: dict[str, Any], as_json: bool, recorded: bool) -> None:
     if summary["error"]:
         note(f"error: {summary['error']}")
@@ -67,6 +78,7 @@ def run(
     ] = "udp",
     realtime: options.Realtime = False,
     seed: options.Seed = None,
+    case: options.Case = None,
     settings: options.Settings = None,
     out: options.OutFolder = None,
     no_record: options.NoRecord = False,
@@ -79,8 +91,9 @@ def run(
 
     loaded = options.load(scenario, settings, seed)
     _claim(out, force)
+    loaded, table = _choose_case(loaded, case)
     wiring = Wiring(link, realtime)
-    summary = run_scenario(loaded, wiring, not no_record, out, None, note, print_event)
+    summary = run_scenario(loaded, wiring, not no_record, out, table, note, print_event)
     _finish(summary, as_json, not no_record)
 
 

@@ -39,10 +39,13 @@ def _checksum(table: ParameterTable) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
 
-def design_table(scenario: Scenario, notify: Notify = lambda _: None) -> ParameterTable:
+def design_table(
+    scenario: Scenario, notify: Notify = lambda _: None, design: dict[str, Any] | None = None
+) -> ParameterTable:
+    """With `design`, those gains are kept, as they are across the cases of a campaign."""
     if scenario.is_open_loop:
         raise InputError(f"{scenario.name}: an open-loop scenario has no flight software")
-    design = design_gains(scenario, notify)
+    design = design or design_gains(scenario, notify)
     table = {
         "format": TABLE_FORMAT,
         "scenario": scenario.name,

@@ -25,7 +25,9 @@ def tiles(rows: Iterable[tuple[str, str]]) -> str:
     return f'<dl class="tiles">{"".join(cells)}</dl>'
 
 
-def table(rows: Iterable[Sequence[str]], header: Sequence[str] = ()) -> str:
+def table(
+    rows: Iterable[Sequence[str]], header: Sequence[str] = (), last_is_code: bool = False
+) -> str:
     def cell(text: str) -> str:
         kind = {"met": ' class="good"', "MISSED": ' class="bad"'}.get(text, "")
         return f"<td{kind}>{escape(text)}</td>"
@@ -33,7 +35,27 @@ def table(rows: Iterable[Sequence[str]], header: Sequence[str] = ()) -> str:
     head = "".join(f"<th>{escape(name)}</th>" for name in header)
     body = "".join(f"<tr>{''.join(map(cell, row))}</tr>" for row in rows)
     head = f"<tr>{head}</tr>" if head else ""
-    return f'<div class="scroll"><table>{head}{body}</table></div>'
+    kind = ' class="code"' if last_is_code else ""
+    return f'<div class="scroll"><table{kind}>{head}{body}</table></div>'
+
+
+def matrix(corner: str, rows: list[str], columns: list[str], counts: list[list[int]]) -> str:
+    """Counts, green where the row's name is the column's and red elsewhere."""
+    lines = ["".join(f"<th>{escape(name)}</th>" for name in (corner, *columns))]
+    for name, line in zip(rows, counts, strict=True):
+        cells = (
+            f'<td class="{"hit" if column == name else "miss"}">{count:,}</td>'
+            if count
+            else "<td>0</td>"
+            for column, count in zip(columns, line, strict=True)
+        )
+        lines.append(f"<th>{escape(name)}</th>{''.join(cells)}")
+    body = "".join(f"<tr>{line}</tr>" for line in lines)
+    return f'<div class="scroll"><table class="matrix">{body}</table></div>'
+
+
+def grid(parts: Iterable[str]) -> str:
+    return f'<div class="grid">{"".join(parts)}</div>'
 
 
 def plot(figure: dict[str, Any], linked: bool = True) -> str:

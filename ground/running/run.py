@@ -1,7 +1,6 @@
 """The main job: design if needed, run, judge, record and report."""
 
 import json
-import re
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -11,7 +10,7 @@ from typing import Any
 from ground.design.gains import Notify
 from ground.design.table import ParameterTable, design_table, write_table
 from ground.errors import InputError
-from ground.files import write_text
+from ground.files import file_stem, write_text
 from ground.running.direct import run_direct
 from ground.running.linked import Wiring, require_baud, run_linked
 from ground.running.monitor import Monitor
@@ -22,7 +21,7 @@ RECORDING_NAME = "recording.mcap"
 
 
 def fresh_folder(name: str) -> Path:
-    stem = f"{re.sub(r'[^A-Za-z0-9_-]+', '-', name)[:60]}-{time.strftime('%Y%m%d-%H%M%S')}"
+    stem = f"{file_stem(name)}-{time.strftime('%Y%m%d-%H%M%S')}"
     for attempt in range(1, 1000):
         folder = Path("runs") / (stem if attempt == 1 else f"{stem}-{attempt}")
         try:

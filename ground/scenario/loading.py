@@ -1,7 +1,6 @@
 """From a name or a file, with `extends` and `--set`, to a checked scenario."""
 
 import tomllib
-import typing
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -11,9 +10,10 @@ from pydantic import ValidationError
 from ground.errors import InputError, KeyedError
 from ground.files import read_text
 from ground.scenario.checks import check_scenario
+from ground.scenario.dispersions import check_dispersion
 from ground.scenario.library import BUILT_IN_FOLDER, locate, suggestion
 from ground.scenario.schema import SCENARIO_FORMAT, Scenario
-from ground.scenario.values import Section
+from ground.scenario.values import section_of
 
 _MAX_EXTENDS = 16
 
@@ -80,14 +80,6 @@ def _parse_setting(setting: str) -> tuple[str, Any]:
         return key, text
 
 
-def section_of(annotation: Any) -> type[Section] | None:
-    """The table type inside an annotation such as `list[Fault]` or `Orbit | None`."""
-    for kind in (annotation, *typing.get_args(annotation)):
-        if isinstance(kind, type) and issubclass(kind, Section):
-            return kind
-    return None
-
-
 def _first_problem(failure: ValidationError) -> KeyedError:
     # A misspelt key also makes the right one missing, and the misspelling is the better news.
     problem = min(failure.errors(), key=lambda item: item["type"] != "extra_forbidden")
@@ -142,7 +134,10 @@ def load_scenario(name: str, settings: Sequence[str] = (), seed: int | None = No
     try:
         for key, value in overrides:
             document = with_value(document, key.split("."), value, key)
-        return validate(document)
+        scenario = validate(document)
+        for number, dispersion in enumerate(scenario.dispersions, 1):
+            check_dispersion(number, dispersion)
+        return scenario
     except KeyedError as error:
         found = f"{error.key}."
         source = next((label for label, layer in layers[::-1] if _holds(layer, error.key)), name)

@@ -1,7 +1,7 @@
 """A whole scenario, in SI units."""
 
 import math
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -46,6 +46,29 @@ class Requirements(Section):
     """Most isolations that match no injected fault."""
 
 
+class Normal(Section):
+    mean: Any = None
+    """The nominal value if left out."""
+    sigma: Any
+    """Standard deviation."""
+
+
+class Dispersion(Section):
+    key: str
+    """The dotted key to vary. See [campaigns](campaigns.md)."""
+    uniform: list[Any] | None = None
+    """Lowest and highest value."""
+    normal: Normal | None = None
+    choice: list[Any] | None = None
+    """Values to pick from, each as likely."""
+    relative: bool = False
+    """The draw is a factor on the nominal value."""
+    together: bool = False
+    """One draw serves every axis or wheel, not one each."""
+    when: dict[str, Any] = {}
+    """Vary the key only in cases where these keys have these values."""
+
+
 class Scenario(Section):
     format: Literal[1] = 1
     """Version of the file format."""
@@ -77,6 +100,7 @@ class Scenario(Section):
     link: Link = Link()
     recording: Recording = Recording()
     requirements: Requirements = Requirements()
+    dispersions: list[Dispersion] = []
 
     @property
     def period_s(self) -> float:

@@ -1,7 +1,8 @@
 """The kinds of value that scenario keys take."""
 
 import math
-from typing import Annotated, Any
+from collections.abc import Iterator
+from typing import Annotated, Any, get_args
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, PlainValidator
@@ -10,12 +11,28 @@ from fsw.records import MAX_WHEELS
 from ground.scenario.units import Quantity, to_si
 
 OneOrEach = float | list[float]
+ANGLES = ("yaw", "pitch", "roll")
 
 
 class Section(BaseModel):
     """A table of a scenario. The string under each field is its entry in the manual."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
+
+
+def section_of(annotation: Any) -> type[Section] | None:
+    """The table type inside an annotation such as `list[Fault]` or `Orbit | None`."""
+    for kind in (annotation, *get_args(annotation)):
+        if isinstance(kind, type) and issubclass(kind, Section):
+            return kind
+    return None
+
+
+def parts_of(annotation: Any) -> Iterator[Any]:
+    """An annotation, and all the types and marks inside it."""
+    yield annotation
+    for part in get_args(annotation):
+        yield from parts_of(part)
 
 
 def _unit_length(values: list[float]) -> list[float]:
@@ -26,14 +43,8 @@ def _unit_length(values: list[float]) -> list[float]:
     return values if abs(length - 1) < 1e-15 else [value / length for value in values]
 
 
-def _attitude(value: Any) -> list[float]:
-    if isinstance(value, list) and len(value) == 4:
-        return _unit_length([to_si(item, "") for item in value])
-    if not isinstance(value, dict):
-        raise ValueError("expected a quaternion [w, x, y, z], or a table of yaw, pitch and roll")
-    if unknown := set(value) - {"yaw", "pitch", "roll"}:
-        raise ValueError(f"unknown key '{min(unknown)}'; the angles are yaw, pitch and roll")
-    halves = [to_si(value.get(name, 0), "rad") / 2 for name in ("yaw", "pitch", "roll")]
+def from_angles(yaw: float, pitch: float, roll: float) -> list[float]:
+    halves = yaw / 2, pitch / 2, roll / 2
     (cy, cp, cr), (sy, sp, sr) = map(math.cos, halves), map(math.sin, halves)
     return [
         cy * cp * cr + sy * sp * sr,
@@ -41,6 +52,25 @@ def _attitude(value: Any) -> list[float]:
         cy * sp * cr + sy * cp * sr,
         sy * cp * cr - cy * sp * sr,
     ]
+
+
+def to_angles(attitude: list[float]) -> list[float]:
+    w, x, y, z = attitude
+    return [
+        math.atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z)),
+        math.asin(max(min(2 * (w * y - x * z), 1.0), -1.0)),
+        math.atan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y)),
+    ]
+
+
+def _attitude(value: Any) -> list[float]:
+    if isinstance(value, list) and len(value) == 4:
+        return _unit_length([to_si(item, "") for item in value])
+    if not isinstance(value, dict):
+        raise ValueError("expected a quaternion [w, x, y, z], or a table of yaw, pitch and roll")
+    if unknown := set(value) - set(ANGLES):
+        raise ValueError(f"unknown key '{min(unknown)}'; the angles are yaw, pitch and roll")
+    return from_angles(*(to_si(value.get(name, 0), "rad") for name in ANGLES))
 
 
 def _inertia(value: Any) -> list[list[float]]:

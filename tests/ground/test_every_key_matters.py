@@ -4,8 +4,8 @@ import json
 
 import pytest
 
-from ground.scenario.loading import section_of
 from ground.scenario.schema import Scenario
+from ground.scenario.values import section_of
 from tests.support import fault, fly
 
 AXES = [[0.6, 0, 0.8], [0, 0.5, 0.866], [-0.5, 0, 0.866], [0, -0.5, 0.866]]
@@ -115,7 +115,7 @@ def keys(section, prefix=""):
 
 def test_no_key_is_left_out_of_this_file():
     tried = {".".join(part for part in key.split(".") if not part.isdigit()) for key in CHANGES}
-    assert tried | ELSEWHERE == set(keys(Scenario))
+    assert tried | ELSEWHERE == {key for key in keys(Scenario) if "dispersions." not in key}
 
 
 @pytest.mark.parametrize("key", CHANGES)

@@ -1,0 +1,161 @@
+"""Runs a campaign: design once, fly the cases, keep each as it finishes, and sum up."""
+
+import hashlib
+import json
+import shlex
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import msgpack
+
+from fsw.kernel import is_compiled, kernel_digest
+from ground.campaign.cases import Cases
+from ground.campaign.pools import cluster_pool, local_cores, local_pool
+from ground.campaign.store import Store
+from ground.campaign.tally import Tally
+from ground.campaign.worker import COLUMNS, Job, run_batch
+from ground.design.gains import Notify
+from ground.design.table import design_table
+from ground.errors import InputError, RunError
+from ground.files import file_stem, write_text
+from ground.running.direct import COMPILING
+from ground.scenario.schema import Scenario
+from hil.fused import run_fused
+
+# About a fifth of a second: long beside the cost of handing it out, and little to lose to a kill.
+_TICKS_PER_BATCH = 300_000
+_TRIAL_DRAWS = 50
+
+# Given the cases done and wanted, a context that yields a function to call with each new total.
+Progress = Callable[[int, int], AbstractContextManager[Callable[[int], None]]]
+
+
+@dataclass(frozen=True)
+class Crew:
+    """Who flies the cases, and who is told how it goes."""
+
+    workers: int | None = None
+    cluster: str | None = None
+    notify: Notify = lambda _: None
+    progress: Progress = lambda *_: nullcontext(lambda _: None)
+
+
+@contextmanager
+def _stop_request() -> Iterator[threading.Event]:
+    """The first Ctrl-C lets the cases in hand finish and be kept. A second does not wait."""
+    stop = threading.Event()
+
+    def handle(*_: Any) -> None:
+        if stop.is_set():
+            raise KeyboardInterrupt
+        stop.set()
+
+    numbers = [
+        number
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+        if signal.getsignal(number) is signal.default_int_handler
+        and threading.current_thread() is threading.main_thread()
+    ]
+    for number in numbers:
+        signal.signal(number, handle)
+    try:
+        yield stop
+    finally:
+        for number in numbers:
+            signal.signal(number, signal.default_int_handler)
+
+
+def _prepare(scenario: Scenario, runs: int, notify: Notify) -> tuple[Cases, Job]:
+    cases = Cases(scenario)
+    for number in range(1, min(runs, _TRIAL_DRAWS) + 1):
+        cases.draw(number)  # so that a bad dispersion is refused before anything is written
+    if cases.skipped:
+        notify(f"Not varied, since the scenario has no such entry: {', '.join(cases.skipped)}")
+    if not scenario.dispersions:
+        notify("The scenario has no dispersions, so only the noise varies")
+    gain = design_table(scenario, notify)["design"]["gain"]
+    return cases, Job(scenario.model_dump(), gain, kernel_digest("hil"))
+
+
+def _fly(
+    scenario: Scenario, job: Job, runs: int, crew: Crew, tally: Tally, keep: Callable[[bytes], None]
+) -> None:
+    remaining = runs - tally.runs
+    if remaining == 0:
+        return
+    if crew.cluster is not None:
+        pool, workers = cluster_pool(job, crew.cluster, crew.notify), 16
+    else:
+        if not is_compiled(run_fused):
+            crew.notify(COMPILING)
+        workers = min(crew.workers or local_cores(), remaining)
+        if workers > 1:
+            # One tick of one case loads the kernels here, once, for all the workers.
+            brief = job.scenario | {"duration": scenario.period_s, "dispersions": []}
+            run_batch(job._replace(scenario=brief), range(1, 2))
+        pool = local_pool(job, workers)
+    size = max(min(_TICKS_PER_BATCH // scenario.ticks, remaining // (4 * workers), 100), 1)
+    batches = (range(n, min(n + size, runs + 1)) for n in range(tally.runs + 1, runs + 1, size))
+    unpacker = msgpack.Unpacker()
+    with pool as runner, _stop_request() as stop, crew.progress(tally.runs, runs) as show:
+        for batch in runner(batches, stop):
+            keep(batch)
+            unpacker.feed(batch)
+            for row in unpacker:
+                tally.add(row)
+            show(tally.runs)
+
+
+def measure(scenario: Scenario, runs: int, crew: Crew) -> dict[str, Any]:
+    """A campaign's summary, with nothing written."""
+    tally = Tally()
+    _fly(scenario, _prepare(scenario, runs, crew.notify)[1], runs, crew, tally, lambda _: None)
+    if tally.runs < runs:
+        raise RunError("interrupted")
+    return tally.summary()
+
+
+def run_campaign(
+    scenario: Scenario, runs: int, crew: Crew, folder: Path | None = None, force: bool = False
+) -> dict[str, Any]:
+    cases, job = _prepare(scenario, runs, crew.notify)
+    if folder is None:
+        # Named after its content, so that the same command finds it again and resumes.
+        mark = hashlib.sha256(json.dumps(job).encode()).hexdigest()[:8]
+        folder = Path("runs") / f"{file_stem(scenario.name)}-campaign-{mark}"
+    tally = Tally()
+    with ExitStack() as stack:
+        store = stack.enter_context(closing(Store(folder, scenario, job, force)))
+        for row in store.rows():
+            tally.add(row)
+        if tally.runs > runs:
+            raise InputError(
+                f"{folder} already holds {tally.runs} cases; ask for that many or more, "
+                "choose another --out, or add --force to start again"
+            )
+        if tally.runs:
+            crew.notify(f"Resuming: {tally.runs} cases are already in {folder}")
+        _fly(scenario, job, runs, crew, tally, store.append)
+        if tally.runs < runs:
+            raise RunError(
+                f"interrupted with {tally.runs} cases kept in {folder}; the same command resumes"
+            )
+        store.write_table(COLUMNS | cases.columns())
+
+        from ground.report.campaign_report import write_campaign_report
+
+        rerun = f"polhode run {shlex.quote(str(folder / 'scenario.toml'))} --case"
+        worst = [
+            {name: row[name] for name in COLUMNS} | {"command": f"{rerun} {row['case']}"}
+            for row in tally.worst()
+        ]
+        summary = tally.summary() | {"worst": worst}
+        summary |= {"scenario": scenario.name, "seed": scenario.seed, "out": str(folder)}
+        write_text(folder / "summary.json", json.dumps(summary, indent=1) + "\n")
+        write_campaign_report(scenario, summary, tally, folder / "report.html")
+    return summary

@@ -1,0 +1,215 @@
+"""Case N of a scenario. It depends on the scenario, its seed and N, and on nothing else."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ground.errors import InputError, KeyedError
+from ground.scenario.dispersions import Target, spread, target_of
+from ground.scenario.loading import Document, validate, with_value
+from ground.scenario.schema import MAX_SEED, Dispersion, Scenario
+from ground.scenario.units import to_si
+from ground.scenario.values import ANGLES, from_angles, to_angles
+from hil.vocabulary import word_for
+
+# The flight side is told of changes to these tables. Any other change is an error in its model.
+_KNOWN_IN_FLIGHT = {"rate", "guidance", "model", "navigation", "control", "diagnosis"}
+_KNOWN_IN_FLIGHT |= {"allocation", "executive", "link"}
+_MAX_DRAWS = 200
+
+
+class Case(NamedTuple):
+    plant: Scenario
+    flight: Scenario | None  # None where the flight side's parameters are the nominal ones
+    drawn: dict[str, Any]
+
+
+def _value_at(document: Any, path: tuple[str, ...]) -> Any:
+    for part in path:
+        if isinstance(document, list):
+            document = document[int(part) - 1] if int(part) <= len(document) else None
+        elif document is not None:
+            document = document.get(part)
+    return document
+
+
+def _nominal(document: Document, target: Target) -> Any:
+    value = _value_at(document, target.path)
+    if value is None and target.path[:2] == ("model", "inertia"):
+        return document["body"]["inertia"]
+    if value is None and target.path[:2] == ("model", "wheels"):
+        return _value_at(document, target.path[1:])
+    return value
+
+
+def _as_numbers(document: Document, target: Target) -> list[Any]:
+    value = _nominal(document, target)
+    if target.shape == "attitude":
+        return to_angles(value or [1.0, 0.0, 0.0, 0.0])
+    if target.shape == "inertia":
+        return [value[axis][axis] for axis in range(3)]
+    if target.shape == "axes":
+        return [part for axis in value for part in axis]
+    if isinstance(value, list):
+        return list(value)
+    return [value] * {"vector": 3, "per wheel": len(document["wheels"]["axes"])}.get(
+        target.shape, 1
+    )
+
+
+def _as_value(document: Document, target: Target, numbers: list[Any]) -> Any:
+    if target.shape == "attitude":
+        return from_angles(*numbers)
+    if target.shape == "inertia":
+        # Scaling rows and columns alike keeps the products in proportion, and the matrix valid.
+        old = _nominal(document, target)
+        roots = [math.sqrt(max(numbers[axis], 0) / old[axis][axis]) for axis in range(3)]
+        return [[old[i][j] * (roots[i] * roots[j]) for j in range(3)] for i in range(3)]
+    if target.shape == "axes":
+        return [numbers[start : start + 3] for start in range(0, len(numbers), 3)]
+    if target.shape in ("vector", "per wheel"):
+        return numbers
+    return round(numbers[0]) if target.shape == "whole" else numbers[0]
+
+
+def _column(target: Target, index: int) -> str:
+    suffix = {
+        "attitude": f".{ANGLES[index % 3]}",
+        "axes": f".{index // 3 + 1}.{'xyz'[index % 3]}",
+        "one": "",
+        "whole": "",
+    }.get(target.shape, f".{index + 1}")
+    return ".".join(target.path) + suffix
+
+
+def _indices(target: Target, count: int) -> range:
+    if target.element is None:
+        return range(count)
+    width = 3 if target.shape == "axes" else 1
+    if width * target.element >= count:
+        raise ValueError(f"this craft has no wheel {target.element + 1}")
+    return range(width * target.element, width * (target.element + 1))
+
+
+class Cases:
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self._nominal = scenario.model_dump(exclude_defaults=True, exclude={"dispersions"})
+        self._full = scenario.model_dump(exclude={"dispersions"})
+        self._dispersions: list[tuple[int, Dispersion, Target]] = []
+        self.skipped: list[str] = []
+        for number, dispersion in enumerate(scenario.dispersions, 1):
+            target = target_of(dispersion.key)
+            # With the faults taken out, the same dispersions give the healthy campaign.
+            if _value_at(self._full, target.path[:-1]) is None:
+                self.skipped.append(dispersion.key)
+            else:
+                self._dispersions.append((number, dispersion, target))
+        # Whole tables where something varies; elsewhere defaults are left out, to validate faster.
+        self._nominal |= {t.path[0]: self._full[t.path[0]] for *_, t in self._dispersions}
+        self._in_flight = {target.path[0] for *_, target in self._dispersions} & _KNOWN_IN_FLIGHT
+        first = scenario.guidance[0] if scenario.guidance else None
+        if first is not None and (first.at > 0 or first.duration or not first.attitude):
+            self._in_flight |= {"initial"}  # the plan starts from the initial attitude
+
+    def columns(self) -> dict[str, type]:
+        """The name and type of everything that can be drawn."""
+        found: dict[str, type] = {}
+        for _, dispersion, target in self._dispersions:
+            if self._picks_whole(dispersion, target):
+                found[dispersion.key] = str
+            else:
+                indices = _indices(target, len(_as_numbers(self._full, target)))
+                found |= {_column(target, index): float for index in indices}
+        return found
+
+    @staticmethod
+    def _picks_whole(dispersion: Dispersion, target: Target) -> bool:
+        choices = dispersion.choice or ()
+        return target.shape == "word" or any(isinstance(c, list | dict) for c in choices)
+
+    def _vary(
+        self,
+        document: Document,
+        dispersion: Dispersion,
+        target: Target,
+        random: np.random.Generator,
+    ) -> tuple[Any, dict[str, Any]]:
+        """The field's new value, and what was drawn."""
+        choices = dispersion.choice or []
+        if self._picks_whole(dispersion, target):
+            if target.element is not None or dispersion.relative:
+                raise ValueError("a choice of lists or tables replaces the whole key")
+            value = choices[random.integers(len(choices))]
+            return value, {dispersion.key: str(value)}
+        unit = target.unit
+        if unit is None:
+            fault = _value_at(document, target.path[:-1])
+            unit = word_for(fault["target"], fault["kind"]).unit
+            if unit is None:
+                return None, {}
+        unit = "" if dispersion.relative else unit
+        numbers = _as_numbers(document, target)
+        indices = _indices(target, len(numbers))
+        count = 1 if dispersion.together else len(indices)
+        centre: float | None = 0.0
+        if choices:
+            draws = [to_si(choices[i], unit) for i in random.integers(len(choices), size=count)]
+        else:
+            centre, width = spread(dispersion, unit)
+            draws = (
+                width * (random.standard_normal if dispersion.normal else random.random)(count)
+            ).tolist()
+        for index, draw in zip(indices, draws * len(indices), strict=False):
+            old = numbers[index]
+            if old is None and (dispersion.relative or centre is None):
+                raise ValueError(f"'{dispersion.key}' has no nominal value to vary around")
+            if dispersion.relative:
+                numbers[index] = old * (draw + (1.0 if centre is None else centre))
+            else:
+                numbers[index] = draw + (old if centre is None else centre)
+        drawn = {_column(target, index): numbers[index] for index in indices}
+        return _as_value(document, target, numbers), drawn
+
+    def _attempt(self, random: np.random.Generator) -> Case:
+        document, drawn = self._full, {}
+        for number, dispersion, target in self._dispersions:
+            conditions = dispersion.when.items()
+            if any(_value_at(document, tuple(key.split("."))) != want for key, want in conditions):
+                continue
+            try:
+                value, more = self._vary(document, dispersion, target, random)
+            except (ValueError, TypeError) as error:
+                raise InputError(f"{self.scenario.name}: dispersions.{number}: {error}") from error
+            document = with_value(document, target.path, value, dispersion.key)
+            drawn |= more
+        changed = {name: value for name, value in document.items() if value is not self._full[name]}
+        if "faults" in changed:
+            changed["faults"] = [_without_idle_value(fault) for fault in changed["faults"]]
+        plant = validate(self._nominal | changed | {"seed": int(random.integers(MAX_SEED))})
+        told = {name: getattr(plant, name) for name in self._in_flight}
+        return Case(plant, self.scenario.model_copy(update=told) if told else None, drawn)
+
+    def draw(self, number: int) -> Case:
+        """A draw that is not a valid scenario, such as a negative lag, is drawn again."""
+        random = np.random.default_rng([self.scenario.seed, number])
+        for _ in range(_MAX_DRAWS):
+            try:
+                return self._attempt(random)
+            except KeyedError as error:
+                problem = error
+                # A wrong word is a mistake in the list of choices, not an unlucky tail.
+                if any(d.key == error.key and t.shape == "word" for _, d, t in self._dispersions):
+                    break
+        raise InputError(
+            f"{self.scenario.name}: dispersions: case {number} is not valid: {problem}"
+        )
+
+
+def _without_idle_value(fault: dict[str, Any]) -> dict[str, Any]:
+    try:
+        takes_value = word_for(fault["target"], fault["kind"]).unit is not None
+    except (ValueError, AttributeError):
+        return fault  # validation names the cause
+    return fault if takes_value else fault | {"value": None}

@@ -1,0 +1,123 @@
+"""A campaign's folder: what is being run, a journal of finished cases, and the table of results."""
+
+import fcntl
+import itertools
+import json
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import msgpack
+import tomli_w
+
+from ground.campaign.worker import Job
+from ground.errors import InputError, RunError
+from ground.files import read_text, replacing, write_text
+from ground.scenario.schema import Scenario
+
+CAMPAIGN_FORMAT = 1
+_RESULTS = ("cases.parquet", "summary.json", "report.html")
+_ROWS_PER_GROUP = 1000
+
+
+def _without_nulls(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _without_nulls(item) for key, item in value.items() if item is not None}
+    return [_without_nulls(item) for item in value] if isinstance(value, list) else value
+
+
+class Store:
+    """The journal holds cases 1 to N in order, so resuming is reading it to its last whole case."""
+
+    def __init__(self, folder: Path, scenario: Scenario, job: Job, force: bool) -> None:
+        self.folder = folder
+        manifest = {"format": CAMPAIGN_FORMAT, **job._asdict()}
+        resuming = (folder / "campaign.json").is_file() and not force
+        if resuming:
+            self._require_same(manifest)
+        elif not force:
+            for name in ("scenario.toml", "journal.msgpack", "recording.mcap", *_RESULTS):
+                if (folder / name).exists():
+                    raise InputError(
+                        f"{folder / name} already exists; choose another --out, or add --force"
+                    )
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            self._journal = (folder / "journal.msgpack").open("a+b", buffering=0)
+        except OSError as error:
+            raise InputError(f"cannot write in {folder}: {error.strerror}") from error
+        try:
+            fcntl.lockf(self._journal, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            self._journal.close()
+            raise InputError(f"another campaign is running in {folder}") from error
+        if not resuming:
+            self._journal.truncate(0)
+            self.discard_results()
+            write_text(folder / "campaign.json", json.dumps(manifest, indent=1) + "\n")
+            write_text(
+                folder / "scenario.toml", tomli_w.dumps(_without_nulls(scenario.model_dump()))
+            )
+
+    def _require_same(self, manifest: dict[str, Any]) -> None:
+        try:
+            stored = dict(json.loads(read_text(self.folder / "campaign.json")))
+        except (ValueError, TypeError):
+            stored = {}
+        if stored != manifest:
+            same_craft = stored.get("scenario") == manifest["scenario"]
+            other = "version of Polhode" if same_craft else "scenario or seed"
+            raise InputError(
+                f"{self.folder} holds a campaign with another {other}; "
+                "choose another --out, or add --force to start again"
+            )
+
+    def discard_results(self) -> None:
+        for name in _RESULTS:
+            (self.folder / name).unlink(missing_ok=True)
+
+    def rows(self) -> Iterator[dict[str, Any]]:
+        """Every whole case. Reading to the end cuts off a case that was only partly written."""
+        self._journal.seek(0)
+        unpacker, end = msgpack.Unpacker(self._journal), 0
+        try:
+            for number, row in enumerate(unpacker, 1):
+                if not (isinstance(row, dict) and row.get("case") == number):
+                    break
+                end = unpacker.tell()
+                yield row
+        except (ValueError, msgpack.UnpackException):
+            pass
+        self._journal.truncate(end)
+
+    def append(self, batch: bytes) -> None:
+        try:
+            while batch:
+                batch = batch[os.write(self._journal.fileno(), batch) :]
+        except OSError as error:
+            raise RunError(
+                f"cannot write in {self.folder}: {error.strerror}. The same command resumes"
+            ) from error
+
+    def write_table(self, columns: dict[str, type]) -> None:
+        import pyarrow.parquet
+
+        kinds = {
+            int: pyarrow.int64(),
+            float: pyarrow.float64(),
+            bool: pyarrow.bool_(),
+            str: pyarrow.string(),
+        }
+        fields = [(name, kinds[kind]) for name, kind in columns.items()]
+        schema = pyarrow.schema(fields, {"polhode_format": str(CAMPAIGN_FORMAT)})
+        rows = self.rows()
+        with (
+            replacing(self.folder / "cases.parquet") as scratch,
+            pyarrow.parquet.ParquetWriter(scratch, schema) as writer,
+        ):
+            while group := list(itertools.islice(rows, _ROWS_PER_GROUP)):
+                writer.write_table(pyarrow.Table.from_pylist(group, schema))
+
+    def close(self) -> None:
+        self._journal.close()

@@ -1,0 +1,163 @@
+"""A campaign's statistics, gathered one case at a time in nearly fixed memory."""
+
+import hashlib
+import heapq
+import math
+from array import array
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from fsw.records import Floats
+from ground.campaign.worker import SAMPLES
+
+WORST_CASES = 10
+FIGURES = (
+    "settling_time_s",
+    "isolation_time_s",
+    "estimate_error_nm",
+    "effectiveness_error",
+    "steady_error_deg",
+    "final_error_deg",
+    "peak_error_deg",
+    "peak_wheel_speed_rad_s",
+)
+_LOWEST_DECADE, _DECADES, _BINS_PER_DECADE = -9, 15, 100
+_Z = 1.959964
+
+
+def rate(count: int, total: int) -> dict[str, Any] | None:
+    """A proportion with Wilson's 95% interval, which stays honest at none and at all."""
+    if total == 0:
+        return None
+    centre = (count + _Z**2 / 2) / (total + _Z**2)
+    half = _Z * math.sqrt(count * (total - count) / total + _Z**2 / 4) / (total + _Z**2)
+    low, high = 0.0 if count == 0 else centre - half, 1.0 if count == total else centre + half
+    return {"count": count, "of": total, "rate": count / total, "low": low, "high": high}
+
+
+def spread_of(values: Any) -> dict[str, float | None]:
+    """Median, 95th percentile and largest. One that falls on an infinite value does not exist."""
+    found = (
+        np.percentile(values, [50, 95, 100], method="inverted_cdf")
+        if len(values)
+        else [math.inf] * 3
+    )
+    pairs = zip(("median", "p95", "max"), found, strict=True)
+    return {name: float(value) if math.isfinite(value) else None for name, value in pairs}
+
+
+class Envelopes:
+    """For pointing error and wheel speed, a histogram at each sampled time."""
+
+    def __init__(self) -> None:
+        self._counts = np.zeros((2 * (SAMPLES + 1), _DECADES * _BINS_PER_DECADE), np.int32)
+        self._waiting: list[bytes] = []
+
+    def add(self, history: bytes) -> None:
+        self._waiting.append(history)
+        if len(self._waiting) == 256:
+            self._settle()
+
+    def _settle(self) -> None:
+        rows, width = self._counts.shape
+        values = np.frombuffer(b"".join(self._waiting), "<f4").reshape(-1, rows)
+        values = np.nan_to_num(values, nan=1e30).clip(10.0**_LOWEST_DECADE)
+        bins = ((np.log10(values) - _LOWEST_DECADE) * _BINS_PER_DECADE).astype(int)
+        np.add.at(
+            self._counts.ravel(), bins.clip(0, width - 1) + width * np.arange(rows), np.int32(1)
+        )
+        self._waiting.clear()
+
+    def percentile(self, percent: float) -> Floats:
+        """Two rows: error in radians, and the fastest wheel's speed. Good to about 1%."""
+        self._settle()
+        running = self._counts.cumsum(axis=1)
+        bins = (running < np.maximum(running[:, -1:] * percent / 100, 1)).sum(axis=1)
+        values: Floats = 10 ** ((bins + 0.5) / _BINS_PER_DECADE + _LOWEST_DECADE)
+        return values.reshape(2, -1)
+
+
+class Tally:
+    def __init__(self) -> None:
+        self.runs = 0
+        self.counts: Counter[str] = Counter()
+        self.figures = {name: array("d") for name in FIGURES}
+        self.confusion: Counter[tuple[str, str]] = Counter()
+        self.envelopes = Envelopes()
+        self._sizes: dict[tuple[str, str], dict[str, Any]] = {}
+        self._worst: list[tuple[Any, ...]] = []
+        self._digest = hashlib.sha256()
+
+    def add(self, row: dict[str, Any]) -> None:
+        self.runs += 1
+        self._digest.update(row["digest"].encode())
+        self.counts[row["isolation"]] += 1
+        for name in ("passed", "false_alarm", "healthy_excluded", "error"):
+            self.counts[name] += bool(row[name])
+        # A case that never settles is the slowest of all, not one to leave out.
+        settling_s = math.inf if row["settling_time_s"] is None else row["settling_time_s"]
+        self.figures["settling_time_s"].append(settling_s)
+        for name in FIGURES[1:]:
+            if row[name] is not None:
+                self.figures[name].append(row[name])
+        self.confusion[row["fault_target"] or "none", row["detected"] or "none"] += 1
+        self.envelopes.add(row["history"])
+        self._note_size(row)
+
+        blames = row["isolation"] == "wrong" or row["false_alarm"]
+        badness = bool(row["error"]), blames, not row["passed"], row["isolation"] == "missed"
+        entry = (*badness, settling_s, row["peak_error_deg"] or 0, -row["case"], row)
+        (heapq.heappush if len(self._worst) < WORST_CASES else heapq.heappushpop)(
+            self._worst, entry
+        )
+
+    def _note_size(self, row: dict[str, Any]) -> None:
+        if row["fault_value"] is None or "+" in row["fault_target"]:
+            return
+        part, size = row["fault_target"].rstrip("0123456789"), abs(row["fault_value"])
+        if row["fault_kind"] == "scale":
+            size = abs(row["fault_value"] - 1)
+        blank = {"part": part, "kind": row["fault_kind"], "cases": 0}
+        blank |= {"smallest_isolated": None, "largest_not_isolated": None}
+        entry = self._sizes.setdefault((part, row["fault_kind"]), blank)
+        name, pick = (
+            ("smallest_isolated", min)
+            if row["isolation"] == "right"
+            else ("largest_not_isolated", max)
+        )
+        entry["cases"] += 1
+        entry[name] = size if entry[name] is None else pick(entry[name], size)
+
+    def worst(self) -> list[dict[str, Any]]:
+        return [entry[-1] for entry in sorted(self._worst, reverse=True)]
+
+    def summary(self) -> dict[str, Any]:
+        counts = self.counts
+        faulty, unsettled = (
+            self.runs - counts["healthy"],
+            self.figures["settling_time_s"].count(math.inf),
+        )
+        return {
+            "runs": self.runs,
+            "passed": counts["passed"],
+            "isolated": counts["right"],
+            "wrong": counts["wrong"],
+            "missed": counts["missed"],
+            "false_alarms": counts["false_alarm"],
+            "healthy_excluded": counts["healthy_excluded"],
+            "diverged": counts["error"],
+            "unsettled": unsettled,
+            **{name: spread_of(values) for name, values in self.figures.items()},
+            "rates": {
+                "passed": rate(counts["passed"], self.runs),
+                "settled": rate(self.runs - unsettled, self.runs),
+                "isolated": rate(counts["right"], faulty),
+                "wrong": rate(counts["wrong"], faulty),
+                "missed": rate(counts["missed"], faulty),
+                "false_alarms": rate(counts["false_alarm"], self.runs),
+            },
+            "fault_sizes": [self._sizes[key] for key in sorted(self._sizes)],
+            "digest": self._digest.hexdigest(),
+        }

@@ -1,0 +1,138 @@
+"""Flies and scores a batch of cases. This is all that runs on a worker."""
+
+import math
+from typing import Any, NamedTuple
+
+import msgpack
+import numpy as np
+
+from fsw.executive.table import Table
+from fsw.executive.tick import new_flight
+from fsw.kernel import kernel_digest
+from fsw.records import block, build, new_array
+from ground.campaign.cases import Cases
+from ground.design.parameters import flight_parameters
+from ground.errors import RunError
+from ground.running.direct import CHANNELS, bench_for
+from ground.running.summary import Summary, first_onsets, summarise
+from ground.scenario.loading import validate
+from ground.scenario.schema import Scenario
+from hil.bench import outcome
+from hil.fused import run_fused
+from hil.plant.faults import tick_at
+
+# Each case's history is sampled this many times, for the envelopes and the estimate's error.
+SAMPLES = 120
+
+COLUMNS: dict[str, type] = {
+    "case": int,
+    "passed": bool,
+    "isolation": str,
+    "false_alarm": bool,
+    "error": str,
+    "mode": str,
+    "fault_target": str,
+    "fault_kind": str,
+    "fault_value": float,
+    "fault_time_s": float,
+    "detected": str,
+    "excluded": str,
+    "healthy_excluded": bool,
+    "isolation_time_s": float,
+    "estimate_error_nm": float,
+    "effectiveness_error": float,
+    "settling_time_s": float,
+    "final_error_deg": float,
+    "steady_error_deg": float,
+    "peak_error_deg": float,
+    "peak_wheel_speed_rad_s": float,
+    "digest": str,
+}
+
+
+class Job(NamedTuple):
+    scenario: dict[str, Any]
+    gain: list[list[float]]
+    code: str
+
+
+def sample_ticks(scenario: Scenario) -> int:
+    return math.ceil(scenario.ticks / SAMPLES)
+
+
+def _judge_isolation(summary: Summary) -> dict[str, Any]:
+    # Spikes and link faults are to be ridden out, not isolated.
+    lasting = [f for f in summary["faults"] if f["target"] != "link" and f["kind"] != "spike"]
+    onsets, injected = first_onsets(lasting), first_onsets(summary["faults"])
+    first = min(lasting, key=lambda fault: fault["time_s"], default=None)
+    first_s = math.inf if first is None else first["time_s"]
+    named = {found["target"]: found["time_s"] for found in summary["detections"]}
+    blamed = [time_s for part, time_s in named.items() if time_s < injected.get(part, math.inf)]
+    delays = [named.get(part, -math.inf) - onset_s for part, onset_s in onsets.items()]
+    isolation = "healthy" if first is None else "right" if min(delays) >= 0 else "missed"
+    if any(time_s >= first_s for time_s in blamed):
+        isolation = "wrong"
+    return {
+        "isolation": isolation,
+        "false_alarm": any(time_s < first_s for time_s in blamed),
+        "fault_target": "+".join(sorted(onsets)) or None,
+        "fault_kind": first and first["kind"],
+        "fault_value": first and first["value"],
+        "fault_time_s": first and first_s,
+        "detected": "+".join(sorted(named)) or None,
+        "excluded": "+".join(summary["excluded"]) or None,
+        "healthy_excluded": any(part not in onsets for part in summary["excluded"]),
+        "isolation_time_s": round(max(delays), 9) if isolation == "right" else None,
+    }
+
+
+def _judge_estimate(row: dict[str, Any], true: Any, estimated: Any) -> dict[str, Any]:
+    """RMS error of the fault torque after isolation, and the error of the last effectiveness."""
+    if row["isolation"] != "right":
+        return {}
+    wheels = [int(part[5:]) - 1 for part in row["fault_target"].split("+") if part[:5] == "wheel"]
+    start = np.searchsorted(estimated["time_s"], row["fault_time_s"] + row["isolation_time_s"])
+    if not wheels or start == len(estimated):
+        return {}
+    torque = (estimated["fault"][start:] - true["fault"][start : len(estimated)])[:, wheels].ravel()
+    last = estimated["effectiveness"][-1] - true["effectiveness"][len(estimated) - 1]
+    return {
+        "estimate_error_nm": math.sqrt(math.fsum(torque * torque) / len(torque)),
+        "effectiveness_error": max(abs(float(last[wheel])) for wheel in wheels),
+    }
+
+
+def run_batch(job: Job, numbers: range) -> bytes:
+    """Each case as one msgpack map: `COLUMNS`, what was drawn, and its `history`."""
+    if job.code != kernel_digest("hil"):
+        raise RunError("a worker has another version of Polhode or Numba; install the same on all")
+    nominal = validate(job.scenario)
+    cases, table = Cases(nominal), build(Table, flight_parameters(nominal, job.gain))
+    blocks: dict[str, Any] = {name: new_array(row, SAMPLES + 2) for name, row in CHANNELS.items()}
+    sample_times = np.linspace(0, nominal.duration, SAMPLES + 1)
+    packed = []
+    for number in numbers:
+        scenario, told, drawn = cases.draw(number)
+        flight = new_flight(
+            table if told is None else build(Table, flight_parameters(told, job.gain))
+        )
+        bench, rows, flight_rows, every = bench_for(scenario), 0, 0, sample_ticks(scenario)
+        while not bench.finished:
+            space: Any = [array[rows:] for array in blocks.values()]
+            more, more_flight = run_fused(block(flight), block(bench), every, *space)
+            rows, flight_rows = rows + more, flight_rows + more_flight
+
+        result, period_s, faults = outcome(bench), scenario.period_s, []
+        for fault in scenario.faults:
+            if (tick := tick_at(fault.at, period_s)) <= result["ticks"]:
+                entry = {"target": fault.target, "kind": fault.kind, "value": fault.value}
+                faults.append(entry | {"time_s": round(tick * period_s, 9)})
+        summary = summarise(scenario, result, faults, [])
+        row = {name: summary.get(name) for name in COLUMNS} | _judge_isolation(summary)
+        true = blocks["bench"][:rows]
+        row |= _judge_estimate(row, true, blocks["flight"][:flight_rows])
+        speeds = np.abs(blocks["truth"]["speed"][:rows]).max(axis=1)
+        history = [np.interp(sample_times, true["time_s"], v) for v in (true["error_rad"], speeds)]
+        row |= {"case": number, "history": np.array(history, "<f4").tobytes()}
+        packed.append(msgpack.packb(row | drawn))
+    return b"".join(packed)

@@ -1,0 +1,140 @@
+"""The report on a campaign: rates first, then envelopes, distributions and the worst cases."""
+
+import json
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ground.campaign.tally import Tally
+from ground.campaign.worker import SAMPLES
+from ground.files import write_text
+from ground.report import campaign_wording as wording
+from ground.report import page, plots
+from ground.report.plots import COLOURS, RED
+from ground.scenario.schema import Scenario
+
+_MAX_CONFUSION_LABELS = 16
+
+
+def _envelope(
+    scenario: Scenario, tally: Tally, row: int, factor: float, levels: list[float], **y_axis: Any
+) -> str:
+    times = np.linspace(0, scenario.duration, SAMPLES + 1)
+
+    def curve(name: str, percent: float, colour: str, **style: Any) -> dict[str, Any]:
+        return plots.line(
+            name, times, tally.envelopes.percentile(percent)[row] * factor, colour, **style
+        )
+
+    band = {"fill": "tonexty", "fillcolor": "rgba(0,114,178,0.18)"}
+    traces = [
+        curve("5th percentile", 5, COLOURS[0], width=0) | {"showlegend": False},
+        curve("5th to 95th percentile", 95, COLOURS[0], width=0) | band,
+        curve("median", 50, COLOURS[0], width=2),
+        curve("worst", 100, RED),
+    ]
+    x_axis = {"title": "time, s", "exponentformat": "none"}
+    return page.plot(plots.figure(traces, x_axis, y_axis, [*map(plots.level, levels)], 300))
+
+
+def _histograms(tally: Tally) -> str:
+    drawn = []
+    for name, (label, unit, factor) in wording.FIGURES.items():
+        values = np.array(tally.figures[name]) * factor
+        if len(values := values[np.isfinite(values)]):
+            low, high = values.min(), values.max()
+            margin = 0.0 if high - low > 1e-9 * high else max(0.1 * high, 1e-12)
+            counts, edges = np.histogram(values, 30, (max(low - margin, 0), high + margin))
+            bars = {
+                "type": "bar",
+                "x": plots.rounded((edges[1:] + edges[:-1]) / 2, 7),
+                "y": counts.tolist(),
+            }
+            bars |= {"name": "cases", "marker": {"color": COLOURS[0]}}
+            x_axis = {"title": f"{label}, {unit}".strip(", ")}
+            figure = plots.figure([bars], x_axis, {"title": "cases"}, height=220, bargap=0.05)
+            drawn.append(page.plot(figure, linked=False))
+    return page.grid(drawn)
+
+
+def _confusion(tally: Tally) -> str:
+    def labels(side: int) -> list[str]:
+        totals: dict[str, int] = {}
+        for pair, count in tally.confusion.items():
+            totals[pair[side]] = totals.get(pair[side], 0) + count
+        commonest = sorted(totals, key=lambda name: -totals[name])[:_MAX_CONFUSION_LABELS]
+        return sorted(commonest, key=lambda name: (name == "none", "+" in name, name))
+
+    injected, named = labels(0), labels(1)
+    named += ["none"] * ("none" not in named)
+    cells = [[tally.confusion[row, column] for column in named] for row in injected]
+    return page.matrix("Injected \\ named", injected, named, cells)
+
+
+def _dispersions(scenario: Scenario) -> str:
+    rows = []
+    for dispersion in scenario.dispersions:
+        stated = dispersion.model_dump(exclude_defaults=True, exclude={"key"})
+        law = ", ".join(
+            f"{name} {json.dumps(value, ensure_ascii=False)}" for name, value in stated.items()
+        )
+        rows.append((dispersion.key, law.replace('"', "").replace(" true", "")))
+    return page.table([*rows, ("seed", f"{scenario.seed}; every case has its own noise")])
+
+
+def write_campaign_report(
+    scenario: Scenario, summary: dict[str, Any], tally: Tally, out: Path
+) -> None:
+    title, tolerance = (
+        f"{scenario.name}: {summary['runs']:,} cases",
+        math.degrees(scenario.requirements.tolerance),
+    )
+    parts = [
+        page.banner(title, wording.verdict(summary), wording.story(summary), scenario.description),
+        page.section(
+            "Rates",
+            "Intervals are Wilson's. A case that diverged counts as failed and unsettled.",
+            page.table(wording.rate_rows(summary), wording.RATE_HEADER),
+            page.table(wording.figure_rows(summary), wording.FIGURE_HEADER),
+        ),
+        page.section(
+            "Pointing error",
+            f"Over all cases, at {SAMPLES + 1} instants. Dashed is the {tolerance:g} deg tolerance.",
+            _envelope(
+                scenario, tally, 0, 180 / math.pi, [tolerance], title="deg", type="log", dtick=1
+            ),
+        ),
+        page.section(
+            "Wheel speed",
+            "Of the fastest wheel in each case.",
+            _envelope(scenario, tally, 1, 30 / math.pi, [], title="rpm"),
+        ),
+        page.section(
+            "Distributions",
+            "Each leaves out the cases that have no such figure.",
+            _histograms(tally),
+        ),
+        page.section(
+            "Confusion matrix", "Cases by what was injected and what was named.", _confusion(tally)
+        ),
+    ]
+    if sizes := wording.size_rows(summary):
+        caption = "A fault shows only while its part is worked, so the two sizes can overlap."
+        parts.append(page.section("Fault size", caption, page.table(sizes, wording.SIZE_HEADER)))
+    worst = ("Case", "Fault", "Named", "Settled", "Result", "Run it alone")
+    parts += [
+        page.section(
+            "Worst cases",
+            "Each command flies that case again, bit for bit, with any --link, and draws its own report.",
+            page.table(wording.worst_rows(summary), worst, last_is_code=True),
+        ),
+        page.section(
+            "What varied",
+            f"Gains were designed once, for the nominal craft. Digest: {summary['digest']}",
+            _dispersions(scenario),
+            page.folded("The nominal scenario, in SI units", scenario.model_dump_json(indent=1)),
+        ),
+    ]
+    write_text(out, page.document(f"{scenario.name}: Polhode campaign report", parts))

@@ -1,0 +1,1 @@
+"""Each paper's published figures beside ours, computed afresh."""
