@@ -1,26 +1,37 @@
-"""Cost per step beside Basilisk's, on the same slew, in the same minute."""
+"""Prints each figure beside what it is measured against. Exits with 1 if a goal is missed."""
 
-import time
+import argparse
+import importlib
+import math
+import sys
 
-import numpy as np
+from ground.cli.output import note, print_table
 
-from benchmarks import basilisk
-from ground.design.table import design_table
-from ground.running.direct import run_direct
-from ground.running.monitor import Monitor
-from ground.scenario.loading import load_scenario
+PARTS = ("step", "start", "realtime", "campaign", "duration")
 
-mrp = np.array(basilisk.INITIAL_MRP)
-attitude = [1 - float(mrp @ mrp), *(2 * mrp).tolist()]
-settings = [f"initial.attitude={attitude}", f"initial.rate={basilisk.INITIAL_RATE}"]
-scenario = load_scenario("wheel-failure", [*settings, f"duration={basilisk.DURATION}"])
-parameters = design_table(scenario)["parameters"]
-ours, theirs = [], []
-for _ in range(5):
-    started_s = time.process_time()
-    run_direct(scenario, parameters, Monitor(scenario.period_s))
-    ours.append(1e6 * (time.process_time() - started_s) / scenario.ticks)
-    theirs.append(basilisk.throughput()["us_per_step"])
-print(
-    f"Polhode {min(ours):.2f} us a step, Basilisk {min(theirs):.1f}: {min(theirs) / min(ours):.0f}x"
-)
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="make bench ARGS=", description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; all if none")
+    parser.add_argument("--quick", action="store_true", help="fewer and shorter rounds")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(PARTS):
+        parser.error(f"no such part: {', '.join(unknown)}")
+    rows = []
+    for part in arguments.parts or PARTS:
+        note(f"Measuring: {part}")
+        for result in importlib.import_module(f"benchmarks.{part}").measure(arguments.quick):
+            goal = f"at least {result.at_least}" if result.at_least else f"at most {result.at_most}"
+            met = (result.at_least or 0) <= result.ratio <= (result.at_most or math.inf)
+            verdict = (
+                (goal, "met" if met else "MISSED")
+                if result.at_least or result.at_most
+                else ("", "")
+            )
+            rows.append((*result[:3], f"{result.ratio:.3g}", *verdict))
+    print_table(rows, ("Figure", "Polhode", "Against", "Ratio", "Goal", "Result"))
+    return int(any(row[-1] == "MISSED" for row in rows))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

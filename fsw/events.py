@@ -34,6 +34,9 @@ class Event(IntEnum):
     DRIVE_CUT = 13
     DRIVE_RESTORED = 14
     COMMAND_REJECTED = 15
+    WHEEL_FULL = 16
+    ISOLATION_REPORTED = 17
+    EXCLUSION_REPORTED = 18
 
 
 class Meaning(NamedTuple):
@@ -59,6 +62,9 @@ MEANINGS = {
     Event.DRIVE_CUT: Meaning("warning", "the bench cut wheel drive: no command for {0:.2f} s"),
     Event.DRIVE_RESTORED: Meaning("info", "the bench restored wheel drive"),
     Event.COMMAND_REJECTED: Meaning("fault", "the bench rejected a non-finite command for {part}"),
+    Event.WHEEL_FULL: Meaning("warning", "{part} is at its speed limit and can take no more"),
+    Event.ISOLATION_REPORTED: Meaning("fault", "the flight side reports {part} isolated"),
+    Event.EXCLUSION_REPORTED: Meaning("fault", "the flight side reports {part} excluded"),
 }
 
 

@@ -12,6 +12,7 @@ UNLIMITED = 1e12
 class WheelModel(Record):
     axis_body: Stored3
     inertia_kg_m2: float
+    inverse_inertia: float
     max_torque_nm: float
     typical_torque_nm: float  # the limit, or a torque of the craft's own scale where there is none
     max_speed_rad_s: float
@@ -20,6 +21,7 @@ class WheelModel(Record):
     stiction_nm: float
     viscous_nm_s: float
     speed_sigma_rad_s: float
+    speed_doubt_rad_s: float  # how far from zero a reading must be for its sign to be sure
     # What is left after one tick of a nominal, the quickest and the slowest plausible lag.
     lag_decay: Stored3
 

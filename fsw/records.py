@@ -15,6 +15,7 @@ MAX_WHEELS = 8
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
+Bytes = NDArray[np.uint8]
 Stored3 = Annotated[Floats, 3]
 Stored4 = Annotated[Floats, 4]
 Stored3x3 = Annotated[Floats, (3, 3)]
@@ -27,6 +28,7 @@ _SCALARS: dict[Any, Any] = {
     np.uint64: np.uint64,
     Floats: np.float64,
     Integers: np.int64,
+    Bytes: np.uint8,
 }
 
 

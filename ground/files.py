@@ -42,11 +42,11 @@ def read_text(path: Path) -> str:
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A scratch path that takes the place of `path` only if the block completes."""
-    if path.exists() and not (path.is_file() or path.is_dir()):
-        yield path  # a device or a pipe, such as /dev/stdout, must not be replaced
-        return
-    scratch = path.with_name(f".{path.name}.{os.getpid()}.part")
     try:
+        if path.is_symlink() or (path.exists() and not (path.is_file() or path.is_dir())):
+            yield path  # a link, a device or a pipe is written through, not replaced
+            return
+        scratch = path.absolute().parent / f".{path.name}.{os.getpid()}.part"
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield scratch
@@ -63,7 +63,7 @@ def write_text(path: Path, text: str) -> None:
 
 
 def refuse_existing(path: Path, force: bool) -> None:
-    if path.is_file() and not force:
+    if path.is_file() and path.stat().st_size and not force:
         raise InputError(f"{path} already exists; choose another name, or add --force")
 
 

@@ -13,11 +13,12 @@ from fsw.link.frames import ActuatorFrame
 from fsw.maths.vectors import dot, vector
 from fsw.parts import LINK, PART_NAMES
 from fsw.records import Record, build
-from hil.plant.body import MAX_STEP_S, Body, integrate, start_body
+from hil.plant.body import Body, integrate, start_body
 from hil.plant.drive import Drive, set_commands
 from hil.plant.faults import Faults, update_effects
 from hil.plant.link import Link, carry_commands, carry_sensors, start_link
 from hil.plant.sensors import Sensors, sample, start_sensors
+from hil.plant.wheel import MAX_STEP_S
 from hil.scoring import Score, score_commands, score_state
 
 # Half a radian in one integration step: past this the numbers mean nothing.
@@ -79,7 +80,7 @@ def step(bench: Bench, commands: ActuatorFrame) -> None:
     is_new = commands.command_tick > bench.received_tick
     if is_new:
         bench.received_tick = commands.command_tick
-        score_commands(bench.score, commands, bench.body.wheel_count)
+        score_commands(bench.score, commands, bench.body.wheel_count, bench.log)
     carry_commands(link, bench.faults.effects[LINK], commands, is_new, tick, period_s)
     set_commands(bench.drive, bench.body, link.commands, bench.log, tick, period_s)
     arrive(bench)
@@ -91,7 +92,12 @@ def _degrees(error: float) -> float | None:
 
 def outcome(bench: Bench) -> dict[str, Any]:
     """What the bench saw, in plain values."""
-    body, score, tick, period_s = bench.body, bench.score, int(bench.tick), float(bench.period_s)
+    body, score, tick, period_s = (
+        bench.body,
+        bench.score,
+        max(int(bench.tick), 0),
+        float(bench.period_s),
+    )
     speeds = [wheel.speed_rad_s for wheel in body.wheels[: body.wheel_count]]
     state = np.concatenate([body.attitude, body.rate_body_rad_s, speeds]).astype("<f8")
     digest = hashlib.sha256(int(score.command_hash).to_bytes(8, "little") + state.tobytes())

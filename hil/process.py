@@ -5,10 +5,12 @@ time it moves on by its own clock when commands stop.
 """
 
 import time
+from functools import partial
+from typing import Any
 
 from fsw.executive.scheduler import catch_up_s
 from fsw.executive.service import Orders, Service
-from fsw.kernel import kernel
+from fsw.kernel import kernel, ready
 from fsw.link.endpoint import Terms
 from fsw.link.frames import ActuatorFrame, SensorFrame
 from fsw.link.ground_port import Handler, RefusedError
@@ -60,16 +62,16 @@ class BenchProcess:
         handlers: dict[int, Handler] = {Kind.INJECT: self._inject, Kind.CLEAR: self._clear}
         self._service = Service(orders, terms, bench.log, BENCH_CHANNELS, handlers, is_bench=True)
         self._link, self._downlink = self._service.link, self._service.downlink
-        self._blocks = block(bench), block(commands), block(sensors), orders["record_every"]
         self._sensors = RecordCodec(sensors, terms.wheel_count)
         self._commands = RecordCodec(commands, terms.wheel_count)
         self._last_tick = int(bench.last_tick)
         self._tick = self._command_tick = -1
         self._delivered = self._ended = self._flight_left = False
         self._heard_s = 0.0
-        # On a scratch state, so that compiling is over before the first deadline.
-        scratch = block(new_bench(orders["parameters"])), block(commands), block(new(SensorFrame))
-        bench_tick(*scratch, 1, *self._downlink.blocks, 0)
+        arguments: Any = block(bench), block(commands), block(sensors), orders["record_every"]
+        arguments += self._downlink.blocks
+        # Compiling is over before the first deadline.
+        self._step: Any = partial(ready(bench_tick, *arguments, 0), *arguments)
 
     def run(self) -> None:
         self._service.serve(self._loop, lambda: outcome(self._bench))
@@ -78,6 +80,9 @@ class BenchProcess:
         fault, terms = Injection(*message.fields), self._service.terms
         try:
             check(fault, terms.wheel_count, terms.period_s)
+            end_s = self._last_tick * terms.period_s
+            if self._service.ground.started and (fault.at_s or 0.0) > end_s:
+                raise FaultError("at", f"the run ends at {end_s:g} s")
             return add_fault(self._bench.faults, fault, terms.period_s, self._tick + 1)
         except FaultError as error:
             raise RefusedError(str(error)) from error
@@ -111,9 +116,7 @@ class BenchProcess:
 
     def _advance(self) -> None:
         downlink = self._downlink
-        self._delivered, damaged, recorded, self._ended = bench_tick(
-            *self._blocks, *downlink.blocks, downlink.filled
-        )
+        self._delivered, damaged, recorded, self._ended = self._step(downlink.filled)
         self._tick += 1
         if damaged:
             data = bytearray(

@@ -9,12 +9,13 @@ from typing import Annotated
 
 import numpy as np
 
+from fsw.events import Event, EventLog, Mode, log_event
 from fsw.guidance.reference import Plan, reference
 from fsw.kernel import kernel
 from fsw.link.frames import ActuatorFrame
 from fsw.maths.quaternions import difference, quaternion, vector_part
 from fsw.maths.vectors import dot
-from fsw.parts import PART_COUNT
+from fsw.parts import NO_PART, PART_COUNT
 from fsw.records import Integers, Record
 from hil.plant.body import Body
 from hil.plant.noise import mix
@@ -26,6 +27,7 @@ class Score(Record):
     plan: Plan
     tolerance: float
     steady_from_tick: int
+    logs_status: bool  # for a bench whose ground side does not hear the flight side's own events
 
     error: float
     peak_error: float
@@ -59,13 +61,27 @@ def score_state(score: Score, body: Body, tick: int, period_s: float) -> None:
 
 
 @kernel
-def score_commands(score: Score, frame: ActuatorFrame, wheel_count: int) -> None:
+def _take_status(score: Score, frame: ActuatorFrame, log: EventLog) -> None:
+    isolated, excluded = frame.isolated & ~score.isolated, frame.excluded & ~score.excluded
+    for part in range(PART_COUNT):
+        if (isolated >> part) & 1:
+            score.isolated_ticks[part] = frame.command_tick
+            if score.logs_status:
+                log_event(log, Event.ISOLATION_REPORTED.value, part, 0.0)
+        if (excluded >> part) & 1 and score.logs_status:
+            log_event(log, Event.EXCLUSION_REPORTED.value, part, 0.0)
+    if frame.mode != score.mode and 0 <= frame.mode <= Mode.SAFE and score.logs_status:
+        log_event(log, Event.MODE_CHANGED.value, NO_PART, float(frame.mode))
+    score.isolated |= isolated
+    score.mode, score.excluded = frame.mode, frame.excluded
+
+
+@kernel
+def score_commands(score: Score, frame: ActuatorFrame, wheel_count: int, log: EventLog) -> None:
     bits = score.command_hash + np.uint64(frame.command_tick)
     for index in range(wheel_count):
         bits = mix(bits ^ np.float64(frame.wheel_torque_nm[index]).view(np.uint64))
-    score.command_hash, score.mode, score.excluded = bits, frame.mode, frame.excluded
-    fresh = frame.isolated & ~score.isolated
-    for part in range(PART_COUNT if fresh else 0):
-        if (fresh >> part) & 1:
-            score.isolated_ticks[part] = frame.command_tick
-    score.isolated |= fresh
+    score.command_hash = bits
+    changes = frame.isolated & ~score.isolated | frame.excluded ^ score.excluded
+    if changes or frame.mode != score.mode:
+        _take_status(score, frame, log)

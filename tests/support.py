@@ -60,7 +60,7 @@ class Run:
         parameters = None if flown.is_open_loop else design_table(flown)["parameters"]
         monitor = Monitor(flown.period_s, self if record else None)
         outcome = run_direct(flown, parameters, monitor)
-        self.summary = summarise(flown, outcome, monitor.faults, monitor.lost_axes)
+        self.summary = summarise(flown, outcome, monitor.faults)
 
     def add_rows(self, channel, rows):
         self._rows[channel].append(rows)

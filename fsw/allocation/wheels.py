@@ -8,6 +8,7 @@ import math
 
 from fsw.allocation.authority import Authority
 from fsw.diagnosis.health import Health, flagged
+from fsw.events import Event, EventLog, log_event
 from fsw.kernel import kernel
 from fsw.maths.bounded import BoundedProblem, solve_bounded
 from fsw.maths.vectors import Vec3, add_scaled, clip, dot, scale, vector
@@ -26,6 +27,9 @@ class Allocator(Record):
     home_speed_rad_s: PerWheel
     offset_nm: PerWheel
     preferred_nm: PerWheel
+    revision: int  # of the authority that the problem was posed for
+    stiffness: PerWheel
+    was_saturated: bool
     problem: BoundedProblem
 
 
@@ -46,10 +50,10 @@ def _preferred_torque(wheel: WheelModel, speed_rad_s: float, home_rad_s: float) 
 def _net_bounds(
     model: Model, wheel: WheelModel, track: WheelTrack, full_nm: float, offset_nm: float
 ) -> tuple[float, float]:
+    lowest, highest = offset_nm - full_nm, offset_nm + full_nm
     # Closing on the guard over four times the loop's delay does not overshoot it.
     gain = wheel.inertia_kg_m2 / (4.0 * (wheel.lag_s + 2.0 * model.period_s))
     guard_rad_s = SPEED_GUARD * wheel.max_speed_rad_s
-    lowest, highest = offset_nm - full_nm, offset_nm + full_nm
     return (
         clip(gain * (-guard_rad_s - track.speed_rad_s), lowest, highest),
         clip(gain * (guard_rad_s - track.speed_rad_s), lowest, highest),
@@ -57,24 +61,50 @@ def _net_bounds(
 
 
 @kernel
-def _solve_saturated(
-    model: Model, authority: Authority, allocator: Allocator, wanted_body_nm: Vec3
-) -> None:
+def _pose(model: Model, authority: Authority, allocator: Allocator) -> None:
     """Weigh the error by what it would cost the wheels, so no axis is starved for another."""
     problem = allocator.problem
-    problem.unknowns = model.wheel_count
+    problem.unknowns, allocator.revision = model.wheel_count, authority.revision
     for row in range(model.wheel_count):
         share = authority.shares[row]
         stiffness = 1.0 / share.weight_nm**2 if share.weight_nm > 0.0 else 1.0
-        weighted = scale(stiffness, vector(share.inverse_row))
+        allocator.stiffness[row] = stiffness
         for column in range(model.wheel_count):
             other = authority.shares[column]
-            coupling = dot(weighted, vector(other.reachable_axis_body))
+            coupling = stiffness * dot(vector(share.inverse_row), vector(other.reachable_axis_body))
             problem.hessian[row, column] = coupling if other.weight_nm > 0.0 else 0.0
         problem.hessian[row, row] += _REGULARISATION * stiffness
-        preference = _REGULARISATION * stiffness * allocator.preferred_nm[row]
-        problem.gradient[row] = dot(weighted, wanted_body_nm) + preference
+
+
+@kernel
+def _solve_saturated(
+    model: Model, authority: Authority, allocator: Allocator, wanted_body_nm: Vec3
+) -> None:
+    if allocator.revision != authority.revision:
+        _pose(model, authority, allocator)
+    problem = allocator.problem
+    for row in range(model.wheel_count):
+        pull_nm = dot(vector(authority.shares[row].inverse_row), wanted_body_nm)
+        pull_nm += _REGULARISATION * allocator.preferred_nm[row]
+        problem.gradient[row] = allocator.stiffness[row] * pull_nm
+        if allocator.was_saturated:
+            # The wheels that were at a bound a tick ago are most likely still there.
+            lower, upper, side = problem.lower[row], problem.upper[row], problem.held[row]
+            problem.solution[row] = (
+                upper if side > 0 else lower if side < 0 else (lower + upper) / 2
+            )
     solve_bounded(problem)
+
+
+@kernel
+def watch_speeds(model: Model, tracks: WheelTracks, health: Health, log: EventLog) -> None:
+    for index in range(model.wheel_count):
+        full = flagged(health.full, index)
+        edge_rad_s = (0.85 if full else SPEED_GUARD - 0.01) * model.wheels[index].max_speed_rad_s
+        if (abs(tracks.wheels[index].speed_rad_s) > edge_rad_s) != full:
+            health.full ^= 1 << index
+            if not full:
+                log_event(log, Event.WHEEL_FULL.value, index, tracks.wheels[index].speed_rad_s)
 
 
 @kernel
@@ -120,6 +150,7 @@ def allocate_bounded(
         saturated |= net_nm < problem.lower[index] or net_nm > problem.upper[index]
     if saturated:
         _solve_saturated(model, authority, allocator, wanted)
+    allocator.was_saturated = saturated
 
     unallocated = demand_body_nm
     for index in range(model.wheel_count):

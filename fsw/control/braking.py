@@ -27,7 +27,7 @@ def _rate_limit(
     authority: Authority,
     direction: Vec3,
     angle_rad: float,
-    approach_per_s: float,
+    linear_rad_s: float,
     rate_error_rad_s: Vec3,
     momentum_body_nms: Vec3,
 ) -> float:
@@ -35,29 +35,30 @@ def _rate_limit(
     inertia = apply(model.free_inertia_kg_m2, direction)
     gyroscopic = cross(direction, momentum_body_nms)
     turning_nms = apply(model.free_inertia_kg_m2, rate_error_rad_s)
-    limit_rad_s = settings.max_rate_rad_s
+    limit_rad_s = min(settings.max_rate_rad_s, linear_rad_s)
+    approach_per_s = linear_rad_s / angle_rad
     for index in range(model.wheel_count):
         wheel, share = model.wheels[index], authority.shares[index]
         row = vector(share.inverse_row)
         load = dot(row, inertia)
-        if abs(load) < 1e-12 * wheel.inertia_kg_m2 or share.effectiveness == 0.0:
+        if share.effectiveness == 0.0:
             continue
         torque_nm = settings.braking_share * share.spare_nm
         drag = _MEAN_GYROSCOPIC * abs(dot(row, gyroscopic))
-        # The positive root of  |load| rate^2 / (2 angle) + drag rate = torque.
-        root = math.sqrt(drag * drag + 2.0 * abs(load) * torque_nm / angle_rad)
-        stoppable = 2.0 * torque_nm / (drag + root)
-        deceleration = stoppable * stoppable / (2.0 * angle_rad)
-        # Lowered by this much the curve touches the linear law, which takes over below that point.
-        offset = deceleration / (2.0 * approach_per_s)
-        if stoppable > 2.0 * offset:
-            limit_rad_s = min(limit_rad_s, stoppable - offset)
+        # The curve touches the linear law where it allows twice that law's rate, and ends there.
+        if 2.0 * linear_rad_s * (abs(load) * approach_per_s + drag) > torque_nm:
+            # The positive root of  |load| rate^2 / (2 angle) + drag rate = torque.
+            root = math.sqrt(drag * drag + 2.0 * abs(load) * torque_nm / angle_rad)
+            stoppable = 2.0 * torque_nm / (drag + root)
+            limit_rad_s = min(limit_rad_s, stoppable - stoppable**2 / (4.0 * linear_rad_s))
 
         top_nms = SPEED_GUARD * wheel.max_speed_rad_s * wheel.inertia_kg_m2
         at_rest_nms = wheel.inertia_kg_m2 * tracks.wheels[index].speed_rad_s + dot(row, turning_nms)
         room_nms = top_nms + math.copysign(1.0, load) * at_rest_nms
         # A full wheel does not stall the slew, since the others may have room.
-        limit_rad_s = min(limit_rad_s, max(room_nms, 0.1 * top_nms) / abs(load))
+        room_nms = max(room_nms, 0.1 * top_nms)
+        if limit_rad_s * abs(load) > room_nms:
+            limit_rad_s = room_nms / abs(load)
     return limit_rad_s
 
 
@@ -84,7 +85,7 @@ def approach_rate(
         authority,
         direction,
         angle_rad,
-        linear_rad_s / angle_rad,
+        linear_rad_s,
         rate_error_rad_s,
         momentum_body_nms,
     )

@@ -10,6 +10,7 @@ class Health(Record):
     excluded: int
     stale: int
     resting: int  # wheels to be left uncommanded for a moment, so that their bias shows
+    full: int  # wheels at their speed limit
     # A wheel's motor gives effectiveness * command + bias.
     effectiveness: PerWheel
     bias_nm: PerWheel

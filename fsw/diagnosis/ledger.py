@@ -48,11 +48,12 @@ def _friction_and_slack(
     before, now = ledger.speed_rad_s, track.speed_rad_s
     effort_nms = track.effort_nms - ledger.effort_nms + track.effort_in_lag_nms[2]
     # How far the speed can have strayed between the two readings.
-    reach_rad_s = (effort_nms + wheel.stiction_nm * elapsed_s) / wheel.inertia_kg_m2
-    reach_rad_s += 4.0 * wheel.speed_sigma_rad_s
+    reach_rad_s = (effort_nms + wheel.stiction_nm * elapsed_s) * wheel.inverse_inertia
+    reach_rad_s += wheel.speed_doubt_rad_s
     one_way = before * now > 0.0 and min(abs(before), abs(now)) > reach_rad_s
     friction_nm = sliding_friction(wheel, 0.5 * (before + now), track.direction if one_way else 0.0)
     slack_nm = model.friction_error * abs(friction_nm) + _UNMODELLED * wheel.typical_torque_nm
+    slack_nm += wheel.viscous_nm_s * reach_rad_s
     if not one_way:
         slack_nm += (1.0 + model.friction_error) * wheel.stiction_nm
     slack_nms = slack_nm * elapsed_s

@@ -1,14 +1,18 @@
 """The flight process: the compiled tick, driven by the bench in lockstep or by the clock."""
 
 import time
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
+from fsw.executive.exchange import Exchange, answer, flight_tick, receive
 from fsw.executive.scheduler import Histogram, Pacer
 from fsw.executive.service import Orders, Service
 from fsw.executive.table import Table
-from fsw.executive.telemetry import FLIGHT_CHANNELS, FlightRow, SensorRow, write_flight_rows
-from fsw.executive.tick import Flight, new_flight, step
-from fsw.kernel import kernel
+from fsw.executive.telemetry import FLIGHT_CHANNELS
+from fsw.executive.tick import new_flight
+from fsw.kernel import ready
+from fsw.link.compiled import describe_layout
 from fsw.link.endpoint import Terms
 from fsw.link.frames import ActuatorFrame, SensorFrame
 from fsw.link.messages import Kind, Message, RecordCodec
@@ -22,22 +26,6 @@ _FRAME_WAIT = 0.25
 _MAX_FRAMES_PER_TICK = 256
 
 
-@kernel
-def flight_tick(
-    flights: list[Flight],
-    sensors: list[SensorFrame],
-    commands: list[ActuatorFrame],
-    tick: int,
-    rows: list[FlightRow],
-    readings: list[SensorRow],
-    row: int,
-) -> None:
-    step(flights[0], sensors[0], tick)
-    commands[0] = flights[0].commands
-    if row >= 0:
-        write_flight_rows(flights[0], sensors[0], rows[row], readings[row])
-
-
 class FlightProcess:
     def __init__(self, orders: Orders) -> None:
         table = build(Table, orders["parameters"])
@@ -46,7 +34,7 @@ class FlightProcess:
         terms = Terms(float(table.model.period_s), int(table.model.wheel_count), orders["realtime"])
         self._service = Service(orders, terms, flight.log, FLIGHT_CHANNELS, {}, is_bench=False)
         self._link, self._downlink = self._service.link, self._service.downlink
-        self._blocks = block(flight), block(sensors), block(commands)
+        self._flight = flight
         self._sensors = RecordCodec(sensors, terms.wheel_count)
         self._commands = RecordCodec(commands, terms.wheel_count)
         self._record_every = orders["record_every"]
@@ -54,8 +42,23 @@ class FlightProcess:
         self._pacer: Pacer | None = None
         self._bench_tick = -1
         self._finished = False
-        # On a scratch state, so that compiling is over before the first deadline.
-        flight_tick(block(new_flight(table)), *self._blocks[1:], 0, *self._downlink.blocks, 0)
+
+        exchange = self._exchange = new(Exchange)
+        exchange.descriptor = self._link.transport.fileno()
+        exchange.frame_address = exchange.codec.frame.ctypes.data
+        describe_layout(exchange.sensors, _SENSORS, self._sensors)
+        describe_layout(exchange.commands, _ACTUATORS, self._commands)
+        # A stream can split and join frames, so only datagrams take the compiled path.
+        self._is_compiled = self._link.transport.datagrams
+
+        def bound(function: Callable[..., Any], *blocks: Any) -> Callable[[int, int], Any]:
+            # Compiling is over before the first deadline.
+            return partial(ready(function, *blocks, 0, 0), *blocks)
+
+        state = block(flight), block(sensors), block(commands)
+        self._step = bound(flight_tick, *state, *self._downlink.blocks)
+        self._receive = bound(receive, block(exchange), self._sensors.words)
+        self._answer = bound(answer, block(exchange), self._commands.words)
 
     def run(self) -> None:
         self._service.serve(self._loop, self._result)
@@ -69,7 +72,7 @@ class FlightProcess:
             "lateness_p99_us": pacer.lateness.percentile_us(99) if pacer else None,
             "work_p50_us": self._work.percentile_us(50),
         }
-        return {"timing": timing, "ticks": int(self._blocks[0][0].tick) + 1}
+        return {"timing": timing, "ticks": int(self._flight.tick) + 1}
 
     def _running(self) -> bool:
         return not (self._finished or self._service.ground.stopped)
@@ -110,11 +113,28 @@ class FlightProcess:
             self._finished = True
             self._link.send(Kind.GOODBYE, 0)
 
+    def _takes_quickly(self, tick: int) -> bool:
+        """Whether this tick's frame was waiting. Anything else is left for the general path."""
+        link = self._link
+        if link.inbox or not self._is_compiled:
+            return False
+        sequence = self._receive(tick, link.newest)
+        if sequence > 0:
+            link.newest, self._bench_tick = sequence, tick
+            link.counters.received += 1
+        elif sequence < 0:
+            link.ingest(self._exchange.codec.frame[:-sequence].tobytes())
+        return bool(sequence > 0)
+
     def _tick(self, tick: int, started_ns: int) -> None:
-        downlink, every = self._downlink, self._record_every
+        link, downlink, every = self._link, self._downlink, self._record_every
         row = downlink.filled if every and tick % every == 0 else -1
-        flight_tick(*self._blocks, tick, *downlink.blocks, row)
-        self._link.send(_ACTUATORS, tick, *self._commands.fields())
+        self._step(tick, row)
+        if self._is_compiled:
+            link.encoder.sequence += 1
+            link.count_sent(self._answer(tick, link.encoder.sequence))
+        else:
+            link.send(_ACTUATORS, tick, *self._commands.fields())
         self._work.add(time.monotonic_ns() - started_ns)
         if row >= 0:
             downlink.row_written()
@@ -126,20 +146,22 @@ class FlightProcess:
         return LinkError(f"the bench has been silent on {name} for {silence}, at tick {tick}")
 
     def _follow_bench(self) -> None:
-        tick, silent_s = -1, 0.0
+        tick, heard_ns = -1, time.monotonic_ns()
+        patience_ns = 1e9 * self._service.orders["peer_timeout_s"]
         while self._running():
-            message = self._link.receive(_POLL_S)
-            if message is None:
-                silent_s += _POLL_S
-                if silent_s > self._service.orders["peer_timeout_s"]:
+            self._link.wait(_POLL_S)
+            started_ns = time.monotonic_ns()
+            message = None if self._takes_quickly(tick + 1) else self._link.receive(0.0)
+            if message is not None:
+                heard_ns = started_ns
+                self._take(message)
+            if self._bench_tick > tick:
+                tick, heard_ns = self._bench_tick, started_ns
+                self._tick(tick, started_ns)
+            elif message is None:
+                if started_ns - heard_ns > patience_ns:
                     raise self._bench_lost(tick)
                 self._service.ground.poll()
-                continue
-            started_ns, silent_s = time.monotonic_ns(), 0.0
-            self._take(message)
-            if self._bench_tick > tick:
-                tick = self._bench_tick
-                self._tick(tick, started_ns)
             elif message.tick == tick and message.kind in (_SENSORS, _IDLE):
                 # Our answer was lost. Answering again without stepping keeps the run exact.
                 self._link.counters.resent += 1
@@ -152,7 +174,12 @@ class FlightProcess:
         heard_tick = first_tick
         while self._running():
             tick = pacer.wait()
-            started_ns, wait_s = time.monotonic_ns(), _FRAME_WAIT * period_s
+            started_ns = time.monotonic_ns()
+            if self._takes_quickly(tick):
+                heard_tick = tick
+                self._tick(tick, started_ns)
+                continue
+            wait_s = _FRAME_WAIT * period_s
             for _ in range(_MAX_FRAMES_PER_TICK):
                 message = self._link.receive(wait_s)
                 if message is None:

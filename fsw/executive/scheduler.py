@@ -104,17 +104,19 @@ class RateGroups:
         self._next = min(self._due)
 
 
-def claim_processor(pin: bool) -> str:
-    """Ask for real-time priority, and perhaps a core of our own, and say what was granted."""
+def claim_processor(priority: int) -> str:
+    """Ask for the last core and a real-time priority, and say what was granted.
+
+    Flight and bench take turns, so they share that core: waking another one costs more than a tick.
+    """
     if not hasattr(os, "sched_setscheduler"):
         return "normal priority: this system has no SCHED_FIFO"
     cores = sorted(os.sched_getaffinity(0))
     if len(cores) < 2:
         return "normal priority: a real-time loop would starve the only core"
-    os.sched_setaffinity(0, cores[-1:] if pin else cores[:-1])
-    where = f"core {cores[-1]}" if pin else "the other cores"
     try:
-        os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(50 if pin else 40))
+        os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(priority))
     except OSError:
-        return f"normal priority on {where}: SCHED_FIFO is not permitted"
-    return f"SCHED_FIFO on {where}"
+        return "normal priority: SCHED_FIFO is not permitted"
+    os.sched_setaffinity(0, cores[-1:])
+    return f"SCHED_FIFO on core {cores[-1]}"

@@ -41,8 +41,7 @@ class Downlink:
     def __init__(
         self, channels: Mapping[str, type[Record]], wheel_count: int, ground: GroundPort
     ) -> None:
-        first, second = (new_array(row, _ROWS_PER_MESSAGE) for row in channels.values())
-        self.blocks: tuple[Any, Any] = first, second
+        self.blocks = tuple(new_array(row, _ROWS_PER_MESSAGE) for row in channels.values())
         self.filled = 0
         self._ground = ground
         self._channels = [
@@ -81,7 +80,7 @@ class Service:
         self.ground = GroundPort(handlers, may_block=not terms.realtime)
         self.downlink = Downlink(channels, terms.wheel_count, self.ground)
         self._events = LogReader(log)
-        self._is_bench = is_bench
+        self._priority = 40 if is_bench else 50
         # Announced before compiling, so that the other process can compile meanwhile.
         ports = {"ground_port": self.ground.port, "link_port": self.link.transport.name}
         print(json.dumps(ports), flush=True)
@@ -106,7 +105,7 @@ class Service:
         while not (self.ground.started or self.ground.stopped):
             self.ground.poll(0.05)
             self.ground.stopped |= time.monotonic() > give_up_s or _input_closed()
-        scheduling = claim_processor(pin=not self._is_bench) if self.terms.realtime else None
+        scheduling = claim_processor(self._priority) if self.terms.realtime else None
         gc.collect()
         gc.disable()
         error = None

@@ -4,7 +4,7 @@ import math
 
 from fsw.allocation.authority import Authority, update_authority
 from fsw.allocation.pseudo_inverse import allocate_by_inverse
-from fsw.allocation.wheels import Allocator, allocate_bounded
+from fsw.allocation.wheels import Allocator, allocate_bounded, watch_speeds
 from fsw.control.braking import approach_rate
 from fsw.control.feedback import Law, feedback_torque
 from fsw.diagnosis.body_sliding_mode import BodyObserver, observe_body
@@ -37,12 +37,16 @@ from fsw.navigation.wheels import WheelTracks, start_tracks, track_wheels
 from fsw.parts import NO_PART
 from fsw.records import Record, Stored3, new
 
+# The period of the checks that nothing urgent depends on.
+_HOUSEKEEPING_S = 0.1
+
 
 class Flight(Record):
     table: Table
     tick: int
     frame_tick: int
     heard_tick: int
+    housekeeping_s: float
     tracks: WheelTracks
     navigation: Navigation
     health: Health
@@ -83,7 +87,10 @@ def _estimate(flight: Flight, sensors: SensorFrame) -> None:
     track_wheels(model, health, tracks, sensors, ticks)
     navigate(model, table.navigation, tracks, navigation, sensors, ticks)
     time_s = sensors.sample_tick * model.period_s
-    check_staleness(model, table.timeouts, navigation, tracks, health, log, time_s)
+    if time_s >= flight.housekeeping_s:
+        flight.housekeeping_s = time_s + _HOUSEKEEPING_S - 1e-6
+        check_staleness(model, table.timeouts, navigation, tracks, health, log, time_s)
+        watch_speeds(model, tracks, health, log)
     rate = vector(navigation.rate_body_rad_s)
     if table.monitor.enabled:
         monitor_wheels(model, table.monitor, tracks, flight.monitor, health, log, sensors, rate)

@@ -36,32 +36,43 @@ class Endpoint:
         self.counters = Counters()
         self.encoder = Encoder()
         self._deframer = Deframer(self.counters)
-        self._inbox: deque[Message] = deque()
-        self._newest = -1
+        self.inbox: deque[Message] = deque()
+        self.newest = -1
         self._watched = [transport.fileno()]
 
     def send(self, kind: int, tick: int, *fields: Any) -> None:
         self.send_bytes(self.encoder.encode(kind, tick, *fields))
 
     def send_bytes(self, data: bytes) -> None:
-        if self.transport.write(data):
+        self.count_sent(self.transport.write(data))
+
+    def count_sent(self, written: bool) -> None:
+        if written:
             self.counters.sent += 1
         else:
             self.counters.unsent += 1
 
+    def wait(self, timeout_s: float) -> None:
+        """Until there is anything to read, sound or not."""
+        if not self.inbox:
+            select(self._watched, (), (), timeout_s)
+
     def receive(self, timeout_s: float) -> Message | None:
         deadline_s = time.monotonic() + timeout_s
         for _ in range(_MAX_READS):
-            if self._inbox:
+            if self.inbox:
                 break
             if not select(self._watched, (), (), timeout_s)[0]:
                 return None
-            for body in self._deframer.feed(self.transport.read()):
-                self._admit(body)
-            if self.transport.datagrams:
-                self._deframer.end_datagram()
+            self.ingest(self.transport.read())
             timeout_s = max(deadline_s - time.monotonic(), 0.0)
-        return self._inbox.popleft() if self._inbox else None
+        return self.inbox.popleft() if self.inbox else None
+
+    def ingest(self, data: bytes) -> None:
+        for body in self._deframer.feed(data):
+            self._admit(body)
+        if self.transport.datagrams:
+            self._deframer.end_datagram()
 
     def _admit(self, body: bytes) -> None:
         message = decode(body, self.counters)
@@ -73,12 +84,12 @@ class Endpoint:
         elif not self.transport.from_peer:
             self.counters.unknown += 1
             return
-        elif message.sequence <= self._newest:
-            if message.sequence == self._newest:
+        elif message.sequence <= self.newest:
+            if message.sequence == self.newest:
                 self.counters.repeated += 1
             else:
                 self.counters.stale += 1
             return
-        self._newest = message.sequence
+        self.newest = message.sequence
         self.counters.received += 1
-        self._inbox.append(message)
+        self.inbox.append(message)

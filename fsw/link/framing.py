@@ -7,7 +7,7 @@ from cobs import cobs
 
 MAX_FRAME_BYTES = 16384
 # What CRC-32 gives over any message followed by its own little-endian CRC.
-_CRC_RESIDUE = 0x2144DF1C
+CRC_RESIDUE = 0x2144DF1C
 
 
 @dataclass
@@ -49,7 +49,7 @@ class Deframer:
                 checked = cobs.decode(piece) if len(piece) < MAX_FRAME_BYTES else b""
             except cobs.DecodeError:
                 checked = b""
-            if len(checked) >= 4 and crc32(checked) == _CRC_RESIDUE:
+            if len(checked) >= 4 and crc32(checked) == CRC_RESIDUE:
                 bodies.append(checked[:-4])
             else:
                 self._counters.damaged += 1

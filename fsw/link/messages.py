@@ -16,7 +16,7 @@ from fsw.link.framing import Counters, frame
 from fsw.records import MAX_WHEELS, Record, block, new
 
 PROTOCOL_VERSION = 1
-_HEADER_LENGTH = 5
+HEADER_LENGTH = 5
 
 
 class Kind(IntEnum):
@@ -100,7 +100,7 @@ def decode(body: bytes, counters: Counters) -> Message | None:
     """The message in a body, or None once the reason has been counted."""
     try:
         items = msgpack.unpackb(body)
-        version, kind, sequence, tick, _ = items[:_HEADER_LENGTH]
+        version, kind, sequence, tick, _ = items[:HEADER_LENGTH]
         sound = type(items) is list and type(version) is type(kind) is int
         sound = sound and type(sequence) is type(tick) is int and 0 <= tick < 2**53
     except (ValueError, TypeError, KeyError, msgpack.UnpackException):
@@ -112,7 +112,7 @@ def decode(body: bytes, counters: Counters) -> Message | None:
     if version != PROTOCOL_VERSION or types is None:
         counters.unknown += 1
         return None
-    fields = items[_HEADER_LENGTH:]
+    fields = items[HEADER_LENGTH:]
     if types:
         fields = fields[: len(types)]
         if len(fields) < len(types) or not all(map(isinstance, fields, types)):
@@ -126,9 +126,11 @@ class RecordCodec:
 
     def __init__(self, record: Record, wheel_count: int) -> None:
         layout = cast(Any, record).dtype
-        self._memory = cast(Any, block(record)).view(np.uint8).data
+        self.words = cast(Any, block(record)).view(np.int64)
+        # For each field: its first word, its length (0 for a scalar), and whether it is real.
+        self.shapes: list[tuple[int, int, bool]] = []
+        self._memory = self.words.view(np.uint8).data
         self._parts: list[int | slice] = []
-        self._lengths: list[int] = []
         pattern, position = "=", 0
         for name in layout.names:
             field = layout[name]
@@ -136,7 +138,8 @@ class RecordCodec:
             length = wheel_count if capacity == MAX_WHEELS else capacity
             pattern += f"{length}{'d' if field.base.kind == 'f' else 'q'}{8 * (capacity - length)}x"
             self._parts.append(slice(position, position + length) if field.shape else position)
-            self._lengths.append(length if field.shape else 0)
+            first_word = layout.fields[name][1] // 8
+            self.shapes.append((first_word, length if field.shape else 0, field.base.kind == "f"))
             position += length
         self._struct = struct.Struct(pattern)
 
@@ -148,7 +151,7 @@ class RecordCodec:
         """Fill the record and return True, or leave it untouched if the fields do not fit."""
         values: list[Any] = []
         try:
-            for length, field in zip(self._lengths, fields, strict=False):
+            for (_, length, _), field in zip(self.shapes, fields, strict=False):
                 if not length:
                     values.append(field)
                 elif type(field) is list and len(field) == length:

@@ -18,12 +18,13 @@ from fsw.maths.quaternions import (
     to_rotation,
     turn,
 )
-from fsw.maths.vectors import Vec3, add, add_scaled, apply, cross, dot, scale, store, vector
+from fsw.maths.vectors import Vec3, add, apply, cross, dot, scale, store, vector
 from fsw.model import Model
 from fsw.navigation.wheels import WheelTracks
 from fsw.records import Floats, Record, Stored3, Stored4
 
 ANGLE, RATE, DISTURBANCE, BIAS = range(4)
+_USE, _IGNORE, _BELIEVE = range(3)
 _GATE_SQUARED = 5.0**2
 # How long a model error is taken to persist. It sets how quickly the filter lets go of the model.
 _ERROR_MEMORY_S = 0.5
@@ -36,11 +37,20 @@ class NavigationSettings(Record):
     disturbance_sigma_rad_s2: Stored3
 
 
+class Trust(Record):
+    """How one sensor axis has been behaving."""
+
+    innovation: float  # the last one
+    scatter: float  # the variance of its noise, as seen from one reading to the next
+    was_outlier: bool
+
+
 class AxisFilter(Record):
-    estimate: Stored4  # the angle is a correction, folded into the attitude after every frame
-    covariance: Annotated[Floats, (4, 4)]
+    estimate: Stored4  # the angle is the turn since the last frame
+    covariance: Annotated[Floats, (4, 4)]  # upper triangle only
     gyro_time_s: float
-    gyro_outliers: int
+    gyro: Trust
+    tracker: Trust
 
 
 class Navigation(Record):
@@ -50,7 +60,6 @@ class Navigation(Record):
     gyro_bias_rad_s: Stored3
     has_attitude: bool
     tracker_time_s: float
-    tracker_outliers: int
     axes: Annotated[list[AxisFilter], 3]
 
 
@@ -76,12 +85,17 @@ def total_momentum(model: Model, tracks: WheelTracks, rate_body_rad_s: Vec3) -> 
 def _spread(axis: AxisFilter, elapsed_s: float) -> None:
     """Carry the covariance through angle' = rate, rate' = disturbance."""
     p, half_square = axis.covariance, 0.5 * elapsed_s * elapsed_s
-    for k in range(4):
-        p[ANGLE, k] += elapsed_s * p[RATE, k] + half_square * p[DISTURBANCE, k]
-        p[RATE, k] += elapsed_s * p[DISTURBANCE, k]
-    for k in range(4):
-        p[k, ANGLE] += elapsed_s * p[k, RATE] + half_square * p[k, DISTURBANCE]
-        p[k, RATE] += elapsed_s * p[k, DISTURBANCE]
+    angle_disturbance = p[ANGLE, DISTURBANCE] + elapsed_s * p[RATE, DISTURBANCE]
+    angle_disturbance += half_square * p[DISTURBANCE, DISTURBANCE]
+    rate_disturbance = p[RATE, DISTURBANCE] + elapsed_s * p[DISTURBANCE, DISTURBANCE]
+    angle_rate = p[ANGLE, RATE] + elapsed_s * p[RATE, RATE] + half_square * p[RATE, DISTURBANCE]
+    p[ANGLE, ANGLE] += elapsed_s * (p[ANGLE, RATE] + angle_rate)
+    p[ANGLE, ANGLE] += half_square * (p[ANGLE, DISTURBANCE] + angle_disturbance)
+    p[ANGLE, RATE] = angle_rate + elapsed_s * angle_disturbance
+    p[RATE, RATE] += elapsed_s * (p[RATE, DISTURBANCE] + rate_disturbance)
+    p[ANGLE, DISTURBANCE], p[RATE, DISTURBANCE] = angle_disturbance, rate_disturbance
+    p[ANGLE, BIAS] += elapsed_s * p[RATE, BIAS] + half_square * p[DISTURBANCE, BIAS]
+    p[RATE, BIAS] += elapsed_s * p[DISTURBANCE, BIAS]
 
 
 @kernel
@@ -96,12 +110,11 @@ def _predict(
     torque = add(vector(tracks.torque_body_nm), cross(rate, total_momentum(model, tracks, rate)))
     modelled = apply(model.inverse_free_inertia, scale(-1.0, torque))
     acceleration = add(modelled, vector(navigation.disturbance_body_rad_s2))
-    rotation = scale(elapsed_s, add_scaled(rate, 0.5 * elapsed_s, acceleration))
-    store_quaternion(navigation.attitude, turn(quaternion(navigation.attitude), rotation))
 
     model_variance = (model.inertia_error + model.torque_error) ** 2 * dot(modelled, modelled)
     for index in range(3):
         axis = navigation.axes[index]
+        axis.estimate[ANGLE] = elapsed_s * (rate[index] + 0.5 * elapsed_s * acceleration[index])
         axis.estimate[RATE] += elapsed_s * acceleration[index]
         _spread(axis, elapsed_s)
         sticking = 0.25 * tracks.doubtful_torque_nm * model.inverse_free_inertia[index, index]
@@ -120,57 +133,68 @@ def _correct(
     """A scalar update. `shared` is the covariance of each state with the measurement."""
     weight = 1.0 / variance
     for row in range(4):
-        axis.estimate[row] += shared[row] * weight * innovation
+        gain = shared[row] * weight
+        axis.estimate[row] += gain * innovation
         for column in range(4):
-            axis.covariance[row, column] -= shared[row] * shared[column] * weight
+            if column >= row:
+                axis.covariance[row, column] -= gain * shared[column]
+
+
+@kernel
+def _judge(trust: Trust, innovation: float, spread: float, sigma: float) -> tuple[int, float]:
+    """What to do with a reading, and its innovation's variance. `spread` is the estimate's part.
+
+    A sensor that turns noisy is given less weight. A lone outlier is a spike, and two that agree
+    are a real change.
+    """
+    variance = spread + max(sigma * sigma, 0.5 * trust.scatter)
+    # The cap keeps one spike from passing for lasting noise.
+    jump = min(0.5 * (innovation - trust.innovation) ** 2, _GATE_SQUARED * variance)
+    trust.scatter += 0.05 * (jump - trust.scatter)
+    outlier = innovation * innovation > _GATE_SQUARED * variance
+    agrees = trust.was_outlier and innovation * trust.innovation > 0.0
+    trust.innovation, trust.was_outlier = innovation, outlier
+    return (_BELIEVE if agrees else _IGNORE) if outlier else _USE, variance
 
 
 @kernel
 def _use_gyro(axis: AxisFilter, reading_rad_s: float, sigma_rad_s: float) -> None:
     p = axis.covariance
     innovation = reading_rad_s - axis.estimate[RATE] - axis.estimate[BIAS]
-    variance = p[RATE, RATE] + 2.0 * p[RATE, BIAS] + p[BIAS, BIAS] + sigma_rad_s**2
-    outlier = innovation**2 > _GATE_SQUARED * variance
-    axis.gyro_outliers = axis.gyro_outliers + 1 if outlier else 0
-    if axis.gyro_outliers == 1:
+    spread = p[RATE, RATE] + 2.0 * p[RATE, BIAS] + p[BIAS, BIAS]
+    verdict, variance = _judge(axis.gyro, innovation, spread, sigma_rad_s)
+    if verdict == _IGNORE:
         return
-    if outlier:
-        # It was no spike: something the model does not know has pushed the craft.
+    if verdict == _BELIEVE:
+        # Something that the model does not know has pushed the craft.
         p[RATE, RATE] += innovation**2
         p[DISTURBANCE, DISTURBANCE] += (innovation / _ERROR_MEMORY_S) ** 2
         variance += innovation**2
     shared = (
         p[ANGLE, RATE] + p[ANGLE, BIAS],
         p[RATE, RATE] + p[RATE, BIAS],
-        p[DISTURBANCE, RATE] + p[DISTURBANCE, BIAS],
-        p[BIAS, RATE] + p[BIAS, BIAS],
+        p[RATE, DISTURBANCE] + p[DISTURBANCE, BIAS],
+        p[RATE, BIAS] + p[BIAS, BIAS],
     )
     _correct(axis, shared, innovation, variance)
 
 
 @kernel
-def _use_tracker(model: Model, navigation: Navigation, error_rad: Vec3) -> None:
-    outlier = False
-    for index in range(3):
-        axis = navigation.axes[index]
-        variance = axis.covariance[ANGLE, ANGLE] + model.tracker_sigma_rad[index] ** 2
-        outlier |= (error_rad[index] - axis.estimate[ANGLE]) ** 2 > _GATE_SQUARED * variance
-    navigation.tracker_outliers = navigation.tracker_outliers + 1 if outlier else 0
-    if navigation.tracker_outliers == 1:
+def _use_tracker(axis: AxisFilter, angle_rad: float, sigma_rad: float) -> None:
+    p, innovation = axis.covariance, angle_rad - axis.estimate[ANGLE]
+    verdict, variance = _judge(axis.tracker, innovation, p[ANGLE, ANGLE], sigma_rad)
+    if verdict == _IGNORE:
         return
-    for index in range(3):
-        axis = navigation.axes[index]
-        p, innovation = axis.covariance, error_rad[index] - axis.estimate[ANGLE]
-        if outlier:
-            # The gyro fixes rate plus bias, so doubt is cast on how that sum is split.
-            split = (innovation / _ERROR_MEMORY_S) ** 2
-            p[ANGLE, ANGLE] += 100.0 * innovation**2
-            p[RATE, RATE] += split
-            p[BIAS, BIAS] += split
-            p[RATE, BIAS] -= split
-            p[BIAS, RATE] -= split
-        shared = p[ANGLE, ANGLE], p[RATE, ANGLE], p[DISTURBANCE, ANGLE], p[BIAS, ANGLE]
-        _correct(axis, shared, innovation, shared[0] + model.tracker_sigma_rad[index] ** 2)
+    if verdict == _BELIEVE:
+        # The gyro fixes rate plus bias, so doubt is cast on how that sum is split.
+        split = (innovation / _ERROR_MEMORY_S) ** 2
+        p[ANGLE, ANGLE] += 100.0 * innovation**2
+        variance += 100.0 * innovation**2
+        p[RATE, RATE] += split
+        p[BIAS, BIAS] += split
+        p[RATE, BIAS] -= split
+    shared = p[ANGLE, ANGLE], p[ANGLE, RATE], p[ANGLE, DISTURBANCE], p[ANGLE, BIAS]
+    _correct(axis, shared, innovation, variance)
 
 
 @kernel
@@ -205,14 +229,14 @@ def navigate(
             navigation.has_attitude = True
         if settings.filtered:
             error = to_rotation(difference(quaternion(navigation.attitude), normalise(seen)))
-            rate = vector(navigation.rate_body_rad_s)
-            _use_tracker(model, navigation, add_scaled(error, age_s, rate))
+            for index in range(3):
+                angle_rad = error[index] + age_s * navigation.rate_body_rad_s[index]
+                _use_tracker(navigation.axes[index], angle_rad, model.tracker_sigma_rad[index])
 
     x, y, z = navigation.axes[0].estimate, navigation.axes[1].estimate, navigation.axes[2].estimate
     if settings.filtered:
         corrected = turn(quaternion(navigation.attitude), (x[ANGLE], y[ANGLE], z[ANGLE]))
         store_quaternion(navigation.attitude, corrected)
-        x[ANGLE] = y[ANGLE] = z[ANGLE] = 0.0
     store(navigation.rate_body_rad_s, (x[RATE], y[RATE], z[RATE]))
     store(navigation.disturbance_body_rad_s2, (x[DISTURBANCE], y[DISTURBANCE], z[DISTURBANCE]))
     store(navigation.gyro_bias_rad_s, (x[BIAS], y[BIAS], z[BIAS]))

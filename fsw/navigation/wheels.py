@@ -73,7 +73,7 @@ def _follow_drive(
 @kernel
 def _take_reading(wheel: WheelModel, track: WheelTrack, speed_rad_s: float, time_s: float) -> None:
     reach_nms = 2.0 * wheel.typical_torque_nm * (time_s - track.reading_time_s)
-    reach_rad_s = reach_nms / wheel.inertia_kg_m2 + 8.0 * wheel.speed_sigma_rad_s
+    reach_rad_s = reach_nms * wheel.inverse_inertia + 8.0 * wheel.speed_sigma_rad_s
     impossible = track.has_reading and abs(speed_rad_s - track.speed_rad_s) > reach_rad_s
     # One impossible reading is a spike. Two in a row are believed: a wheel can seize.
     track.doubted_last = impossible and not track.doubted_last
@@ -109,15 +109,15 @@ def track_wheels(
             net_nm = math.copysign(max(abs(net_nm) - wheel.coulomb_nm, 0.0), net_nm)
             doubt_nm += wheel.stiction_nm
         net_nm -= sliding_friction(wheel, track.speed_rad_s, track.direction)
-        track.speed_rad_s += net_nm * ticks * model.period_s / wheel.inertia_kg_m2
+        track.speed_rad_s += net_nm * ticks * model.period_s * wheel.inverse_inertia
 
         reading = sensors.wheel_speed_rad_s[index]
         age_s = 1e-6 * sensors.wheel_age_us[index]
         time_s = sensors.sample_tick * model.period_s - age_s
         track.reading_is_new = time_s > track.reading_time_s + 2e-6 and math.isfinite(reading)
         if track.reading_is_new:
-            _take_reading(wheel, track, reading + net_nm * age_s / wheel.inertia_kg_m2, time_s)
-        turning = abs(track.speed_rad_s) > 4.0 * wheel.speed_sigma_rad_s
+            _take_reading(wheel, track, reading + net_nm * age_s * wheel.inverse_inertia, time_s)
+        turning = abs(track.speed_rad_s) > wheel.speed_doubt_rad_s
         track.direction = math.copysign(1.0, track.speed_rad_s) if turning else 0.0
 
         axis = vector(wheel.axis_body)

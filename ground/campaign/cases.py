@@ -173,7 +173,8 @@ class Cases:
         return _as_value(document, target, numbers), drawn
 
     def _attempt(self, random: np.random.Generator) -> Case:
-        document, drawn = self._full, {}
+        document = self._full
+        drawn: dict[str, Any] = {}
         for number, dispersion, target in self._dispersions:
             conditions = dispersion.when.items()
             if any(_value_at(document, tuple(key.split("."))) != want for key, want in conditions):

@@ -14,7 +14,7 @@ from ground.campaign.cases import Cases
 from ground.design.parameters import flight_parameters
 from ground.errors import RunError
 from ground.running.direct import CHANNELS, bench_for
-from ground.running.summary import Summary, first_onsets, summarise
+from ground.running.summary import Summary, explain, slowest_isolation_s, summarise
 from ground.scenario.loading import validate
 from ground.scenario.schema import Scenario
 from hil.bench import outcome
@@ -60,29 +60,41 @@ def sample_ticks(scenario: Scenario) -> int:
     return math.ceil(scenario.ticks / SAMPLES)
 
 
-def _judge_isolation(summary: Summary) -> dict[str, Any]:
+def _faults_flown(scenario: Scenario, ticks: int) -> list[dict[str, Any]]:
+    """As a monitored run would list them, with their sizes."""
+    faults, period_s = [], scenario.period_s
+    for fault in scenario.faults:
+        if (tick := tick_at(fault.at, period_s)) <= ticks:
+            entry = {"target": fault.target, "kind": fault.kind, "value": fault.value}
+            faults.append(entry | {"time_s": round(tick * period_s, 9), "cleared_s": fault.until})
+    return faults
+
+
+def _judge_isolation(scenario: Scenario, summary: Summary) -> dict[str, Any]:
     # Spikes and link faults are to be ridden out, not isolated.
     lasting = [f for f in summary["faults"] if f["target"] != "link" and f["kind"] != "spike"]
-    onsets, injected = first_onsets(lasting), first_onsets(summary["faults"])
+    faulty, delay_s = {fault["target"] for fault in lasting}, slowest_isolation_s(lasting)
     first = min(lasting, key=lambda fault: fault["time_s"], default=None)
     first_s = math.inf if first is None else first["time_s"]
-    named = {found["target"]: found["time_s"] for found in summary["detections"]}
-    blamed = [time_s for part, time_s in named.items() if time_s < injected.get(part, math.inf)]
-    delays = [named.get(part, -math.inf) - onset_s for part, onset_s in onsets.items()]
-    isolation = "healthy" if first is None else "right" if min(delays) >= 0 else "missed"
-    if any(time_s >= first_s for time_s in blamed):
+    blamed = (
+        explain(scenario, summary["faults"], summary["detections"])
+        if summary["false_alarms"]
+        else []
+    )
+    isolation = "healthy" if first is None else "missed" if delay_s is None else "right"
+    if any(found["time_s"] >= first_s for found in blamed):
         isolation = "wrong"
     return {
         "isolation": isolation,
-        "false_alarm": any(time_s < first_s for time_s in blamed),
-        "fault_target": "+".join(sorted(onsets)) or None,
+        "false_alarm": any(found["time_s"] < first_s for found in blamed),
+        "fault_target": "+".join(sorted(faulty)) or None,
         "fault_kind": first and first["kind"],
         "fault_value": first and first["value"],
         "fault_time_s": first and first_s,
-        "detected": "+".join(sorted(named)) or None,
+        "detected": "+".join(sorted(found["target"] for found in summary["detections"])) or None,
         "excluded": "+".join(summary["excluded"]) or None,
-        "healthy_excluded": any(part not in onsets for part in summary["excluded"]),
-        "isolation_time_s": round(max(delays), 9) if isolation == "right" else None,
+        "healthy_excluded": not faulty.issuperset(summary["excluded"]),
+        "isolation_time_s": delay_s if isolation == "right" else None,
     }
 
 
@@ -122,13 +134,8 @@ def run_batch(job: Job, numbers: range) -> bytes:
             more, more_flight = run_fused(block(flight), block(bench), every, *space)
             rows, flight_rows = rows + more, flight_rows + more_flight
 
-        result, period_s, faults = outcome(bench), scenario.period_s, []
-        for fault in scenario.faults:
-            if (tick := tick_at(fault.at, period_s)) <= result["ticks"]:
-                entry = {"target": fault.target, "kind": fault.kind, "value": fault.value}
-                faults.append(entry | {"time_s": round(tick * period_s, 9)})
-        summary = summarise(scenario, result, faults, [])
-        row = {name: summary.get(name) for name in COLUMNS} | _judge_isolation(summary)
+        summary = summarise(scenario, outcome(bench), _faults_flown(scenario, int(bench.tick)))
+        row = {name: summary.get(name) for name in COLUMNS} | _judge_isolation(scenario, summary)
         true = blocks["bench"][:rows]
         row |= _judge_estimate(row, true, blocks["flight"][:flight_rows])
         speeds = np.abs(blocks["truth"]["speed"][:rows]).max(axis=1)

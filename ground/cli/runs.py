@@ -30,9 +30,13 @@ def _port(link: str, port: str | None) -> str:
 
 
 def _claim(out: Path | None, force: bool) -> None:
+    from ground.running.run import RESULT_NAMES
+
     if out is None:
         return
-    for name in ("recording.mcap", "summary.json", "report.html", "table.json"):
+    if (out / "campaign.json").exists():
+        raise InputError(f"--out {out} holds a campaign; choose another folder")
+    for name in RESULT_NAMES:
         refuse_existing(out / name, force)
     nearest = next(folder for folder in (out, *out.absolute().parents) if folder.exists())
     if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
@@ -138,12 +142,14 @@ def fly(
     from ground.report.wording import timing_rows
     from ground.running.linked import Wiring
     from ground.running.run import run_scenario
+    from ground.running.summary import STOPPED_EARLY
 
     loaded = options.load(scenario, settings)
     checked = None if table is None else read_table(table, loaded)
     wiring = Wiring(link, realtime, bench=False, port=_port(link, port), peer_wait_s=wait)
     summary = run_scenario(loaded, wiring, False, None, checked, note, print_event)
-    if summary["error"]:
+    # The bench decides how long a run is, so an early goodbye is no failure here.
+    if summary["error"] and not summary["error"].startswith(STOPPED_EARLY):
         raise RunError(summary["error"])
     if as_json:
         print_json({key: summary[key] for key in ("ticks", "timing", "link")})

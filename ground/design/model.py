@@ -22,6 +22,19 @@ def is_filtered(scenario: Scenario) -> bool:
     return (scenario.navigation.method or default) == "filter"
 
 
+def check_period_s(scenario: Scenario) -> float:
+    """The time between the wheel monitor's checks."""
+    lags_s = each(believed_wheels(scenario).lag, 1) if scenario.wheels else []
+    asked_s = scenario.diagnosis.period or max([0.1, *lags_s])
+    return max(asked_s, scenario.sample_period_s(scenario.sensors.tachometer.rate))
+
+
+def tachometer_bias(scenario: Scenario) -> float:
+    """A bound, as a data sheet gives. The flight side is not told the sign, or which wheel."""
+    stated = scenario.model.tachometer_bias
+    return max(map(abs, each(scenario.sensors.tachometer.bias, 1))) if stated is None else stated
+
+
 def _sigmas(sensor: Any, count: int) -> list[float]:
     pairs = zip(each(sensor.noise, count), each(sensor.quantisation, count), strict=True)
     return [max(math.hypot(noise, step / math.sqrt(12)), _LEAST_SIGMA) for noise, step in pairs]
@@ -38,6 +51,8 @@ def model_parameters(scenario: Scenario) -> dict[str, Any]:
             typical_nm = _TYPICAL_ACCELERATION_RAD_S2 * float(np.trace(free)) / 3
         lags_s = (wheel["lag_s"] * (1 + sign * stated.lag_error) for sign in (0, -1, 1))
         wheel["typical_torque_nm"], wheel["speed_sigma_rad_s"] = typical_nm, sigma
+        wheel["speed_doubt_rad_s"] = 4 * sigma + tachometer_bias(scenario)
+        wheel["inverse_inertia"] = 1 / wheel["inertia_kg_m2"]
         wheel["lag_decay"] = [math.exp(-period_s / lag_s) if lag_s else 0.0 for lag_s in lags_s]
     return {
         "period_s": period_s,

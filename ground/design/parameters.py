@@ -7,7 +7,7 @@ import numpy as np
 from fsw.control.feedback import Law
 from fsw.events import Mode
 from fsw.model import UNLIMITED
-from ground.design.model import is_filtered, model_parameters
+from ground.design.model import check_period_s, is_filtered, model_parameters
 from ground.scenario.flight_sections import PAPER_METHODS
 from ground.scenario.plan import plan_parameters
 from ground.scenario.schema import Scenario
@@ -41,7 +41,7 @@ def _diagnosis(scenario: Scenario, model: dict[str, Any]) -> dict[str, Any]:
     return {
         "monitor": {
             "enabled": "wheel-monitor" in methods,
-            "period_s": diagnosis.period or max(0.1, *(wheel["lag_s"] for wheel in wheels)),
+            "period_s": check_period_s(scenario),
             "sigmas": diagnosis.sigmas,
             "persistence": diagnosis.persistence,
             "exclude_below": diagnosis.exclude_below,

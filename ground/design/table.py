@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ground.design.gains import Notify, design_gains
+from ground.design.model import tachometer_bias
 from ground.design.parameters import flight_parameters
 from ground.errors import InputError
 from ground.files import read_text, write_text
@@ -25,6 +26,7 @@ def _designed_for(scenario: Scenario) -> dict[str, Any]:
     sections = {"rate", "navigation", "control", "diagnosis", "allocation", "executive", "model"}
     known = scenario.model_dump(include=sections, exclude={"model": {"inertia", "wheels"}})
     unseen = {name: {"bias"} for name in ("gyro", "tracker", "tachometer")}
+    known["model"]["tachometer_bias"] = tachometer_bias(scenario)
     return known | {
         "body": {"inertia": believed_inertia(scenario)},
         "wheels": believed_wheels(scenario).model_dump(exclude={"initial_speed", "torque_scale"}),

@@ -19,7 +19,7 @@ from ground.recording.writer import CDR_HEADER, RECORDING_FORMAT
 from ground.running.run import RECORDING_NAME
 
 Columns = dict[str, Floats]
-_BATCH_BYTES = 4 << 20
+_BATCH_BYTES = 1 << 20
 
 
 @dataclass

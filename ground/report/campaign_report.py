@@ -101,7 +101,7 @@ def write_campaign_report(
         ),
         page.section(
             "Pointing error",
-            f"Over all cases, at {SAMPLES + 1} instants. Dashed is the {tolerance:g} deg tolerance.",
+            f"Over all cases, at {SAMPLES + 1} instants. Dashed is the {tolerance:g} deg limit.",
             _envelope(
                 scenario, tally, 0, 180 / math.pi, [tolerance], title="deg", type="log", dtick=1
             ),
@@ -127,7 +127,7 @@ def write_campaign_report(
     parts += [
         page.section(
             "Worst cases",
-            "Each command flies that case again, bit for bit, with any --link, and draws its own report.",
+            "Each command flies that case again, bit for bit, over any --link, and reports on it.",
             page.table(wording.worst_rows(summary), worst, last_is_code=True),
         ),
         page.section(

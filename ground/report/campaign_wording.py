@@ -81,12 +81,13 @@ def size_rows(summary: dict[str, Any]) -> list[tuple[str, ...]]:
 
 
 def worst_rows(summary: dict[str, Any]) -> list[tuple[str, ...]]:
-    rows = []
+    rows: list[tuple[str, ...]] = []
     for row in summary["worst"]:
         fault = "none"
         if row["fault_target"]:
             size = "" if row["fault_value"] is None else f" {row['fault_value']:.3g}"
-            fault = f"{row['fault_target']} {row['fault_kind']}{size} at {amount(row['fault_time_s'], 's')}"
+            onset = amount(row["fault_time_s"], "s")
+            fault = f"{row['fault_target']} {row['fault_kind']}{size} at {onset}"
         result = "diverged" if row["error"] else "met" if row["passed"] else "MISSED"
         settling = amount(row["settling_time_s"], "s", "never")
         rows.append(

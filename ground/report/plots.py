@@ -9,21 +9,22 @@ from fsw.records import Floats
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#8c8200", "#444444")
 GREEN, RED, AMBER, GREY = "#17753d", "#b3261e", "#b26a00", "#7a8594"
-MAX_POINTS = 3000
 
 Figure = dict[str, Any]
 
 
-def thin(times: Floats, values: Floats, most: int = MAX_POINTS) -> tuple[Floats, Floats]:
-    """Keep each stretch's lowest and highest sample, so that no peak is lost."""
-    if len(times) <= most:
+def thin(times: Floats, values: Floats, edges: Floats) -> tuple[Floats, Floats]:
+    """Keep the lowest and highest sample between each pair of edges, so that no peak is lost."""
+    if len(times) <= 2 * len(edges):
         return times, values
-    width = -(-2 * len(times) // most)
-    starts = np.arange(0, len(times), width)
-    stretches = np.pad(values, (0, len(starts) * width - len(values)), "edge").reshape(-1, width)
-    extremes = np.concatenate([starts + stretches.argmin(1), starts + stretches.argmax(1), [0]])
-    kept = np.unique(np.append(extremes.clip(max=len(times) - 1), len(times) - 1))
-    return times[kept], values[kept]
+    starts = np.unique(np.searchsorted(times, np.append(edges[edges <= times[-1]], times[0])))
+    lengths, kept = np.diff(starts, append=len(times)), [np.array([0, len(times) - 1])]
+    for extreme in (np.fmin, np.fmax):
+        hits = np.flatnonzero(values == np.repeat(extreme.reduceat(values, starts), lengths))
+        firsts = np.searchsorted(hits, starts)
+        kept.append(hits[firsts[firsts < len(hits)]])
+    chosen = np.unique(np.concatenate(kept))
+    return times[chosen], values[chosen]
 
 
 def rounded(values: Floats, digits: int = 5) -> list[float | None]:
@@ -31,7 +32,6 @@ def rounded(values: Floats, digits: int = 5) -> list[float | None]:
 
 
 def line(name: str, times: Floats, values: Floats, colour: str, **style: Any) -> dict[str, Any]:
-    times, values = thin(times, values)
     return {
         "type": "scatter",
         "mode": "lines",

@@ -17,7 +17,7 @@ from ground.report.plots import AMBER, COLOURS, GREEN, GREY, RED
 _RPM = 30 / math.pi
 _DEGREES = 180 / math.pi
 _MAX_EVENTS = 200
-_KEPT_POINTS = 200_000
+_BUCKETS = 1200
 _LANES = {
     "injection": ("Injected", RED),
     "fault": ("Concluded", AMBER),
@@ -29,38 +29,24 @@ class _Drawing:
     def __init__(self, recording: Recording) -> None:
         self.recording = recording
         self.series: dict[tuple[str, str], tuple[Floats, Floats]] = {}
+        edges = None
         for channel, batch in recording.batches():
+            edges = _bucket_edges(recording.scenario) if edges is None else edges
             for name, values in batch.items():
-                old_times, old_values = self.series.get((channel, name), ((), ()))
-                joined = np.append(old_times, batch["time_s"]), np.append(old_values, values)
-                self.series[channel, name] = joined
-                if len(joined[0]) > _KEPT_POINTS:
-                    # Thinning batch by batch keeps memory flat for a run of any length.
-                    self.series[channel, name] = _evenly_thinned(*joined)
+                times, kept = self.series.get((channel, name), ((), ()))
+                # Thinning batch by batch keeps memory flat for a run of any length.
+                joined = np.append(times, batch["time_s"]), np.append(kept, values)
+                self.series[channel, name] = plots.thin(*joined, edges)
         self.end_s = max((times[-1] for times, _ in self.series.values()), default=0.0)
         self.settled_s = (recording.summary or {}).get("settling_time_s")
         self.wheels = range(1, len((recording.scenario["wheels"] or {}).get("axes", ())) + 1)
-        self.window = self._window()
-
-    def _window(self) -> tuple[float, float]:
-        """The whole run, or the eventful part of a long one."""
-        steps = [step for step in self.recording.scenario["guidance"] if step["at"] > 0]
-        times = [step["at"] + part for step in steps for part in (0, step["duration"] or 0)]
-        times += [event["time_s"] for event in self.recording.events if event["time_s"] > 1]
-        times += [0.0, self.settled_s] if self.settled_s else []
-        if not times or self.end_s < 1800 or max(times) - min(times) > 0.2 * self.end_s:
-            return 0.0, self.end_s
-        margin_s = max(0.2 * (max(times) - min(times)), 60.0)
-        return max(min(times) - margin_s, 0.0), min(max(times) + margin_s, self.end_s)
+        start_s, end_s = _eventful(recording.scenario)
+        self.window = start_s if start_s < self.end_s else 0.0, min(end_s, self.end_s)
 
     def line(
         self, label: str, key: tuple[str, str], colour: str, factor: float = 1, **style: Any
     ) -> Any:
         times, values = self.series[key]
-        inside = (times >= self.window[0]) & (times <= self.window[1])
-        around = (times < self.window[0], inside, times > self.window[1])
-        pieces = [plots.thin(times[part], values[part], 1500) for part in around]
-        times, values = (np.concatenate(parts) for parts in zip(*pieces, strict=True))
         return plots.line(label, times, values * factor, colour, **style)
 
     def per_wheel(self, channel: str, column: str, suffix: str = "", **style: Any) -> list[Any]:
@@ -87,7 +73,7 @@ class _Drawing:
             return ""
         if not any(abs(value or 0) > 1e-12 for trace in traces for value in trace["y"]):
             y_axis.setdefault("range", (-1, 1))  # or rounding error would fill the plot
-        marks = {"fault_injected": RED, "wheel_isolated": AMBER}
+        marks = {"fault_injected": RED, "wheel_isolated": AMBER, "isolation_reported": AMBER}
         events = [event for event in self.recording.events if event["event"] in marks]
         shapes = [plots.moment(event["time_s"], marks[event["event"]]) for event in events[:40]]
         shapes += [plots.moment(self.settled_s, GREEN)] if self.settled_s else []
@@ -143,14 +129,22 @@ class _Drawing:
         return drawn + page.table(rows)
 
 
-def _evenly_thinned(times: Floats, values: Floats) -> tuple[Floats, Floats]:
-    """Thin each twentieth of the span alike, so that early parts do not fade with each pass."""
-    cuts = np.searchsorted(times, np.linspace(times[0], times[-1], 21)[1:-1])
-    parts = zip(np.split(times, cuts), np.split(values, cuts), strict=True)
-    thinned = [plots.thin(*part, _KEPT_POINTS // 40) for part in parts]
-    return np.concatenate([part[0] for part in thinned]), np.concatenate(
-        [part[1] for part in thinned]
-    )
+def _eventful(scenario: dict[str, Any]) -> tuple[float, float]:
+    """The whole run or, in a long one that mostly holds, the stretch around its manoeuvres."""
+    duration_s, steps = scenario["duration"], scenario["guidance"]
+    times = [step["at"] + part for step in steps for part in (0, step["duration"] or 0)]
+    if duration_s < 1800 or not any(times):
+        return 0.0, duration_s
+    times += [fault["at"] for fault in scenario["faults"]]
+    margin_s = max(0.2 * (max(times) - min(times)), 60.0)
+    if margin_s > 0.05 * duration_s:
+        return 0.0, duration_s
+    return max(min(times) - margin_s, 0.0), min(max(times) + margin_s, duration_s)
+
+
+def _bucket_edges(scenario: dict[str, Any]) -> Floats:
+    whole = np.linspace(0, scenario["duration"], _BUCKETS)
+    return np.union1d(whole, np.linspace(*_eventful(scenario), _BUCKETS))
 
 
 def _evidence(drawing: _Drawing) -> Iterator[tuple[str, str, str]]:
@@ -215,7 +209,7 @@ def _evidence(drawing: _Drawing) -> Iterator[tuple[str, str, str]]:
         )
     yield (
         "Unallocated torque",
-        "Asked for by the control law, but beyond the wheels. A slew saturates them on purpose.",
+        "Asked for, but beyond the wheels: brief in a fast slew, and lasting once they are full.",
         plot(drawing.per_axis("flight", "unallocated_{}_nm"), "N m"),
     )
     if drawing.story():

@@ -22,13 +22,13 @@ def story(summary: dict[str, Any]) -> str:
     sentences = [f"The run did not finish: {summary['error']}."] if summary["error"] else []
     if summary["mode"] is None:
         return " ".join(sentences or ["The plant ran open loop, with no flight software."])
-    found = {item["target"]: item["time_s"] for item in summary["detections"]}
+    named = {item["target"]: item["time_s"] for item in summary["detections"]}
     for fault in summary["faults"][:6]:
         target, start_s = fault["target"], fault["time_s"]
         text = f"The {target} fault ({fault['kind']}) at {amount(start_s, 's')}"
-        if found.get(target, -1) >= start_s:
-            sentences.append(f"{text} was isolated in {amount(found.pop(target) - start_s, 's')}.")
-        elif target == "link" or any(item["target"] == target for item in summary["detections"]):
+        if fault["isolation_time_s"] is not None:
+            sentences.append(f"{text} was isolated in {amount(fault['isolation_time_s'], 's')}.")
+        elif target == "link" or named.get(target, math.inf) <= start_s:
             sentences.append(f"{text} was injected.")
         else:
             sentences.append(f"{text} was not isolated.")
@@ -43,6 +43,8 @@ def story(summary: dict[str, Any]) -> str:
     for axis in summary["lost_axes"]:
         direction = ", ".join(f"{round(part, 2) + 0.0:g}" for part in axis)
         sentences.append(f"The wheels that are left give no torque about ({direction}).")
+    if full := summary["full_wheels"]:
+        sentences.append(f"The speed limit was reached by {', '.join(full)}.")
     settled_s = summary["settling_time_s"]
     if settled_s is not None:
         since = f"settled at {amount(settled_s, 's')}" if settled_s else "held throughout"

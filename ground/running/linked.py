@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from fsw.channels import columns
-from fsw.executive.process import flight_tick
+from fsw.executive.exchange import flight_tick
 from fsw.executive.service import Orders
 from fsw.kernel import is_compiled
 from fsw.link.messages import Kind, bytes_per_tick
@@ -89,6 +89,7 @@ def _launch(
         children["flight"] = stack.enter_context(closing(Child("flight", "fsw")))
     if wiring.bench:
         bench_orders["parameters"] = bench_parameters(scenario)
+        bench_orders["parameters"]["score"]["logs_status"] = not wiring.flight
         children["bench"].instruct(bench_orders)
         if wiring.link == "udp":
             orders["port"] = children["bench"].link_port
@@ -176,7 +177,10 @@ def run_linked(
             )
         error = _collect(list(children.values()), monitor, scenario.wheel_count)
     results = {name: child.result for name, child in children.items() if child.result}
+    if error and not any(result["ticks"] > 0 for result in results.values()):
+        raise RunError(error)
     return {
+        "timing": {"overruns": None, "skipped_ticks": None},
         **results.get("flight", {}),
         **results.get("bench", {}),
         "error": error,

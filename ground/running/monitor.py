@@ -30,22 +30,21 @@ class Monitor:
     ) -> None:
         self.sink = sink
         self.faults: list[dict[str, Any]] = []
-        self.lost_axes: list[list[float]] = []
-        self._lost_tick = -1
+        self.full_wheels: set[str] = set()
         self._period_s = period_s
         self._announce = announce
 
     def event(self, tick: int, code: int, part: int, values: list[float]) -> None:
         label = _LABELS[code](int(values[0])).name.lower() if code in _LABELS else ""
         event = {"time_s": round(tick * self._period_s, 9)} | describe(code, part, values, label)
+        fault = {"target": event["target"], "kind": label}
         if code == Event.FAULT_INJECTED:
-            self.faults.append(
-                {"target": event["target"], "kind": label, "time_s": event["time_s"]}
-            )
-        elif code == Event.AXIS_LOST:
-            # Each loss of a wheel names all the lost axes afresh.
-            self.lost_axes = [*(self.lost_axes if tick == self._lost_tick else []), values]
-            self._lost_tick = tick
+            self.faults.append(fault | {"time_s": event["time_s"], "cleared_s": None})
+        elif code == Event.FAULT_CLEARED:
+            active = (f for f in self.faults if f.items() >= (fault | {"cleared_s": None}).items())
+            next(active, {})["cleared_s"] = event["time_s"]
+        elif code == Event.WHEEL_FULL:
+            self.full_wheels.add(str(event["target"]))
         if self.sink is not None:
             self.sink.add_event(event)
         self._announce(event)

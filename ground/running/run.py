@@ -3,7 +3,7 @@
 import json
 import time
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ from ground.running.summary import Summary, summarise
 from ground.scenario.schema import Scenario
 
 RECORDING_NAME = "recording.mcap"
+RESULT_NAMES = ("summary.json", RECORDING_NAME, "report.html", "table.json")
 
 
 def fresh_folder(name: str) -> Path:
@@ -32,6 +33,11 @@ def fresh_folder(name: str) -> Path:
             raise InputError(f"cannot make {folder}: {error.strerror}; use --out") from error
         return folder
     raise InputError("cannot make a folder under runs/; use --out")
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()
 
 
 def _check_wiring(scenario: Scenario, wiring: Wiring) -> None:
@@ -61,19 +67,24 @@ def run_scenario(
         if record:
             from ground.recording.writer import Recorder
 
-            folder = folder or fresh_folder(scenario.name)
+            if folder is None:
+                folder = fresh_folder(scenario.name)
+                stack.callback(_remove_if_empty, folder)
             recorder = stack.enter_context(Recorder(folder / RECORDING_NAME, scenario, table))
         monitor = Monitor(scenario.period_s, recorder, announce)
         if wiring.link == "direct" or scenario.is_open_loop:
             outcome = run_direct(scenario, parameters, monitor, notify)
         else:
             outcome = run_linked(scenario, parameters, wiring, monitor, notify)
-        summary = summarise(scenario, outcome, monitor.faults, monitor.lost_axes)
+        outcome["full_wheels"] = sorted(monitor.full_wheels)
+        summary = summarise(scenario, outcome, monitor.faults)
         summary["out"] = None if folder is None else str(folder)
         if recorder is not None:
             recorder.add_summary(summary)
     if folder is not None:
         write_text(folder / "summary.json", json.dumps(summary, indent=1) + "\n")
+        for name in RESULT_NAMES[2:] if record else RESULT_NAMES[1:]:
+            (folder / name).unlink(missing_ok=True)  # an earlier run's, which --force replaces
         if record:
             from ground.report.run_report import write_report
 

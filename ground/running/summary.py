@@ -3,10 +3,14 @@
 import math
 from typing import Any
 
+from fsw.diagnosis.wheel_monitor import WINDOWS
+from ground.design.model import check_period_s
+from ground.scenario.craft import lost_axes
 from ground.scenario.schema import Scenario
 
 Summary = dict[str, Any]
 
+STOPPED_EARLY = "the run was stopped"
 _FIGURES = (
     "mode",
     "settling_time_s",
@@ -24,19 +28,38 @@ _NO_TIMING = {
 }
 
 
-def first_onsets(faults: list[dict[str, Any]]) -> dict[str, float]:
-    return {
-        fault["target"]: fault["time_s"] for fault in sorted(faults, key=lambda f: -f["time_s"])
+def explain(
+    scenario: Scenario, faults: list[dict[str, Any]], detections: list[dict[str, Any]]
+) -> list[dict[str, Any]]:
+    """Give each fault its `isolation_time_s`, and return the detections that no fault explains.
+
+    A detection is put down to its part's latest fault that had begun and had not long cleared.
+    """
+    memory_s = (max(WINDOWS) + scenario.diagnosis.persistence) * check_period_s(scenario)
+    for fault in faults:
+        fault["isolation_time_s"] = None
+    unexplained = []
+    for found in detections:
+        causes = [
+            fault
+            for fault in faults
+            if fault["target"] == found["target"] and fault["time_s"] <= found["time_s"]
+            if fault["cleared_s"] is None or found["time_s"] <= fault["cleared_s"] + memory_s
+        ]
+        if causes:
+            cause = max(causes, key=lambda fault: fault["time_s"])
+            cause["isolation_time_s"] = round(found["time_s"] - cause["time_s"], 9)
+        else:
+            unexplained.append(found)
+    return unexplained
+
+
+def slowest_isolation_s(faults: list[dict[str, Any]]) -> float | None:
+    """Over the parts that these faults struck; None if one of them was never isolated."""
+    delays = {
+        f["target"]: f["isolation_time_s"] for f in faults if f["isolation_time_s"] is not None
     }
-
-
-def isolation_delays(
-    faults: list[dict[str, Any]], detections: list[dict[str, Any]]
-) -> list[float | None]:
-    """For each detection, the time since its part's first fault; None for a false alarm."""
-    onsets = first_onsets(faults)
-    delays = (found["time_s"] - onsets.get(found["target"], math.inf) for found in detections)
-    return [round(delay, 9) if delay >= 0 else None for delay in delays]
+    return max(delays.values()) if faults and all(f["target"] in delays for f in faults) else None
 
 
 def _requirements(scenario: Scenario, summary: Summary) -> list[dict[str, Any]]:
@@ -60,21 +83,13 @@ def _requirements(scenario: Scenario, summary: Summary) -> list[dict[str, Any]]:
     return rows
 
 
-def summarise(
-    scenario: Scenario,
-    outcome: dict[str, Any],
-    faults: list[dict[str, Any]],
-    lost_axes: list[list[float]],
-) -> Summary:
-    detections = outcome.get("detections", [])
-    delays = isolation_delays(faults, detections)
-    delay_of = {found["target"]: delay for found, delay in zip(detections, delays, strict=True)}
-    wheel_delays = [delay_of.get(part) for part in first_onsets(faults) if part.startswith("wheel")]
-    known_delays = [delay for delay in wheel_delays if delay is not None]
+def summarise(scenario: Scenario, outcome: dict[str, Any], faults: list[dict[str, Any]]) -> Summary:
+    detections, excluded = outcome.get("detections", []), outcome.get("excluded", [])
+    false_alarms = explain(scenario, faults, detections)
     ticks = outcome.get("ticks", 0)
     error = outcome.get("failure") or outcome.get("error")
     if error is None and ticks < scenario.ticks:
-        error = f"the run was stopped at tick {ticks} of {scenario.ticks}"
+        error = f"{STOPPED_EARLY} at tick {ticks} of {scenario.ticks}"
     summary = {
         "passed": False,
         "scenario": scenario.name,
@@ -84,14 +99,15 @@ def summarise(
         **{name: outcome.get(name) for name in _FIGURES},
         "faults": faults,
         "detections": detections,
-        "false_alarms": delays.count(None),
-        "isolation_time_s": max(known_delays, default=None)
-        if known_delays == wheel_delays
-        else None,
-        "excluded": outcome.get("excluded", []),
-        "lost_axes": lost_axes,
+        "false_alarms": len(false_alarms),
+        "isolation_time_s": slowest_isolation_s([f for f in faults if f["target"][:5] == "wheel"]),
+        "excluded": excluded,
+        "lost_axes": lost_axes(scenario, excluded) if excluded else [],
+        "full_wheels": outcome.get("full_wheels", []),
         "digest": outcome.get("digest"),
-        "timing": outcome.get("timing", _NO_TIMING) | {"scheduling": outcome.get("scheduling")},
+        "timing": _NO_TIMING
+        | outcome.get("timing", {})
+        | {"scheduling": outcome.get("scheduling")},
         "link": outcome.get("link"),
         "telemetry_dropped": outcome.get("telemetry_dropped", 0),
     }

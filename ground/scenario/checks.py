@@ -6,15 +6,20 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fsw.allocation.authority import LOST_BELOW
 from fsw.guidance.reference import MAX_SEGMENTS
 from ground.errors import KeyedError
-from ground.scenario.craft import believed_inertia, believed_wheels, free_inertia, wheel_fields
+from ground.scenario.craft import (
+    believed_inertia,
+    believed_wheels,
+    free_inertia,
+    lost_axes,
+    wheel_fields,
+)
 from ground.scenario.plant_sections import Wheels
 from ground.scenario.schema import Scenario
 from ground.scenario.values import Section, each
 from hil.bench import MAX_RATE_RAD_S
-from hil.plant.body import MAX_STEP_S
+from hil.plant.wheel import MAX_STEP_S
 from hil.vocabulary import MAX_FAULTS, FaultError, check
 
 MAX_TICKS = 10**9
@@ -82,9 +87,8 @@ def _check_wheels(scenario: Scenario, wheels: Wheels) -> None:
         if wheel["viscous_nm_s"] * MAX_STEP_S > wheel["inertia_kg_m2"]:
             cause = f"would stop the wheel in under {MAX_STEP_S} s; check its unit"
             raise KeyedError("wheels.viscous_friction", cause)
-    _, strengths, directions = np.linalg.svd(believed.axes)
-    if strengths[2] < LOST_BELOW and not scenario.is_open_loop:
-        axis = ", ".join(f"{part:.2f}" for part in directions[2] + 0.0)
+    if not scenario.is_open_loop and (lost := lost_axes(scenario)):
+        axis = ", ".join(f"{part:.2f}" for part in lost[0])
         key = "model.wheels.axes" if scenario.model.wheels.axes else "wheels.axes"
         raise KeyedError(key, f"the axes do not span: they give no torque about ({axis})")
 

@@ -1,9 +1,12 @@
 """The wheels and inertia of a scenario, as the plant has them and as the flight side believes."""
 
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from fsw.allocation.authority import LOST_BELOW
 from fsw.model import UNLIMITED
 from fsw.records import Floats
 from ground.scenario.plant_sections import Wheels
@@ -19,6 +22,19 @@ def believed_wheels(scenario: Scenario) -> Wheels:
 
 def believed_inertia(scenario: Scenario) -> list[list[float]]:
     return scenario.model.inertia or scenario.body.inertia
+
+
+def lost_axes(scenario: Scenario, excluded: Sequence[str] = ()) -> list[list[float]]:
+    """The body axes about which the other wheels give next to no torque."""
+    axes = np.array(believed_wheels(scenario).axes)
+    axes[[int(name.removeprefix("wheel")) - 1 for name in excluded]] = 0.0
+    strengths, directions = np.linalg.eigh(axes.T @ axes)
+    lost = (
+        axis
+        for axis, strength in zip(directions.T.tolist(), strengths, strict=True)
+        if strength < LOST_BELOW**2
+    )
+    return [[math.copysign(1, max(axis, key=abs)) * part + 0.0 for part in axis] for axis in lost]
 
 
 def free_inertia(inertia: list[list[float]], wheels: Wheels) -> Floats:

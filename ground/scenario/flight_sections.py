@@ -44,6 +44,8 @@ class Model(Section):
     """The most that a wheel's friction may differ. It sets thresholds."""
     gyro_bias: values.AngularRate = 1e-3
     """Expected size of the gyro's bias at the start."""
+    tachometer_bias: Annotated[float, Quantity("rad/s", least=0)] | None = None
+    """The most that a tachometer may be off; the largest stated bias if left out."""
     disturbance: Annotated[float, Quantity("N m", above=0)] | None = None
     """Expected size of outside torques; a thousandth of a wheel's torque if left out."""
     wheels: ModelWheels = ModelWheels()

@@ -79,7 +79,7 @@ def to_si(value: Any, unit: str) -> float:
     elif isinstance(value, bool) or not isinstance(value, int | float):
         raise ValueError(f"expected a number{f' in {unit}' if unit else ''}, not {value!r:.60}")
     if not abs(value) < 1e30:
-        raise ValueError("must be a finite number")
+        raise ValueError("must be a finite number, below 1e30")
     return float(value)
 
 

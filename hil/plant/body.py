@@ -25,9 +25,7 @@ from fsw.maths.vectors import (
 from fsw.records import MAX_WHEELS, Record, Stored3, Stored3x3, Stored4
 from hil.plant.environment import Environment, external_torque
 from hil.plant.faults import Faults
-from hil.plant.wheel import Wheel, begin_step, comes_to_rest, set_step
-
-MAX_STEP_S = 0.02
+from hil.plant.wheel import MAX_STEP_S, Wheel, begin_step, comes_to_rest, set_step
 
 
 class Body(Record):
@@ -56,6 +54,7 @@ def start_body(body: Body) -> None:
         axis = vector(wheel.axis_body)
         momentum = add_scaled(momentum, wheel.inertia_kg_m2 * wheel.speed_rad_s, axis)
         wheel.momentum_nms = wheel.inertia_kg_m2 * (wheel.speed_rad_s + dot(axis, rate))
+        wheel.inverse_inertia = 1.0 / wheel.inertia_kg_m2
     store(body.momentum_body_nms, momentum)
     body.locked = -1
 
@@ -74,8 +73,8 @@ def _refit_inertia(body: Body, locked: int) -> None:
 
 
 @kernel
-def _free_momentum(body: Body) -> Vec3:
-    """What the free rotors hold. A locked one is part of the body."""
+def _finish_step(body: Body, faults: Faults) -> bool:
+    """Take up each rotor's change and work out the rates. Return whether friction caught one."""
     stored: Vec3 = ZERO
     locked = 0
     for index in range(body.wheel_count):
@@ -83,24 +82,23 @@ def _free_momentum(body: Body) -> Vec3:
         if wheel.locked:
             locked |= 1 << index
         else:
+            wheel.momentum_nms, wheel.change_nms = wheel.momentum_nms + wheel.change_nms, 0.0
             stored = add_scaled(stored, wheel.momentum_nms, vector(wheel.axis_body))
     if locked != body.locked:
         _refit_inertia(body, locked)
-    return stored
-
-
-@kernel
-def _update_rates(body: Body) -> None:
-    stored = _free_momentum(body)
     rate = apply(body.inverse_inertia, subtract(vector(body.momentum_body_nms), stored))
     store(body.rate_body_rad_s, rate)
+    caught = False
     for index in range(body.wheel_count):
         wheel = body.wheels[index]
         carried = dot(vector(wheel.axis_body), rate)
         if wheel.locked:
             wheel.speed_rad_s, wheel.momentum_nms = 0.0, wheel.inertia_kg_m2 * carried
         else:
-            wheel.speed_rad_s = wheel.momentum_nms / wheel.inertia_kg_m2 - carried
+            wheel.speed_rad_s = wheel.momentum_nms * wheel.inverse_inertia - carried
+            if comes_to_rest(wheel, faults.effects[index]):
+                wheel.locked = caught = True
+    return caught
 
 
 @kernel
@@ -126,9 +124,43 @@ def _along(q: Quaternion, step_s: float, slope: Quaternion) -> Quaternion:
 
 
 @kernel
-def _runge_kutta(body: Body, time_s: float, step_s: float) -> None:
+def _viscous_stage(body: Body, rate: Vec3, stage: int, weight_s: float, offset_s: float) -> Vec3:
+    """The one torque that depends on the state, so that each rotor needs stages of its own."""
+    drag: Vec3 = ZERO
+    for index in range(body.wheel_count):
+        wheel = body.wheels[index]
+        if not wheel.locked:
+            axis = vector(wheel.axis_body)
+            relative_nms = wheel.stage_nms - wheel.inertia_kg_m2 * dot(axis, rate)
+            drag_nm = -wheel.damping_per_s * relative_nms
+            wheel.change_nms += weight_s * drag_nm
+            slope = wheel.torque_nm[(stage + 1) // 2] + drag_nm
+            wheel.stage_nms = wheel.momentum_nms + offset_s * slope
+            drag = add_scaled(drag, drag_nm, axis)
+    return drag
+
+
+@kernel
+def _runge_kutta(body: Body, faults: Faults, time_s: float, step_s: float) -> None:
+    # What the free rotors hold, and the torque on them early and midway. A locked one is body.
+    first_stored = early = midway = ZERO
+    locked, viscous = 0, False
+    for index in range(body.wheel_count):
+        wheel = body.wheels[index]
+        begin_step(wheel, faults.effects[index], step_s)
+        if wheel.locked:
+            locked |= 1 << index
+        else:
+            axis = vector(wheel.axis_body)
+            first_stored = add_scaled(first_stored, wheel.momentum_nms, axis)
+            early = add_scaled(early, wheel.torque_nm[0], axis)
+            midway = add_scaled(midway, wheel.torque_nm[1], axis)
+            viscous |= wheel.damping_per_s > 0.0
+    if locked != body.locked:
+        _refit_inertia(body, locked)
+
     first_attitude, first_momentum = quaternion(body.attitude), vector(body.momentum_body_nms)
-    attitude, momentum, stored = first_attitude, first_momentum, _free_momentum(body)
+    attitude, momentum, stored = first_attitude, first_momentum, first_stored
     last_attitude, last_momentum, offset_s = first_attitude, first_momentum, 0.0
     for stage in range(4):
         weight_s = step_s * (1 / 3 if stage == 1 or stage == 2 else 1 / 6)
@@ -142,18 +174,10 @@ def _runge_kutta(body: Body, time_s: float, step_s: float) -> None:
         offset_s = step_s if stage == 2 else 0.5 * step_s
         attitude = _along(first_attitude, offset_s, attitude_slope)
         momentum = add_scaled(first_momentum, offset_s, momentum_slope)
-        stored = ZERO
-        for index in range(body.wheel_count):
-            wheel = body.wheels[index]
-            if wheel.locked:
-                continue
-            axis, slope = vector(wheel.axis_body), wheel.torque_nm[(stage + 1) // 2]
-            if wheel.damping_per_s:
-                relative_nms = wheel.stage_nms - wheel.inertia_kg_m2 * dot(axis, rate)
-                slope -= wheel.damping_per_s * relative_nms
-            wheel.change_nms += weight_s * slope
-            wheel.stage_nms = wheel.momentum_nms + offset_s * slope
-            stored = add_scaled(stored, wheel.stage_nms, axis)
+        stored = add_scaled(first_stored, offset_s, early if stage == 0 else midway)
+        if viscous:
+            drag = _viscous_stage(body, rate, stage, weight_s, offset_s)
+            stored = add_scaled(stored, offset_s, drag)
     store_quaternion(body.attitude, normalise(last_attitude))
     store(body.momentum_body_nms, last_momentum)
 
@@ -167,18 +191,8 @@ def integrate(body: Body, faults: Faults, time_s: float, interval_s: float) -> N
         for index in range(body.wheel_count):
             set_step(body.wheels[index], body.step_s)
     for step in range(body.steps):
-        for index in range(body.wheel_count):
-            wheel = body.wheels[index]
-            begin_step(wheel, faults.effects[index], body.step_s)
-            wheel.stage_nms, wheel.change_nms = wheel.momentum_nms, 0.0
-        _runge_kutta(body, time_s + step * body.step_s, body.step_s)
-        for index in range(body.wheel_count):
-            body.wheels[index].momentum_nms += body.wheels[index].change_nms
-        _update_rates(body)
-        caught = False
-        for index in range(body.wheel_count):
-            wheel = body.wheels[index]
-            if not wheel.locked and comes_to_rest(wheel, faults.effects[index]):
-                wheel.locked = caught = True
-        if caught:
-            _update_rates(body)
+        _runge_kutta(body, faults, time_s + step * body.step_s, body.step_s)
+        # Catching a rotor moves its momentum to the body, so the rates are worked out again.
+        for _ in range(MAX_WHEELS + 1):
+            if not _finish_step(body, faults):
+                break

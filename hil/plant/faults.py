@@ -71,16 +71,16 @@ def add_fault(faults: Faults, injection: Injection, period_s: float, earliest_ti
 
 
 def clear_faults(faults: Faults, target: str, kind: str | None, tick: int) -> None:
-    """End at `tick` the target's faults, or those of one kind, that have begun by then."""
+    """End at `tick` the target's faults, or those of one kind, and drop those still to come."""
     part, cleared = part_of(target), False
     if kind is not None:
         word_for(target, kind)
     for fault in faults.schedule[: faults.count]:
         chosen = fault.part == part and (kind is None or fault.kind == FaultKind[kind.upper()])
-        if chosen and fault.start_tick <= tick < fault.end_tick:
+        if chosen and tick < fault.end_tick:
             fault.end_tick, cleared = tick, True
     if not cleared:
-        raise FaultError("target", f"{target} has no active {f'{kind} ' if kind else ''}fault")
+        raise FaultError("target", f"{target} has no {f'{kind} ' if kind else ''}fault to clear")
     faults.next_change_tick = 0
 
 

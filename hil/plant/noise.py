@@ -5,16 +5,28 @@ import math
 import numpy as np
 
 from fsw.kernel import kernel
-from fsw.records import Record
+from fsw.records import Floats, Record
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _FIRST_MIX, _SECOND_MIX = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
+_LAYERS, _TAIL, _LAYER_AREA = 256, 3.6541528853610088, 4.92867323399e-3
+
+
+def _layer_edges() -> Floats:
+    """Half-widths of equal-area layers stacked under the bell curve, the tail's at the bottom."""
+    edges = [_LAYER_AREA / math.exp(-0.5 * _TAIL**2), _TAIL]
+    for _ in range(_LAYERS - 2):
+        height = _LAYER_AREA / edges[-1] + math.exp(-0.5 * edges[-1] ** 2)
+        edges.append(math.sqrt(-2.0 * math.log(height)))
+    return np.array([*edges, 0.0])
+
+
+_EDGES = _layer_edges()
+_HEIGHTS = np.array([math.exp(-0.5 * edge**2) for edge in _EDGES])
 
 
 class Stream(Record):
     counter: np.uint64
-    spare: float
-    has_spare: bool
 
 
 @kernel
@@ -37,16 +49,29 @@ def uniform(stream: Stream) -> float:
 
 
 @kernel
-def normal(stream: Stream) -> float:
-    """Marsaglia's polar method."""
-    if stream.has_spare:
-        stream.has_spare = False
-        return stream.spare
+def _rare_normal(stream: Stream, layer: int, value: float) -> float:
+    """Settle a draw from outside its layer's core: the tail's value, itself, or NaN to redraw."""
+    if layer > 0:
+        floor, ceiling = _HEIGHTS[layer], _HEIGHTS[layer + 1]
+        under = floor + uniform(stream) * (ceiling - floor) < math.exp(-0.5 * value * value)
+        return value if under else math.nan
     for _ in range(64):
-        u, v = 2.0 * uniform(stream) - 1.0, 2.0 * uniform(stream) - 1.0
-        squared = u * u + v * v
-        if 0.0 < squared < 1.0:
-            factor = math.sqrt(-2.0 * math.log(squared) / squared)
-            stream.spare, stream.has_spare = v * factor, True
-            return u * factor
+        beyond = -math.log1p(-uniform(stream)) / _TAIL
+        if -2.0 * math.log1p(-uniform(stream)) > beyond * beyond:
+            return math.copysign(_TAIL + beyond, value)
+    return math.nan
+
+
+@kernel
+def normal(stream: Stream) -> float:
+    """Marsaglia and Tsang's ziggurat: nearly every draw is one multiplication."""
+    for _ in range(64):
+        stream.counter += _GOLDEN
+        bits = np.int64(mix(stream.counter))
+        layer = int(bits & (_LAYERS - 1))
+        value: float = float(bits >> 11) * 2.0**-52 * _EDGES[layer]
+        if abs(value) >= _EDGES[layer + 1]:
+            value = _rare_normal(stream, layer, value)
+        if not math.isnan(value):
+            return value
     return 0.0

@@ -28,8 +28,7 @@ _TRACKER_FAULT_AXIS = (3**-0.5, 3**-0.5, 3**-0.5)
 
 class Clock(Record):
     ticks_per_sample: float
-    samples: int
-    next_tick: int
+    samples: float
     sample_tick: int
 
 
@@ -47,6 +46,7 @@ class Tracker(Record):
     sigma_rad: Stored3
     bias_rad: Stored3
     quantum_rad: float
+    error_rad: Stored3
     stream: Stream
 
 
@@ -72,10 +72,9 @@ def start_sensors(sensors: Sensors, seed: int) -> None:
 @kernel
 def _takes_sample(clock: Clock, effect: Effect, tick: int) -> bool:
     """A rate that does not divide the loop's is met on average, at the first tick that is due."""
-    if tick < clock.next_tick:
+    if tick < clock.samples * clock.ticks_per_sample - 1e-6:
         return False
     clock.samples += 1
-    clock.next_tick = math.ceil(clock.samples * clock.ticks_per_sample - 1e-6)
     if effect.silent:
         return False
     first, clock.sample_tick = clock.sample_tick < 0, tick
@@ -84,6 +83,8 @@ def _takes_sample(clock: Clock, effect: Effect, tick: int) -> bool:
 
 @kernel
 def _age_us(clock: Clock, tick: int, period_us: float) -> int:
+    if clock.sample_tick == tick:
+        return 0
     if clock.sample_tick < 0:
         return NEVER_US
     return int((tick - clock.sample_tick) * period_us + 0.5)
@@ -118,10 +119,10 @@ def _read_tracker(tracker: Tracker, effect: Effect, body: Body, frame: SensorFra
         attitude = from_rotation(scale(effect.factor, to_rotation(difference(IDENTITY, attitude))))
     error = add_scaled(vector(tracker.bias_rad), effect.offset + effect.spike, _TRACKER_FAULT_AXIS)
     effect.spike = 0.0
-    x = error[0] + _noise(tracker.stream, tracker.sigma_rad[0], effect)
-    y = error[1] + _noise(tracker.stream, tracker.sigma_rad[1], effect)
-    z = error[2] + _noise(tracker.stream, tracker.sigma_rad[2], effect)
-    q = turn(attitude, (x, y, z))
+    for index in range(3):
+        noise = _noise(tracker.stream, tracker.sigma_rad[index], effect)
+        tracker.error_rad[index] = error[index] + noise
+    q = turn(attitude, vector(tracker.error_rad))
     if tracker.quantum_rad > 0.0:
         half = 0.5 * tracker.quantum_rad  # a component moves by half the angle
         w, x = _quantise(q[0], half), _quantise(q[1], half)

@@ -3,9 +3,10 @@
 import math
 
 from fsw.kernel import kernel
-from fsw.maths.vectors import clip
 from fsw.records import Record, Stored3
 from hil.plant.faults import Effect
+
+MAX_STEP_S = 0.02
 
 
 class Wheel(Record):
@@ -25,11 +26,14 @@ class Wheel(Record):
     command_nm: float
     impulse_nms: float  # integral of the command
     lagged_nm: float
+    healthy_nm: float  # over the last step, as is the next
     motor_nm: float
 
     # For the integration step in hand.
     lag_end: float
     lag_middle: float
+    lag_mean: float
+    inverse_inertia: float
     torque_nm: Stored3  # all but viscous friction: at the start, middle and end of the step
     damping_per_s: float
     direction: float
@@ -39,12 +43,12 @@ class Wheel(Record):
 
 @kernel
 def set_step(wheel: Wheel, step_s: float) -> None:
-    wheel.lag_end = wheel.lag_middle = 0.0
+    wheel.lag_end = wheel.lag_middle = wheel.lag_mean = 0.0
     if wheel.lag_s > 0.0:
         wheel.lag_end = math.exp(-step_s / wheel.lag_s)
-        mean = -math.expm1(-step_s / wheel.lag_s) * wheel.lag_s / step_s
+        wheel.lag_mean = -math.expm1(-step_s / wheel.lag_s) * wheel.lag_s / step_s
         # The middle value that makes RK4's quadrature give the exact impulse, for any lag.
-        wheel.lag_middle = (6.0 * mean - 1.0 - wheel.lag_end) / 4.0
+        wheel.lag_middle = (6.0 * wheel.lag_mean - 1.0 - wheel.lag_end) / 4.0
 
 
 @kernel
@@ -58,7 +62,8 @@ def begin_step(wheel: Wheel, effect: Effect, step_s: float) -> None:
     steady, passing = gain * command + effect.powered * effect.offset, gain * behind
     start, end = steady + passing, steady + passing * wheel.lag_end
     middle = steady + passing * wheel.lag_middle
-    mean = (start + 4.0 * middle + end) * (1 / 6)
+    mean = steady + passing * wheel.lag_mean
+    wheel.healthy_nm = wheel.torque_scale * (command + behind * wheel.lag_mean)
 
     speed, coulomb = wheel.speed_rad_s, wheel.coulomb_nm + effect.friction_nm
     viscous = wheel.viscous_nm_s + effect.viscous_nm_s
@@ -75,8 +80,10 @@ def begin_step(wheel: Wheel, effect: Effect, step_s: float) -> None:
     drag = coulomb * wheel.direction
     wheel.torque_nm[0], wheel.torque_nm[1] = start - drag, middle - drag
     wheel.torque_nm[2] = end - drag
+    wheel.stage_nms = wheel.momentum_nms
+    wheel.change_nms = (mean - drag) * step_s
     # RK4 is unstable on stiffer damping, and this much already stops the rotor within steps.
-    wheel.damping_per_s = clip(viscous / wheel.inertia_kg_m2, 0.0, 1.0 / step_s) if viscous else 0.0
+    wheel.damping_per_s = min(viscous * wheel.inverse_inertia, 1.0 / MAX_STEP_S)
 
 
 @kernel
@@ -89,8 +96,8 @@ def comes_to_rest(wheel: Wheel, effect: Effect) -> bool:
 
 @kernel
 def fault_torque(wheel: Wheel, effect: Effect) -> float:
-    """The torque on the rotor, less what it would be with no fault."""
-    healthy = wheel.torque_scale * wheel.lagged_nm
+    """The torque on the rotor over the last step, less what it would be with no fault."""
+    healthy = wheel.healthy_nm
     if wheel.locked and (effect.stuck or effect.friction_nm > 0.0):
         return -healthy
     motor = effect.powered * (effect.factor * healthy + effect.offset)

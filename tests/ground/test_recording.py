@@ -106,6 +106,6 @@ def test_the_report_leads_with_the_verdict_and_keeps_users_text_as_text(folder):
 def test_thinning_keeps_every_peak():
     times, values = np.arange(100_003.0), np.zeros(100_003)
     values[[777, 90_001]] = 5, -3
-    kept_times, kept = thin(times, values)
+    kept_times, kept = thin(times, values, np.linspace(0, 120_000, 1500))
     assert len(kept) <= 3002
     assert (kept.max(), kept.min(), kept_times[0], kept_times[-1]) == (5, -3, 0, 100_002)
