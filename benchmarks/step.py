@@ -2,14 +2,20 @@
 
 import time
 from collections.abc import Iterator
-from statistics import median
+from statistics import mean, median
+from typing import Any
 
 from benchmarks import basilisk
 from benchmarks.support import Result
+from fsw.executive.table import Table
+from fsw.executive.tick import new_flight
+from fsw.records import block, build, new_array
 from ground.design.table import design_table
-from ground.running.direct import run_direct
-from ground.running.monitor import Monitor
+from ground.running.direct import CHANNELS, bench_for
 from ground.scenario.loading import load_scenario
+from ground.scenario.schema import Scenario
+from hil.bench import outcome
+from hil.fused import run_fused
 
 _MRP = basilisk.INITIAL_MRP
 _SLEW = [
@@ -20,24 +26,30 @@ _SLEW = [
 # What the Basilisk script has: perfect sensors, no lag, no disturbance, feedback and a fixed map.
 _PD_ALONE = ["control.method=pd", "navigation.method=raw", "allocation.method=pseudo-inverse"]
 _PD_ALONE += ["diagnosis.methods=[]", "sensors={}", "environment={}", "faults=[]", "wheels.lag=0"]
-_ROUNDS, _RUNS_PER_ROUND = 9, 10
+_ROUNDS, _RUNS_PER_ROUND = 11, 30
+
+
+def _step_us(scenario: Scenario, table: Table) -> float:
+    """The loop alone, as Basilisk's figure leaves out its set-up too."""
+    flight, bench = new_flight(table), bench_for(scenario)
+    rows: Any = [new_array(row, 1) for row in CHANNELS.values()]
+    started_s = time.process_time()
+    run_fused(block(flight), block(bench), 0, *rows)
+    spent_s = time.process_time() - started_s
+    if not bench.finished or outcome(bench)["final_error_deg"] > 0.01:
+        raise RuntimeError("the slew did not finish")
+    return 1e6 * spent_s / scenario.ticks
 
 
 def measure(quick: bool) -> Iterator[Result]:
     for figure, settings, goal in (("PD alone", _PD_ALONE, 50), ("everything on", [], 20)):
         scenario = load_scenario("wheel-failure", _SLEW + settings)
-        parameters, monitor = design_table(scenario)["parameters"], Monitor(scenario.period_s)
-        if run_direct(scenario, parameters, monitor)["final_error_deg"] > 0.01:
-            raise RuntimeError(f"{figure}: the slew did not finish")
+        table = build(Table, design_table(scenario)["parameters"])
+        _step_us(scenario, table)
         ours, theirs = [], []
         for _ in range(3 if quick else _ROUNDS):
-            started_s = time.process_time()
-            for _ in range(_RUNS_PER_ROUND):
-                run_direct(scenario, parameters, monitor)
-            ours.append(1e6 * (time.process_time() - started_s) / scenario.ticks / _RUNS_PER_ROUND)
+            ours.append(mean(_step_us(scenario, table) for _ in range(_RUNS_PER_ROUND)))
             theirs.append(basilisk.throughput()["us_per_step"])
         ratio = median(b / a for a, b in zip(ours, theirs, strict=True))
-        against = f"Basilisk {median(theirs):.1f} us"
-        yield Result(
-            f"Step, {figure}: times cheaper", f"{median(ours):.3f} us", against, ratio, goal
-        )
+        shown = f"{median(ours):.3f} us", f"Basilisk {median(theirs):.1f} us"
+        yield Result(f"Step, {figure}: times cheaper", *shown, ratio, goal)

@@ -14,6 +14,9 @@ from fsw.maths.vectors import ZERO, Vec3, add_scaled, store, vector
 from fsw.model import Model, WheelModel, sliding_friction
 from fsw.records import MAX_WHEELS, Record, Stored3
 
+# Keeps an idle wheel's filters from decaying into subnormal numbers, which are slow.
+_TINY = 1e-100
+
 
 class WheelTrack(Record):
     echo_nms: float
@@ -45,29 +48,25 @@ def lag_doubt(track: WheelTrack) -> float:
 
 
 @kernel
-def _follow_drive(
-    model: Model, wheel: WheelModel, track: WheelTrack, echo_nms: float, ticks: int
-) -> None:
-    elapsed_s = ticks * model.period_s
-    per_second = 1.0 / elapsed_s
-    impulse = echo_nms - track.echo_nms
-    track.echo_nms = echo_nms
-    track.effort_nms += abs(impulse)
+def _follow_lag(
+    model: Model, wheel: WheelModel, track: WheelTrack, command_nm: float, ticks: int
+) -> float:
+    """Return the impulse that came out of the lag, less what went in."""
     nominal, quick, slow = vector(wheel.lag_decay)
-    efforts = track.effort_in_lag_nms
     if ticks > 1:
         nominal, quick, slow = nominal**ticks, quick**ticks, slow**ticks
-    settled = impulse * per_second * wheel.lag_s
-    in_lag = settled + (track.in_lag_nms - settled) * nominal
-    track.mean_torque_nm = (impulse + track.in_lag_nms - in_lag) * per_second
-    track.in_lag_nms = in_lag
-    efforts[0] = nominal * efforts[0] + (1.0 - nominal) * abs(settled)
-    efforts[1] = quick * efforts[1] + (1.0 - quick) * abs(settled) * (1.0 - model.lag_error)
-    efforts[2] = slow * efforts[2] + (1.0 - slow) * abs(settled) * (1.0 + model.lag_error)
+    settled = command_nm * wheel.lag_s + _TINY
+    released = (track.in_lag_nms - settled) * (1.0 - nominal)
+    track.in_lag_nms -= released
+    efforts, effort = track.effort_in_lag_nms, abs(settled)
+    efforts[0] = nominal * efforts[0] + (1.0 - nominal) * effort
+    efforts[1] = quick * efforts[1] + (1.0 - quick) * effort * (1.0 - model.lag_error)
+    efforts[2] = slow * efforts[2] + (1.0 - slow) * effort * (1.0 + model.lag_error)
     if ticks > 1:
         # The echo gives the total over a gap, but not when within the gap it was commanded.
-        efforts[2] += track.peak_sent_nm * min(0.5 * elapsed_s, 2.0 * wheel.lag_s) * (1.0 - nominal)
-    track.peak_sent_nm *= 0.9
+        reach_s = min(0.5 * ticks * model.period_s, 2.0 * wheel.lag_s)
+        efforts[2] += track.peak_sent_nm * reach_s * (1.0 - nominal)
+    return released
 
 
 @kernel
@@ -97,23 +96,29 @@ def track_wheels(
     """Advance by the `ticks` since the last frame, then take this frame's readings."""
     momentum: Vec3 = ZERO
     torque: Vec3 = ZERO
-    doubt_nm = 0.0
+    doubt_nm, now_s = 0.0, sensors.sample_tick * model.period_s
+    elapsed_s = ticks * model.period_s
+    per_second = 1.0 / elapsed_s
     for index in range(model.wheel_count):
         wheel, track = model.wheels[index], tracks.wheels[index]
         echo_nms = sensors.wheel_impulse_nms[index]
-        _follow_drive(
-            model, wheel, track, echo_nms if math.isfinite(echo_nms) else track.echo_nms, ticks
-        )
+        impulse = echo_nms - track.echo_nms if math.isfinite(echo_nms) else 0.0
+        track.echo_nms += impulse
+        track.effort_nms += abs(impulse)
+        if wheel.lag_s > 0.0:
+            impulse += _follow_lag(model, wheel, track, impulse * per_second, ticks)
+        track.mean_torque_nm = impulse * per_second
+        track.peak_sent_nm = 0.9 * track.peak_sent_nm + _TINY
         net_nm = health.effectiveness[index] * track.mean_torque_nm + health.bias_nm[index]
         if track.direction == 0.0:
             net_nm = math.copysign(max(abs(net_nm) - wheel.coulomb_nm, 0.0), net_nm)
             doubt_nm += wheel.stiction_nm
         net_nm -= sliding_friction(wheel, track.speed_rad_s, track.direction)
-        track.speed_rad_s += net_nm * ticks * model.period_s * wheel.inverse_inertia
+        track.speed_rad_s += net_nm * elapsed_s * wheel.inverse_inertia
 
         reading = sensors.wheel_speed_rad_s[index]
         age_s = 1e-6 * sensors.wheel_age_us[index]
-        time_s = sensors.sample_tick * model.period_s - age_s
+        time_s = now_s - age_s
         track.reading_is_new = time_s > track.reading_time_s + 2e-6 and math.isfinite(reading)
         if track.reading_is_new:
             _take_reading(wheel, track, reading + net_nm * age_s * wheel.inverse_inertia, time_s)

@@ -43,17 +43,19 @@ def _sensors(scenario: Scenario) -> dict[str, Any]:
     def channels(sensor: Any, count: int, **more: float) -> list[dict[str, Any]]:
         columns = (each(value, count) for value in (sensor.noise, sensor.bias, sensor.quantisation))
         return [
-            {"clock": clock(sensor.rate), "sigma": sigma, "bias": bias, "quantum": quantum, **more}
+            {"sigma": sigma, "bias": bias, "quantum": quantum, **more}
             for sigma, bias, quantum in zip(*columns, strict=True)
         ]
 
     gyro, tracker = scenario.sensors.gyro, scenario.sensors.tracker
     walk = gyro.bias_walk * math.sqrt(scenario.sample_period_s(gyro.rate) / 3600)
     return {
+        "gyro_clock": clock(gyro.rate),
+        "tracker_clock": clock(tracker.rate),
+        "tachometer_clock": clock(scenario.sensors.tachometer.rate),
         "gyros": channels(gyro, 3, bias_step_sigma=walk),
         "tachometers": channels(scenario.sensors.tachometer, scenario.wheel_count),
         "tracker": {
-            "clock": clock(tracker.rate),
             "sigma_rad": tracker.noise,
             "bias_rad": tracker.bias,
             "quantum_rad": tracker.quantisation,

@@ -15,7 +15,7 @@ from fsw.maths.quaternions import (
     to_rotation,
     turn,
 )
-from fsw.maths.vectors import add_scaled, scale, vector
+from fsw.maths.vectors import add_scaled, dot, scale, vector
 from fsw.parts import FIRST_GYRO, FIRST_TACHOMETER, TRACKER
 from fsw.records import MAX_WHEELS, Record, Stored3
 from hil.plant.body import Body
@@ -29,11 +29,10 @@ _TRACKER_FAULT_AXIS = (3**-0.5, 3**-0.5, 3**-0.5)
 class Clock(Record):
     ticks_per_sample: float
     samples: float
-    sample_tick: int
 
 
 class Channel(Record):
-    clock: Clock
+    sample_tick: int
     sigma: float
     bias: float
     bias_step_sigma: float  # of the bias's random walk, per sample
@@ -42,7 +41,7 @@ class Channel(Record):
 
 
 class Tracker(Record):
-    clock: Clock
+    sample_tick: int
     sigma_rad: Stored3
     bias_rad: Stored3
     quantum_rad: float
@@ -51,6 +50,9 @@ class Tracker(Record):
 
 
 class Sensors(Record):
+    gyro_clock: Clock
+    tracker_clock: Clock
+    tachometer_clock: Clock
     gyros: Annotated[list[Channel], 3]
     tracker: Tracker
     tachometers: Annotated[list[Channel], MAX_WHEELS]
@@ -61,33 +63,25 @@ class Sensors(Record):
 def start_sensors(sensors: Sensors, seed: int) -> None:
     for index in range(3):
         seed_stream(sensors.gyros[index].stream, seed, FIRST_GYRO + index)
-        sensors.gyros[index].clock.sample_tick = -1
+        sensors.gyros[index].sample_tick = -1
     for index in range(MAX_WHEELS):
         seed_stream(sensors.tachometers[index].stream, seed, FIRST_TACHOMETER + index)
-        sensors.tachometers[index].clock.sample_tick = -1
+        sensors.tachometers[index].sample_tick = -1
     seed_stream(sensors.tracker.stream, seed, TRACKER)
-    sensors.tracker.clock.sample_tick = -1
+    sensors.tracker.sample_tick = -1
 
 
 @kernel
-def _takes_sample(clock: Clock, effect: Effect, tick: int) -> bool:
+def _is_due(clock: Clock, tick: int) -> bool:
     """A rate that does not divide the loop's is met on average, at the first tick that is due."""
-    if tick < clock.samples * clock.ticks_per_sample - 1e-6:
-        return False
-    clock.samples += 1
-    if effect.silent:
-        return False
-    first, clock.sample_tick = clock.sample_tick < 0, tick
-    return first or not effect.stuck
+    due = tick >= clock.samples * clock.ticks_per_sample - 1e-6
+    clock.samples += due
+    return due
 
 
 @kernel
-def _age_us(clock: Clock, tick: int, period_us: float) -> int:
-    if clock.sample_tick == tick:
-        return 0
-    if clock.sample_tick < 0:
-        return NEVER_US
-    return int((tick - clock.sample_tick) * period_us + 0.5)
+def _age_us(sample_tick: int, tick: int, period_us: float) -> int:
+    return NEVER_US if sample_tick < 0 else int((tick - sample_tick) * period_us + 0.5)
 
 
 @kernel
@@ -122,7 +116,8 @@ def _read_tracker(tracker: Tracker, effect: Effect, body: Body, frame: SensorFra
     for index in range(3):
         noise = _noise(tracker.stream, tracker.sigma_rad[index], effect)
         tracker.error_rad[index] = error[index] + noise
-    q = turn(attitude, vector(tracker.error_rad))
+    error = vector(tracker.error_rad)
+    q = attitude if dot(error, error) == 0.0 else turn(attitude, error)
     if tracker.quantum_rad > 0.0:
         half = 0.5 * tracker.quantum_rad  # a component moves by half the angle
         w, x = _quantise(q[0], half), _quantise(q[1], half)
@@ -132,20 +127,34 @@ def _read_tracker(tracker: Tracker, effect: Effect, body: Body, frame: SensorFra
 
 @kernel
 def sample(sensors: Sensors, body: Body, faults: Faults, tick: int, period_s: float) -> None:
+    """A stuck sensor passes its last reading off as new, and a silent one lets it grow old."""
     frame, period_us = sensors.frame, 1e6 * period_s
     frame.sample_tick = tick
+    due = _is_due(sensors.gyro_clock, tick)
     for index in range(3):
         gyro, effect = sensors.gyros[index], faults.effects[FIRST_GYRO + index]
-        if _takes_sample(gyro.clock, effect, tick):
-            frame.gyro_rad_s[index] = _read(gyro, effect, body.rate_body_rad_s[index])
-        frame.gyro_age_us[index] = _age_us(gyro.clock, tick, period_us)
-    if _takes_sample(sensors.tracker.clock, faults.effects[TRACKER], tick):
-        _read_tracker(sensors.tracker, faults.effects[TRACKER], body, frame)
-    frame.tracker_age_us = _age_us(sensors.tracker.clock, tick, period_us)
+        if due and not effect.silent:
+            if not effect.stuck or gyro.sample_tick < 0:
+                frame.gyro_rad_s[index] = _read(gyro, effect, body.rate_body_rad_s[index])
+            gyro.sample_tick, frame.gyro_age_us[index] = tick, 0
+        else:
+            frame.gyro_age_us[index] = _age_us(gyro.sample_tick, tick, period_us)
+
+    tracker, effect = sensors.tracker, faults.effects[TRACKER]
+    if _is_due(sensors.tracker_clock, tick) and not effect.silent:
+        if not effect.stuck or tracker.sample_tick < 0:
+            _read_tracker(tracker, effect, body, frame)
+        tracker.sample_tick = tick
+    frame.tracker_age_us = _age_us(tracker.sample_tick, tick, period_us)
+
+    due = _is_due(sensors.tachometer_clock, tick)
     for index in range(body.wheel_count):
         tachometer, effect = sensors.tachometers[index], faults.effects[FIRST_TACHOMETER + index]
         wheel = body.wheels[index]
-        if _takes_sample(tachometer.clock, effect, tick):
-            frame.wheel_speed_rad_s[index] = _read(tachometer, effect, wheel.speed_rad_s)
-        frame.wheel_age_us[index] = _age_us(tachometer.clock, tick, period_us)
+        if due and not effect.silent:
+            if not effect.stuck or tachometer.sample_tick < 0:
+                frame.wheel_speed_rad_s[index] = _read(tachometer, effect, wheel.speed_rad_s)
+            tachometer.sample_tick, frame.wheel_age_us[index] = tick, 0
+        else:
+            frame.wheel_age_us[index] = _age_us(tachometer.sample_tick, tick, period_us)
         frame.wheel_impulse_nms[index] = wheel.impulse_nms

@@ -56,7 +56,8 @@ def begin_step(wheel: Wheel, effect: Effect, step_s: float) -> None:
     """Fix the torques for one step, and whether the rotor is held still through it."""
     command = wheel.command_nm
     behind = wheel.lagged_nm - command if wheel.lag_s > 0.0 else 0.0
-    wheel.lagged_nm = command + behind * wheel.lag_end
+    # Left to decay, it would end among the subnormal numbers, which are slow.
+    wheel.lagged_nm = command + behind * wheel.lag_end if abs(behind) > 1e-100 else command
     wheel.impulse_nms += command * step_s
     gain = effect.powered * effect.factor * wheel.torque_scale
     steady, passing = gain * command + effect.powered * effect.offset, gain * behind

@@ -84,6 +84,17 @@ def test_three_wheels_nearly_in_a_plane_keep_small_commands_and_name_the_lost_ax
     assert_allclose(cluster.flight.authority.lost_axes_body[0], [0, 0, 1], atol=0.03)
 
 
+def test_full_wheels_are_reported_and_kept_off_their_limit():
+    run = fly(
+        {"environment.torque": [0, 0, 0.05], "wheels.max_speed": "1000 rpm"},
+        faults=[],
+        duration=300,
+    )
+    assert len({event["target"] for event in run.events if event["event"] == "wheel_full"}) == 4
+    assert run["peak_wheel_speed_rad_s"] < 0.96 * 1000 * np.pi / 30
+    assert run["detections"] == []
+
+
 def test_a_second_failure_is_survived_while_three_axes_remain():
     axes = [[np.cos(a), np.sin(a), 0.7] for a in np.arange(5) * 2 * np.pi / 5]
     faults = [fault("wheel3", "dead", at=5), fault("wheel1", "dead", at=15)]

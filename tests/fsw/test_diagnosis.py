@@ -90,6 +90,24 @@ def test_a_slow_reversal_through_stiction_raises_nothing():
     assert run["detections"] == []
 
 
+def test_a_biased_tachometer_near_zero_speed_raises_nothing():
+    changes = {"sensors.tachometer.bias": "2 rpm", "wheels.coulomb_friction": 5e-3}
+    assert Run(scenario(changes, faults=[], duration=3000), record=False)["detections"] == []
+
+
+def test_a_tachometer_back_from_a_long_silence_does_not_blame_its_wheel():
+    silence = fault("tachometer1", "silent", at=1, until=50)
+    assert targets(fly({"wheels.viscous_friction": 5e-5}, faults=[silence])) == ["tachometer1"]
+
+
+def test_a_detection_is_put_down_to_the_fault_that_was_active():
+    faint = fault("wheel3", "bias", 1e-6, at=2, until=3)
+    run = fly(faults=[faint, fault("wheel3", "dead", at=10)])
+    assert [entry["isolation_time_s"] for entry in run["faults"]] == [None, 0.3]
+    run = fly(faults=[faint, fault("tachometer3", "stuck", at=20)])
+    assert (targets(run), run["false_alarms"]) == (["wheel3"], 1)
+
+
 @pytest.mark.parametrize(("kind", "value"), [("drop", 0.3), ("delay", 0.1), ("silent", None)])
 def test_link_trouble_blames_no_part(kind, value):
     run = fly(faults=[fault("link", kind, value, at=15, until=22)])

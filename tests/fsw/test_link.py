@@ -8,9 +8,10 @@ import msgpack
 import numpy as np
 import pytest
 from cobs import cobs
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from fsw.link.compiled import Codec, Layout, describe_layout, pack_frame, unpack_frame
 from fsw.link.endpoint import Endpoint
 from fsw.link.frames import SensorFrame
 from fsw.link.framing import MAX_FRAME_BYTES, Counters, Deframer, frame
@@ -19,6 +20,7 @@ from fsw.link.messages import Encoder, Kind, RecordCodec, decode
 from fsw.link.transports import LinkError, UdpTransport, open_serial, split_address
 from fsw.records import new
 from ground.running.client import connect
+from tests.support import seeds
 
 values = st.recursive(
     st.none()
@@ -94,6 +96,53 @@ def test_a_wrong_field_leaves_the_record_untouched(index, wrong):
     assert not codec.load(fields[:index])
     fields[index] = wrong
     assert codec.load(fields) == any(record.tobytes())
+
+
+def compiled_codec(count):
+    record, codec, layout = new(SensorFrame), new(Codec), new(Layout)
+    general = RecordCodec(record, count)
+    describe_layout(layout, Kind.SENSORS, general)
+    return general, codec, layout
+
+
+@given(seeds, st.integers(3, 8), st.integers(0, 62), st.floats(0, 1))
+def test_the_compiled_codec_writes_and_reads_the_general_codecs_bytes(seed, count, bits, zeros):
+    general, codec, layout = compiled_codec(count)
+    random, encoder = np.random.default_rng(seed), Encoder()
+    for word, length, is_float in general.shapes:
+        size = max(length, 1)
+        values = (
+            random.normal(size=size).view(np.int64)
+            if is_float
+            else random.integers(2**bits, size=size)
+        )
+        general.words[word : word + size] = values * (random.random(size) >= zeros)
+    encoder.sequence, tick = 2**bits - 1, seed
+    expected = encoder.encode(Kind.SENSORS, tick, *general.fields())
+
+    length = pack_frame(codec, layout, general.words, 2**bits, tick)
+
+    assert codec.frame[:length].tobytes() == expected
+    assert unpack_frame(codec, layout, length)
+    assert (codec.sequence, codec.tick) == (2**bits, tick)
+    assert (codec.words[: len(general.words)] == general.words).all()
+
+
+@settings(max_examples=500)
+@given(st.integers(0, 400), st.integers(0, 3), st.binary(max_size=4), st.booleans())
+def test_the_compiled_codec_takes_nothing_that_the_general_one_would_not(
+    at, cut, new_bytes, reseal
+):
+    general, codec, layout = compiled_codec(4)
+    data, counters = Encoder().encode(Kind.SENSORS, 7, *general.fields()), Counters()
+    data = bytearray(cobs.decode(data[:-1])[:-4] if reseal else data)
+    data[at % len(data) : at % len(data) + cut] = new_bytes
+    data = frame(bytes(data)) if reseal else bytes(data)
+    codec.frame[: len(data)] = list(data)
+    if unpack_frame(codec, layout, len(data)):
+        (body,) = Deframer(counters).feed(data)
+        assert general.load(decode(body, counters).fields)
+        assert (codec.words[: len(general.words)] == general.words).all()
 
 
 @pytest.fixture(params=["udp", "serial"])

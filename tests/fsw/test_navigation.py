@@ -38,6 +38,13 @@ def test_a_single_spike_does_not_move_the_craft(target):
     assert run["detections"] == []
 
 
+@pytest.mark.parametrize(
+    ("target", "sigma"), [("tracker", 3e-4), ("tracker", 1e-3), ("gyro1", 2e-3)]
+)
+def test_a_sensor_that_turns_noisy_is_given_less_weight_and_not_chased(target, sigma):
+    assert fly(faults=[fault(target, "noise", sigma, at=10)])["steady_error_deg"] < 0.02
+
+
 @settings(max_examples=12)
 @given(
     st.sampled_from(["gyro_rad_s", "tracker_attitude", "wheel_speed_rad_s", "wheel_impulse_nms"]),

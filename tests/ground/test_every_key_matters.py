@@ -74,6 +74,7 @@ CHANGES = {
     "model.inertia": [26, 50, 50],
     **{f"model.{name}_error": 0.2 for name in ("inertia", "torque", "lag", "friction")},
     "model.gyro_bias": 0.01,
+    "model.tachometer_bias": 3,
     "model.disturbance": 0.01,
     "navigation.method": "raw",
     "control.method": "momentum-only",

@@ -1,11 +1,13 @@
 """What users stored with a release opens in every later one. The samples are never rewritten."""
 
+import pyarrow.parquet
 import pytest
 
 from fsw.link.frames import ActuatorFrame, SensorFrame
 from fsw.link.framing import Counters, Deframer
 from fsw.link.messages import Kind, RecordCodec, decode
 from fsw.records import new
+from ground.campaign.cases import Cases
 from ground.design.table import read_table
 from ground.recording.export import export_channel
 from ground.recording.reader import open_recording
@@ -32,6 +34,14 @@ def test_recording_1_exports_and_draws(tmp_path):
         assert export_channel(open_recording(path), channel, tmp_path / "out.csv", None) == count
     write_report(path, tmp_path / "report.html")
     assert ">PASSED<" in (tmp_path / "report.html").read_text()
+
+
+def test_campaign_1_reruns_a_case_and_its_table_opens():
+    folder = SAMPLES / "campaign-1"
+    row = pyarrow.parquet.read_table(folder / "cases.parquet").to_pylist()[1]
+    case = Cases(load_scenario(str(folder / "scenario.toml"))).draw(row["case"])
+    assert case.drawn == pytest.approx({name: row[name] for name in case.drawn})
+    assert run_scenario(case.plant, Wiring("direct", False))["excluded"] == [row["fault_target"]]
 
 
 def test_protocol_1_decodes():

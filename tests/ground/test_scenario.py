@@ -111,6 +111,12 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, encoding):
     assert load_scenario(str(path)) == load_scenario("earth-observation")
 
 
+def test_letters_in_an_unknown_code_page_are_not_guessed_at(tmp_path):
+    (tmp_path / "mine.toml").write_bytes('# ок\nname = "спутник"'.encode("cp1251"))
+    with pytest.raises(InputError, match="line 2 is in an unknown encoding"):
+        load_scenario(str(tmp_path / "mine.toml"))
+
+
 @pytest.mark.parametrize("name", built_in_names())
 def test_a_scenario_survives_being_written_out_in_si(name):
     loaded = load_scenario(name)

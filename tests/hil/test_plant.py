@@ -134,8 +134,9 @@ def test_noise_is_gaussian_and_streams_are_independent():
     for number in (0, 1):
         stream = new(Stream)
         seed_stream(stream, 5, number)
-        samples.append([normal(stream) for _ in range(20_000)])
+        samples.append([normal(stream) for _ in range(100_000)])
     assert stats.kstest(samples[0], "norm").pvalue > 0.01
+    assert np.mean(np.abs(samples) > 3.7) == pytest.approx(2 * stats.norm.sf(3.7), rel=0.4)
     assert abs(np.corrcoef(*samples)[0, 1]) < 0.02
     assert abs(np.corrcoef(samples[0][1:], samples[0][:-1])[0, 1]) < 0.02
 

@@ -79,6 +79,8 @@ def test_nothing_is_overwritten_unasked(polhode):
     assert (polhode.folder / "mine").read_text() == "precious"
     assert (polhode.folder / "first/recording.mcap").read_bytes() == kept
     assert polhode.json(*run, "--seed", 5, "--force")["seed"] == 5
+    polhode.json(*run, "--force", "--no-record")
+    assert [path.name for path in (polhode.folder / "first").iterdir()] == ["summary.json"]
 
 
 def test_fly_refuses_a_table_for_another_craft(polhode):

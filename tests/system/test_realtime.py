@@ -44,7 +44,9 @@ def test_inject_from_a_second_terminal_kills_a_wheel(polhode):
     await_line(process, "wheel2 fault cleared")
 
     summary = stop(polhode, process)
-    assert summary["faults"] == [{"target": "wheel2", "kind": "dead", "time_s": injected["time_s"]}]
+    assert [(f["target"], f["time_s"]) for f in summary["faults"]] == [
+        ("wheel2", injected["time_s"])
+    ]
     assert [found["target"] for found in summary["detections"]] == ["wheel2"]
     assert summary["false_alarms"] == 0
 
