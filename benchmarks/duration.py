@@ -7,7 +7,7 @@ from benchmarks.support import POLHODE, Result, timed
 
 def measure(quick: bool) -> Iterator[Result]:
     # Each short run is long enough for its work to outweigh its start-up.
-    for name, flags, duration_s in (("off", ["--no-record"], 100_000), ("on", [], 1200)):
+    for name, flags, duration_s in (("off", ["--no-record"], 20_000), ("on", [], 1200)):
         run = *POLHODE, "run", "wheel-failure", "--link", "direct", "--json", *flags, "--set"
         timed(*run, "duration=1")
         short, long = (

@@ -107,7 +107,7 @@ class Tally:
         self._note_size(row)
 
         blames = row["isolation"] == "wrong" or row["false_alarm"]
-        badness = bool(row["error"]), blames, not row["passed"], row["isolation"] == "missed"
+        badness = bool(row["error"]), blames, not row["passed"]
         entry = (*badness, settling_s, row["peak_error_deg"] or 0, -row["case"], row)
         (heapq.heappush if len(self._worst) < WORST_CASES else heapq.heappushpop)(
             self._worst, entry
