@@ -3,7 +3,8 @@
 import codecs
 import os
 import re
-from collections.abc import Iterator
+import time
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -70,3 +71,30 @@ def refuse_existing(path: Path, force: bool) -> None:
 def file_stem(name: str) -> str:
     """A scenario's name, made safe to use in a path."""
     return re.sub(r"[^A-Za-z0-9_-]+", "-", name)[:60].strip("-") or "scenario"
+
+
+def fresh_folder(name: str) -> Path:
+    stem = f"{file_stem(name)}-{time.strftime('%Y%m%d-%H%M%S')}"
+    for attempt in range(1, 1000):
+        folder = Path("runs") / (stem if attempt == 1 else f"{stem}-{attempt}")
+        try:
+            folder.mkdir(parents=True)
+        except FileExistsError:
+            continue
+        except OSError as error:
+            raise InputError(f"cannot make {folder}: {error.strerror}; use --out") from error
+        return folder
+    raise InputError("cannot make a folder under runs/; use --out")
+
+
+def claim_folder(out: Path | None, names: Sequence[str], force: bool) -> None:
+    """Refuse, before any work is done, a folder that these files cannot or may not go in."""
+    if out is None:
+        return
+    if (out / "campaign.json").exists():
+        raise InputError(f"--out {out} holds a campaign; choose another folder")
+    for name in names:
+        refuse_existing(out / name, force)
+    nearest = next(folder for folder in (out, *out.absolute().parents) if folder.exists())
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+        raise InputError(f"--out {out}: {nearest} is not a folder that can be written to")

@@ -4,6 +4,7 @@ The flight side keeps time. The bench answers each command with the next tick's 
 time it moves on by its own clock when commands stop.
 """
 
+import signal
 import time
 from functools import partial
 from typing import Any
@@ -18,7 +19,11 @@ from fsw.link.messages import Kind, Message, RecordCodec, bytes_per_tick
 from fsw.link.transports import LinkError
 from fsw.records import block, new
 from hil.bench import Bench, new_bench, outcome, start, step
+from hil.drivers.interface import DriverError
 from hil.plant.faults import add_fault, clear_faults
+from hil.rig.coupling import Coupling
+from hil.rig.rig import Rig
+from hil.rig.wheel import Setup, refuse_on_real_wheel
 from hil.telemetry import BENCH_CHANNELS, BenchRow, TruthRow, is_recorded, write_bench_rows
 from hil.vocabulary import FaultError, Injection, check
 
@@ -60,7 +65,14 @@ class BenchProcess:
         sensors.sample_tick = commands.command_tick = -1
         terms = Terms(float(bench.period_s), int(bench.body.wheel_count), orders["realtime"])
         handlers: dict[int, Handler] = {Kind.INJECT: self._inject, Kind.CLEAR: self._clear}
-        self._service = Service(orders, terms, bench.log, BENCH_CHANNELS, handlers, is_bench=True)
+        try:
+            rig = self._rig = Rig([Setup(**fields) for fields in orders["real_wheels"]])
+        except DriverError as error:
+            raise LinkError(str(error)) from error
+        self._coupling = Coupling(rig, bench) if rig.wheels else None
+        self._service = Service(
+            orders, terms, bench.log, BENCH_CHANNELS, handlers, True, rig.notices()
+        )
         self._link, self._downlink = self._service.link, self._service.downlink
         self._sensors = RecordCodec(sensors, terms.wheel_count)
         self._commands = RecordCodec(commands, terms.wheel_count)
@@ -74,12 +86,35 @@ class BenchProcess:
         self._step: Any = partial(ready(bench_tick, *arguments, 0), *arguments)
 
     def run(self) -> None:
-        self._service.serve(self._loop, lambda: outcome(self._bench))
+        self._service.serve(self._loop_safely, self._result)
+
+    def _result(self) -> dict[str, Any]:
+        return outcome(self._bench) | {"real_wheels": self._rig.statistics()}
+
+    def _hurry(self, *_: Any) -> None:
+        self._rig.hurry = self._service.ground.stopped = True
+
+    def _loop_safely(self) -> None:
+        """However the loop ends, every wheel that can be reached is stopped."""
+        rig, causes = self._rig, []
+        for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP) if rig.wheels else ():
+            signal.signal(number, self._hurry)
+        try:
+            if not self._service.ground.stopped:
+                rig.arm()
+            self._loop()
+        except LinkError as error:
+            causes.append(str(error))
+        finally:
+            rig.close()
+        if causes := [cause for cause in (rig.trouble, *causes, *rig.unreached) if cause]:
+            raise LinkError("; ".join(causes))
 
     def _inject(self, message: Message) -> int:
         fault, terms = Injection(*message.fields), self._service.terms
         try:
             check(fault, terms.wheel_count, terms.period_s)
+            refuse_on_real_wheel(fault, [wheel.setup.number for wheel in self._rig.wheels])
             end_s = self._last_tick * terms.period_s
             if self._service.ground.started and (fault.at_s or 0.0) > end_s:
                 raise FaultError("at", f"the run ends at {end_s:g} s")
@@ -96,7 +131,8 @@ class BenchProcess:
         return self._tick + 1
 
     def _running(self) -> bool:
-        return not (self._ended or self._flight_left or self._service.ground.stopped)
+        latched = self._coupling is not None and self._rig.trouble
+        return not (self._ended or self._flight_left or self._service.ground.stopped or latched)
 
     def _loop(self) -> None:
         wait_s = self._service.orders["peer_wait_s"]
@@ -111,13 +147,18 @@ class BenchProcess:
             self._follow_clock()
         else:
             self._follow_flight()
+        self._rig.begin_stop()
         if self._tick >= 0 and not self._flight_left:
             self._service.say_goodbye()
 
     def _advance(self) -> None:
-        downlink = self._downlink
+        downlink, coupling = self._downlink, self._coupling
+        if coupling is not None:
+            coupling.take_readings(self._tick + 1)
         self._delivered, damaged, recorded, self._ended = self._step(downlink.filled)
         self._tick += 1
+        if coupling is not None:
+            coupling.give_commands()
         if damaged:
             data = bytearray(
                 self._link.encoder.encode(_SENSORS, self._tick, *self._sensors.fields())

@@ -4,7 +4,7 @@ import gc
 import json
 import sys
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
 from select import select
 from typing import Any, TypedDict
@@ -26,6 +26,7 @@ class Orders(TypedDict):
     """How the ground starts a process. It arrives as one line of JSON on standard input."""
 
     parameters: dict[str, Any]
+    real_wheels: list[dict[str, Any]]
     link: str
     port: str
     baud: int
@@ -72,6 +73,7 @@ class Service:
         channels: Mapping[str, type[Record]],
         handlers: dict[int, Handler],
         is_bench: bool,
+        notices: Sequence[str] = (),
     ) -> None:
         self.orders, self.terms = orders, terms
         self.link = Endpoint(
@@ -82,8 +84,11 @@ class Service:
         self._events = LogReader(log)
         self._priority = 40 if is_bench else 50
         # Announced before compiling, so that the other process can compile meanwhile.
-        ports = {"ground_port": self.ground.port, "link_port": self.link.transport.name}
-        print(json.dumps(ports), flush=True)
+        ports: dict[str, Any] = {
+            "ground_port": self.ground.port,
+            "link_port": self.link.transport.name,
+        }
+        print(json.dumps(ports | {"notices": notices}), flush=True)
 
         def ticks(period_s: float) -> int:
             # In lockstep a tick takes microseconds, whatever time it stands for.

@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from ground.cli import campaigns, live, results, runs, scenarios
+from ground.cli import campaigns, live, results, runs, scenarios, wheels
 from ground.cli.output import note, print_json
 from ground.errors import InputError, RunError
 
@@ -31,6 +31,7 @@ for command in (
     campaigns.reproduce,
 ):
     app.command()(command)
+app.add_typer(wheels.app, name="wheel")
 
 
 def _show_version(wanted: bool) -> None:

@@ -1,6 +1,5 @@
 """`run`, `fly` and `bench`."""
 
-import os
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -9,7 +8,7 @@ from typer import Exit, Option
 from ground.cli import options
 from ground.cli.output import note, print_event, print_json, print_table, printable
 from ground.errors import InputError, RunError
-from ground.files import refuse_existing
+from ground.files import claim_folder
 
 DEFAULT_ADDRESS = "127.0.0.1:47100"
 
@@ -18,6 +17,7 @@ Port = Annotated[
     str | None,
     Option(help=f"A serial port, or the bench's UDP address; {DEFAULT_ADDRESS} if left out."),
 ]
+Arm = Annotated[bool, Option("--arm", help="The real wheels are secured and may turn.")]
 Wait = Annotated[
     float, Option(min=0, metavar="SECONDS", help="How long to wait for the other side to appear.")
 ]
@@ -27,20 +27,6 @@ def _port(link: str, port: str | None) -> str:
     if port is None and link == "serial":
         raise InputError("--link serial needs --port, such as /dev/ttyUSB0")
     return port or DEFAULT_ADDRESS
-
-
-def _claim(out: Path | None, force: bool) -> None:
-    from ground.running.run import RESULT_NAMES
-
-    if out is None:
-        return
-    if (out / "campaign.json").exists():
-        raise InputError(f"--out {out} holds a campaign; choose another folder")
-    for name in RESULT_NAMES:
-        refuse_existing(out / name, force)
-    nearest = next(folder for folder in (out, *out.absolute().parents) if folder.exists())
-    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
-        raise InputError(f"--out {out}: {nearest} is not a folder that can be written to")
 
 
 def _choose_case(scenario: Any, case: int | None) -> tuple[Any, dict[str, Any] | None]:
@@ -81,6 +67,7 @@ def run(
         Option(help="Two processes over loopback UDP or a pseudo-terminal, or one compiled loop."),
     ] = "udp",
     realtime: options.Realtime = False,
+    arm: Arm = False,
     seed: options.Seed = None,
     case: options.Case = None,
     settings: options.Settings = None,
@@ -91,12 +78,12 @@ def run(
 ) -> None:
     """Fly a scenario, print a summary, and write a recording and a report."""
     from ground.running.linked import Wiring
-    from ground.running.run import run_scenario
+    from ground.running.run import RESULT_NAMES, run_scenario
 
     loaded = options.load(scenario, settings, seed)
-    _claim(out, force)
+    claim_folder(out, RESULT_NAMES, force)
     loaded, table = _choose_case(loaded, case)
-    wiring = Wiring(link, realtime)
+    wiring = Wiring(link, realtime, armed=arm)
     summary = run_scenario(loaded, wiring, not no_record, out, table, note, print_event)
     _finish(summary, as_json, not no_record)
 
@@ -107,6 +94,7 @@ def bench(
     port: Port = None,
     wait: Wait = 120.0,
     realtime: options.Realtime = False,
+    arm: Arm = False,
     seed: options.Seed = None,
     settings: options.Settings = None,
     out: options.OutFolder = None,
@@ -116,11 +104,13 @@ def bench(
 ) -> None:
     """Run the bench alone, for a `polhode fly` here or on another computer."""
     from ground.running.linked import Wiring
-    from ground.running.run import run_scenario
+    from ground.running.run import RESULT_NAMES, run_scenario
 
     loaded = options.load(scenario, settings, seed)
-    _claim(out, force)
-    wiring = Wiring(link, realtime, flight=False, port=_port(link, port), peer_wait_s=wait)
+    claim_folder(out, RESULT_NAMES, force)
+    wiring = Wiring(
+        link, realtime, flight=False, port=_port(link, port), peer_wait_s=wait, armed=arm
+    )
     summary = run_scenario(loaded, wiring, not no_record, out, None, note, print_event)
     _finish(summary, as_json, not no_record)
 

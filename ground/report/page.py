@@ -70,8 +70,12 @@ def section(title: str, caption: str, *parts: str) -> str:
     return f"<section>{heading}{''.join(parts)}</section>"
 
 
+def preformatted(text: str) -> str:
+    return f"<pre>{escape(text)}</pre>"
+
+
 def folded(title: str, text: str) -> str:
-    return f"<details><summary>{escape(title)}</summary><pre>{escape(text)}</pre></details>"
+    return f"<details><summary>{escape(title)}</summary>{preformatted(text)}</details>"
 
 
 def document(title: str, parts: Iterable[str]) -> str:

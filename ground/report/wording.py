@@ -87,6 +87,10 @@ def timing_rows(summary: dict[str, Any]) -> list[Row]:
     for side, counters in (summary["link"] or {}).items():
         counts = ", ".join(f"{count} {name}" for name, count in counters.items() if count)
         rows.append((f"Frames, {side} side", counts or "none"))
+    for wheel in summary.get("real_wheels", ()):
+        counts = f"{wheel['exchanges']} exchanges, {wheel['missed_replies']} missed"
+        slowness = f"{wheel['overruns']} overruns, oldest reading {wheel['oldest_reading_s']:g} s"
+        rows.append((f"Real {wheel['wheel']}", f"{wheel['protocol']}: {counts}, {slowness}"))
     if summary["telemetry_dropped"]:
         rows.append(("Telemetry dropped", f"{summary['telemetry_dropped']} messages"))
     return rows

@@ -1,5 +1,6 @@
 """A flight or bench process that the ground starts, owns and always ends."""
 
+import contextlib
 import json
 import subprocess
 import sys
@@ -17,6 +18,7 @@ class Child:
     connection: Connection
     address: str
     link_port: str
+    notices: list[str]
 
     def __init__(self, name: str, package: str, descriptors: Sequence[int] = ()) -> None:
         self.name = name
@@ -45,6 +47,7 @@ class Child:
         if "error" in ports:
             raise InputError(ports["error"])
         self.address, self.link_port = f"127.0.0.1:{ports['ground_port']}", ports["link_port"]
+        self.notices = ports["notices"]
         self.connection = connect(self.address)
 
     def cause_of_death(self) -> str:
@@ -60,6 +63,10 @@ class Child:
     def close(self) -> None:
         if hasattr(self, "connection"):
             self.connection.socket.close()
+        # A bench with real wheels catches this, and switches them off before it goes.
+        self._process.terminate()
+        with contextlib.suppress(subprocess.TimeoutExpired, KeyboardInterrupt):
+            self._process.wait(5)
         self._process.kill()
         self._process.communicate()
         self._errors.close()

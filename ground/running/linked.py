@@ -20,10 +20,13 @@ from ground.errors import InputError, RunError
 from ground.running.child import Child
 from ground.running.client import command, listed
 from ground.running.direct import CHANNELS, COMPILING
+from ground.running.hardware import real_wheel_setups
 from ground.running.monitor import Monitor
 from ground.scenario.bench_parameters import bench_parameters
 from ground.scenario.schema import Scenario
 from hil.process import bench_tick
+from hil.rig.rig import coast_all, spin_down_s
+from hil.rig.wheel import Setup
 
 _START_UP_S = 600.0  # room for a cold compile on a slow computer
 _STOP_S = 3.0
@@ -40,6 +43,7 @@ class Wiring:
     bench: bool = True
     port: str | None = None
     peer_wait_s: float = _START_UP_S
+    armed: bool = False
 
 
 def require_baud(scenario: Scenario) -> None:
@@ -62,9 +66,11 @@ def _launch(
     parameters: dict[str, Any] | None,
     wiring: Wiring,
     record_every: int,
+    setups: list[Setup],
 ) -> dict[str, Child]:
     orders = Orders(
         parameters={},
+        real_wheels=[],
         link=wiring.link,
         port=wiring.port or "127.0.0.1:0",
         baud=scenario.link.baud,
@@ -89,6 +95,7 @@ def _launch(
         children["flight"] = stack.enter_context(closing(Child("flight", "fsw")))
     if wiring.bench:
         bench_orders["parameters"] = bench_parameters(scenario)
+        bench_orders["real_wheels"] = [setup._asdict() for setup in setups]
         bench_orders["parameters"]["score"]["logs_status"] = not wiring.flight
         children["bench"].instruct(bench_orders)
         if wiring.link == "udp":
@@ -120,10 +127,14 @@ def _deliver(child: Child, monitor: Monitor, widths: dict[str, int]) -> None:
             child.result = fields[0]
 
 
-def _collect(children: list[Child], monitor: Monitor, wheel_count: int) -> str | None:
+def _collect(
+    children: list[Child], monitor: Monitor, wheel_count: int, stop_s: float
+) -> str | None:
     """Take telemetry until every process has had its last word. Return what first went wrong."""
     widths = {name: len(columns(row, wheel_count)) for name, row in CHANNELS.items()}
-    error, give_up_s, waiting = None, None, list(children)
+    error: str | None = None
+    give_up_s: float | None = None
+    waiting, interrupted = list(children), False
     while waiting and (give_up_s is None or time.monotonic() < give_up_s):
         try:
             for child in waiting[:]:
@@ -131,22 +142,33 @@ def _collect(children: list[Child], monitor: Monitor, wheel_count: int) -> str |
                 if child.result is not None or not child.connection.is_open:
                     waiting.remove(child)
                     cause = child.result["error"] if child.result else child.cause_of_death()
-                    error = error or cause
-                    give_up_s = give_up_s or time.monotonic() + _STOP_S
+                    error = "; ".join(filter(None, (error, cause))) or None
+                    # With the bench gone there is no spin-down to wait for.
+                    give_up_s = time.monotonic() + (_STOP_S if child.name == "bench" else stop_s)
             if waiting:
                 ready = select([child.connection for child in waiting], (), (), 0.1)[0]
                 for connection in ready:
                     connection.read(1 << 20)
                 if ready and give_up_s:
-                    give_up_s = time.monotonic() + _STOP_S
+                    give_up_s = max(give_up_s, time.monotonic() + _STOP_S)
         except KeyboardInterrupt:
-            error, give_up_s = error or "interrupted", time.monotonic() + _STOP_S
+            if interrupted:
+                break  # a second Ctrl-C does not wait for a spin-down
+            error, interrupted = error or "interrupted", True
+            give_up_s = time.monotonic() + stop_s
         for child in waiting if error else ():
             if not child.told_to_stop:
                 child.told_to_stop = True
                 child.connection.queue(Kind.STOP, 0)
                 child.connection.write()
     return error or next((child.cause_of_death() for child in waiting), None)
+
+
+def _stop_orphaned_wheels(children: dict[str, Child], setups: list[Setup], notify: Notify) -> None:
+    """A bench that died without a last word may have left its wheels driven."""
+    if setups and "bench" in children and children["bench"].result is None:
+        for line in coast_all(setups):
+            notify(f"warning: could not stop {line}. Cut its power")
 
 
 def run_linked(
@@ -163,8 +185,13 @@ def run_linked(
         notify(COMPILING)
     record_every = 0 if monitor.sink is None else scenario.record_every
     with ExitStack() as stack:
-        children = _launch(stack, scenario, parameters, wiring, record_every)
+        setups = real_wheel_setups(stack, scenario) if wiring.bench else []
+        children: dict[str, Child] = {}
+        stack.callback(_stop_orphaned_wheels, children, setups, notify)
+        children |= _launch(stack, scenario, parameters, wiring, record_every, setups)
         for child in children.values():
+            for notice in child.notices:
+                notify(notice)
             _start(child, scenario)
         if wiring.bench:
             stack.enter_context(listed(scenario.name, children["bench"].address, scenario.period_s))
@@ -175,9 +202,10 @@ def run_linked(
             notify(
                 f"Running in real time; `polhode inject` reaches it at {children['bench'].address}"
             )
-        error = _collect(list(children.values()), monitor, scenario.wheel_count)
+        stop_s = _STOP_S + spin_down_s(setups)
+        error = _collect(list(children.values()), monitor, scenario.wheel_count, stop_s)
     results = {name: child.result for name, child in children.items() if child.result}
-    if error and not any(result["ticks"] > 0 for result in results.values()):
+    if error and results and not any(result["ticks"] > 0 for result in results.values()):
         raise RunError(error)
     return {
         "timing": {"overruns": None, "skipped_ticks": None},

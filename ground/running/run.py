@@ -1,7 +1,6 @@
 """The main job: design if needed, run, judge, record and report."""
 
 import json
-import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -10,8 +9,9 @@ from typing import Any
 from ground.design.gains import Notify
 from ground.design.table import ParameterTable, design_table, write_table
 from ground.errors import InputError
-from ground.files import file_stem, write_text
+from ground.files import fresh_folder, write_text
 from ground.running.direct import run_direct
+from ground.running.hardware import require_safe_start
 from ground.running.linked import Wiring, require_baud, run_linked
 from ground.running.monitor import Monitor
 from ground.running.summary import Summary, summarise
@@ -21,26 +21,14 @@ RECORDING_NAME = "recording.mcap"
 RESULT_NAMES = ("summary.json", RECORDING_NAME, "report.html", "table.json")
 
 
-def fresh_folder(name: str) -> Path:
-    stem = f"{file_stem(name)}-{time.strftime('%Y%m%d-%H%M%S')}"
-    for attempt in range(1, 1000):
-        folder = Path("runs") / (stem if attempt == 1 else f"{stem}-{attempt}")
-        try:
-            folder.mkdir(parents=True)
-        except FileExistsError:
-            continue
-        except OSError as error:
-            raise InputError(f"cannot make {folder}: {error.strerror}; use --out") from error
-        return folder
-    raise InputError("cannot make a folder under runs/; use --out")
-
-
 def _remove_if_empty(folder: Path) -> None:
     with suppress(OSError):
         folder.rmdir()
 
 
 def _check_wiring(scenario: Scenario, wiring: Wiring) -> None:
+    if scenario.real_wheels and wiring.bench:
+        require_safe_start(scenario, wiring.realtime, wiring.armed)
     if scenario.is_open_loop and (wiring.realtime or wiring.port):
         raise InputError(f"{scenario.name}: an open-loop scenario has no link and no clock to keep")
     if wiring.link == "direct" and wiring.realtime:

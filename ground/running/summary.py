@@ -108,6 +108,7 @@ def summarise(scenario: Scenario, outcome: dict[str, Any], faults: list[dict[str
         "timing": _NO_TIMING
         | outcome.get("timing", {})
         | {"scheduling": outcome.get("scheduling")},
+        "real_wheels": outcome.get("real_wheels", []),
         "link": outcome.get("link"),
         "telemetry_dropped": outcome.get("telemetry_dropped", 0),
     }

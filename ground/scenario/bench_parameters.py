@@ -20,11 +20,14 @@ def _body(scenario: Scenario) -> dict[str, Any]:
         speeds, scales = each(wheels.initial_speed, count), each(wheels.torque_scale, count)
         for fields, speed, scale in zip(wheel_fields(wheels), speeds, scales, strict=True):
             fitted.append(fields | {"speed_rad_s": speed, "torque_scale": scale})
+    for real in scenario.real_wheels:
+        fitted[real.wheel - 1] |= {"is_real": True, "torque_scale": 1.0}
     return {
         "inertia_kg_m2": scenario.body.inertia,
         "attitude": scenario.initial.attitude,
         "rate_body_rad_s": scenario.initial.rate,
         "wheel_count": count,
+        "has_real_wheels": bool(scenario.real_wheels),
         "wheels": fitted,
         "environment": {
             "torque_body_nm": environment.torque,
@@ -49,12 +52,15 @@ def _sensors(scenario: Scenario) -> dict[str, Any]:
 
     gyro, tracker = scenario.sensors.gyro, scenario.sensors.tracker
     walk = gyro.bias_walk * math.sqrt(scenario.sample_period_s(gyro.rate) / 3600)
+    tachometers = channels(scenario.sensors.tachometer, scenario.wheel_count)
+    for real in scenario.real_wheels:
+        tachometers[real.wheel - 1] = {"sigma": 0.0}  # it brings its own flaws
     return {
         "gyro_clock": clock(gyro.rate),
         "tracker_clock": clock(tracker.rate),
         "tachometer_clock": clock(scenario.sensors.tachometer.rate),
         "gyros": channels(gyro, 3, bias_step_sigma=walk),
-        "tachometers": channels(scenario.sensors.tachometer, scenario.wheel_count),
+        "tachometers": tachometers,
         "tracker": {
             "sigma_rad": tracker.noise,
             "bias_rad": tracker.bias,

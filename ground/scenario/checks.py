@@ -16,10 +16,12 @@ from ground.scenario.craft import (
     wheel_fields,
 )
 from ground.scenario.plant_sections import Wheels
+from ground.scenario.real_wheels import check_real_wheels, with_measured_values
 from ground.scenario.schema import Scenario
 from ground.scenario.values import Section, each
 from hil.bench import MAX_RATE_RAD_S
 from hil.plant.wheel import MAX_STEP_S
+from hil.rig.wheel import refuse_on_real_wheel
 from hil.vocabulary import MAX_FAULTS, FaultError, check
 
 MAX_TICKS = 10**9
@@ -49,6 +51,18 @@ def check_scenario(scenario: Scenario) -> None:
         for number, (earlier, later) in enumerate(itertools.pairwise(times), 2):
             if later <= earlier:
                 raise KeyedError(f"{name}.{number}.at", "must be later than the entry before")
+
+
+def with_real_wheels(scenario: Scenario) -> Scenario:
+    if scenario.wheels is None or scenario.is_open_loop:
+        raise KeyedError("real_wheels", "a real wheel needs [wheels] and the flight software")
+    _check_counts(scenario)
+    check_real_wheels(scenario.real_wheels, scenario.wheel_count)
+    for number, real in enumerate(scenario.real_wheels, 1):
+        if real.watchdog < 2 * scenario.period_s:
+            raise KeyedError(f"real_wheels.{number}.watchdog", "must be at least two ticks")
+    tables = with_measured_values(scenario.wheels, scenario.sensors, scenario.real_wheels)
+    return scenario.model_copy(update=tables)
 
 
 def _per_wheel_sections(scenario: Scenario) -> Iterator[tuple[str, Section]]:
@@ -99,6 +113,7 @@ def _check_faults(scenario: Scenario) -> None:
     for number, fault in enumerate(scenario.faults, 1):
         try:
             check(fault.injection(), scenario.wheel_count, scenario.period_s)
+            refuse_on_real_wheel(fault.injection(), [real.wheel for real in scenario.real_wheels])
         except FaultError as error:
             raise KeyedError(f"faults.{number}.{error.key}", error.cause) from error
         if scenario.is_open_loop and not fault.target.startswith("wheel"):

@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from ground.errors import InputError, KeyedError
 from ground.files import read_text
-from ground.scenario.checks import check_scenario
+from ground.scenario.checks import check_scenario, with_real_wheels
 from ground.scenario.dispersions import check_dispersion
 from ground.scenario.library import BUILT_IN_FOLDER, locate, suggestion
 from ground.scenario.schema import SCENARIO_FORMAT, Scenario
@@ -68,7 +68,7 @@ def with_value(node: Any, path: Sequence[str], value: Any, key: str) -> Any:
     return node | {head: with_value(node.get(head), rest, value, key)}
 
 
-def _parse_setting(setting: str) -> tuple[str, Any]:
+def parse_setting(setting: str) -> tuple[str, Any]:
     key, equals, text = (part.strip() for part in setting.partition("="))
     if not (equals and key):
         raise InputError(f"--set {setting}: expected KEY=VALUE")
@@ -109,6 +109,8 @@ def validate(document: Document) -> Scenario:
         scenario = Scenario.model_validate(document)
     except ValidationError as failure:
         raise _first_problem(failure) from failure
+    if scenario.real_wheels:
+        scenario = with_real_wheels(scenario)
     check_scenario(scenario)
     return scenario
 
@@ -130,7 +132,7 @@ def load_scenario(name: str, settings: Sequence[str] = (), seed: int | None = No
     for _, layer in layers:
         document = _merge(document, layer)
     document["name"] = layers[-1][1].get("name", path.stem)
-    overrides = [*map(_parse_setting, settings), *([] if seed is None else [("seed", seed)])]
+    overrides = [*map(parse_setting, settings), *([] if seed is None else [("seed", seed)])]
     try:
         for key, value in overrides:
             document = with_value(document, key.split("."), value, key)

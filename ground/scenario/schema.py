@@ -8,6 +8,7 @@ from pydantic import Field
 from ground.scenario import flight_sections as flight
 from ground.scenario import plant_sections as plant
 from ground.scenario import values
+from ground.scenario.real_wheels import RealWheel
 from ground.scenario.units import Quantity
 from ground.scenario.values import Section
 
@@ -85,6 +86,7 @@ class Scenario(Section):
     body: plant.Body
     initial: plant.Initial = plant.Initial()
     wheels: plant.Wheels | None = None
+    real_wheels: list[RealWheel] = []
     orbit: plant.Orbit | None = None
     environment: plant.Environment = plant.Environment()
     sensors: plant.Sensors = plant.Sensors()

@@ -32,6 +32,7 @@ class Body(Record):
     inertia_kg_m2: Stored3x3  # with the wheels locked
     environment: Environment
     wheel_count: int
+    has_real_wheels: bool
     wheels: Annotated[list[Wheel], MAX_WHEELS]
 
     attitude: Stored4
@@ -193,6 +194,11 @@ def integrate(body: Body, faults: Faults, time_s: float, interval_s: float) -> N
         body.step_s = interval_s / body.steps
         for index in range(body.wheel_count):
             set_step(body.wheels[index], body.step_s)
+    for index in range(body.wheel_count if body.has_real_wheels else 0):
+        wheel = body.wheels[index]
+        wheel.following_nm = (
+            (wheel.goal_rad_s - wheel.speed_rad_s) * wheel.inertia_kg_m2 / interval_s
+        )
     for step in range(body.steps):
         _runge_kutta(body, faults, time_s + step * body.step_s, body.step_s)
         # Catching a rotor moves its momentum to the body, so the rates are worked out again.

@@ -21,6 +21,7 @@ from fsw.records import MAX_WHEELS, Record, Stored3
 from hil.plant.body import Body
 from hil.plant.faults import Effect, Faults
 from hil.plant.noise import Stream, normal, seed_stream
+from hil.plant.wheel import Wheel
 
 # A tracker fault's value is an angle about this body axis, so that it shows on all three.
 _TRACKER_FAULT_AXIS = (3**-0.5, 3**-0.5, 3**-0.5)
@@ -33,6 +34,7 @@ class Clock(Record):
 
 class Channel(Record):
     sample_tick: int
+    passed_time_s: float  # of a real wheel's reading
     sigma: float
     bias: float
     bias_step_sigma: float  # of the bias's random walk, per sample
@@ -126,6 +128,20 @@ def _read_tracker(tracker: Tracker, effect: Effect, body: Body, frame: SensorFra
 
 
 @kernel
+def _pass_on(
+    tachometer: Channel, effect: Effect, wheel: Wheel, frame: SensorFrame, index: int, now_s: float
+) -> None:
+    """A real wheel's own reading, with its true age and any injected fault."""
+    if wheel.reading_is_new and not effect.silent:
+        if not effect.stuck or tachometer.sample_tick < 0:
+            frame.wheel_speed_rad_s[index] = _read(tachometer, effect, wheel.reading_rad_s)
+        tachometer.sample_tick, tachometer.passed_time_s = frame.sample_tick, wheel.reading_time_s
+    wheel.reading_is_new = False
+    age_us = int((now_s - tachometer.passed_time_s) * 1e6 + 0.5)
+    frame.wheel_age_us[index] = NEVER_US if tachometer.sample_tick < 0 else age_us
+
+
+@kernel
 def sample(sensors: Sensors, body: Body, faults: Faults, tick: int, period_s: float) -> None:
     """A stuck sensor passes its last reading off as new, and a silent one lets it grow old."""
     frame, period_us = sensors.frame, 1e6 * period_s
@@ -151,7 +167,9 @@ def sample(sensors: Sensors, body: Body, faults: Faults, tick: int, period_s: fl
     for index in range(body.wheel_count):
         tachometer, effect = sensors.tachometers[index], faults.effects[FIRST_TACHOMETER + index]
         wheel = body.wheels[index]
-        if due and not effect.silent:
+        if wheel.is_real:
+            _pass_on(tachometer, effect, wheel, frame, index, tick * period_s)
+        elif due and not effect.silent:
             if not effect.stuck or tachometer.sample_tick < 0:
                 frame.wheel_speed_rad_s[index] = _read(tachometer, effect, wheel.speed_rad_s)
             tachometer.sample_tick, frame.wheel_age_us[index] = tick, 0

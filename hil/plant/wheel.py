@@ -29,6 +29,14 @@ class Wheel(Record):
     healthy_nm: float  # over the last step, as is the next
     motor_nm: float
 
+    # A real wheel is not modelled: the body is made to follow what it is measured to do.
+    is_real: bool
+    goal_rad_s: float  # the speed to have at the end of this tick
+    following_nm: float
+    reading_rad_s: float
+    reading_time_s: float
+    reading_is_new: bool
+
     # For the integration step in hand.
     lag_end: float
     lag_middle: float
@@ -54,6 +62,10 @@ def set_step(wheel: Wheel, step_s: float) -> None:
 @kernel
 def begin_step(wheel: Wheel, effect: Effect, step_s: float) -> None:
     """Fix the torques for one step, and whether the rotor is held still through it."""
+    if wheel.is_real:
+        wheel.torque_nm[0] = wheel.torque_nm[1] = wheel.torque_nm[2] = wheel.following_nm
+        wheel.stage_nms, wheel.change_nms = wheel.momentum_nms, wheel.following_nm * step_s
+        return
     command = wheel.command_nm
     behind = wheel.lagged_nm - command if wheel.lag_s > 0.0 else 0.0
     # Left to decay, it would end among the subnormal numbers, which are slow.
@@ -92,13 +104,15 @@ def comes_to_rest(wheel: Wheel, effect: Effect) -> bool:
     """Whether the step just taken carried the rotor through zero, where friction catches it."""
     breakaway = wheel.stiction_nm + effect.friction_nm
     crossed = wheel.speed_rad_s * wheel.direction <= 0.0
-    return crossed and breakaway > 0.0 and abs(wheel.motor_nm) <= breakaway
+    return crossed and breakaway > 0.0 and abs(wheel.motor_nm) <= breakaway and not wheel.is_real
 
 
 @kernel
 def fault_torque(wheel: Wheel, effect: Effect) -> float:
     """The torque on the rotor over the last step, less what it would be with no fault."""
     healthy = wheel.healthy_nm
+    if wheel.is_real:
+        return wheel.motor_nm - healthy
     if wheel.locked and (effect.stuck or effect.friction_nm > 0.0):
         return -healthy
     motor = effect.powered * (effect.factor * healthy + effect.offset)

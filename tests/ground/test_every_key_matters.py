@@ -105,6 +105,7 @@ CONTEXTS = {
     "control.max_rate": {"control.method": "braking"},
 }
 # These act outside the fused loop, and have tests of their own.
+TABLES_ELSEWHERE = ("dispersions.", "real_wheels.")
 ELSEWHERE = {"format", "description", "link.baud", "link.peer_timeout"}
 
 
@@ -116,7 +117,9 @@ def keys(section, prefix=""):
 
 def test_no_key_is_left_out_of_this_file():
     tried = {".".join(part for part in key.split(".") if not part.isdigit()) for key in CHANGES}
-    assert tried | ELSEWHERE == {key for key in keys(Scenario) if "dispersions." not in key}
+    assert tried | ELSEWHERE == {
+        key for key in keys(Scenario) if not key.startswith(TABLES_ELSEWHERE)
+    }
 
 
 @pytest.mark.parametrize("key", CHANGES)

@@ -1,0 +1,136 @@
+"""The table that puts a real wheel in place of an emulated one."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, model_validator
+
+from fsw.records import MAX_WHEELS
+from ground.errors import KeyedError
+from ground.scenario.plant_sections import Sensors, Wheels
+from ground.scenario.units import Quantity, to_si
+from ground.scenario.values import Section, each
+from hil.drivers.interface import check_options
+from hil.drivers.registry import driver_class, standin_class
+
+STANDIN_PORT = "standin"
+_WHEEL_KEYS = ("inertia", "max_torque", "max_speed", "lag", "coulomb_friction", "viscous_friction")
+
+
+def read_options(declared: Any, given: dict[str, Any]) -> dict[str, Any]:
+    """Check a protocol's options. One that has a unit may be written with it."""
+    converted = dict(given)
+    for name, value in given.items():
+        if name in declared and declared[name].kind is float and isinstance(value, str):
+            try:
+                converted[name] = to_si(value, declared[name].unit)
+            except ValueError as error:
+                raise ValueError(f"{name}: {error}") from error
+    check_options(declared, converted)
+    return converted
+
+
+class RealWheel(Section):
+    wheel: Annotated[int, Field(ge=1, le=MAX_WHEELS)]
+    """Which of the craft's wheels it is. See [the bench guide](bench.md)."""
+    protocol: str
+    """`native`, `nsp`, `odrive`, `vesc`, `moteus`, or a driver of your own."""
+    port: Annotated[str, Field(min_length=1)]
+    """A device, `udp://HOST:PORT`, `tcp://HOST:PORT`, or `standin` to rehearse."""
+    options: dict[str, Any] = {}
+    """The protocol's own settings."""
+    baud: Annotated[int, Field(ge=50, le=100_000_000)] | None = None
+    """The protocol's usual rate if left out."""
+    command: Literal["torque", "speed"] = "torque"
+    """What the device is sent."""
+    sign: Literal[1, -1] = 1
+    """-1 if positive torque lowers the reported speed."""
+    torque_scale: Annotated[float, Quantity("", least=0.01, most=100)] = 1.0
+    """True torque over the device's own figure. The bench corrects for it."""
+    inertia: Annotated[float, Quantity("kg m^2", above=0)]
+    """This and the next five replace the wheel's values in `[wheels]`."""
+    max_torque: Annotated[float, Quantity("N m", above=0, most=1e3)]
+    """Never exceeded, whatever is asked or injected."""
+    max_speed: Annotated[float, Quantity("rad/s", above=0, most=1e5)]
+    """Torque fades out at this speed, and the bench stops at 10% over."""
+    lag: Annotated[float, Quantity("s", least=0, most=100)] | None = None
+    """From command to torque."""
+    coulomb_friction: Annotated[float, Quantity("N m", least=0)] | None = None
+    """As measured."""
+    viscous_friction: Annotated[float, Quantity("N m s", least=0)] | None = None
+    """As measured."""
+    noise: Annotated[float, Quantity("rad/s", least=0)] | None = None
+    """Of its speed reading, one sigma; replaces `sensors.tachometer.noise`."""
+    max_temperature_celsius: Annotated[float, Quantity("", least=-100, most=200)] = 70.0
+    """The bench stops above this."""
+    timeout: Annotated[float, Quantity("s", least=0.001, most=2)] = 0.1
+    """For one reply."""
+    watchdog: Annotated[float, Quantity("s", least=0.05, most=5)] = 0.5
+    """Silence after which the device cuts drive, if it can be told."""
+    stop: Literal["coast", "spin-down"] = "coast"
+    """How a run ends: drive off, or braked at half torque first."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_protocol(cls, raw: Any) -> Any:
+        if not isinstance(raw, dict) or type(raw.get("protocol")) is not str:
+            return raw
+        try:
+            declared = driver_class(raw["protocol"]).OPTIONS
+            if raw.get("port") == STANDIN_PORT:
+                standin_class(raw["protocol"])
+        except ValueError as error:
+            raise KeyedError("protocol", str(error)) from error
+        if not isinstance(options := raw.get("options", {}), dict):
+            return raw
+        try:
+            return raw | {"options": read_options(declared, options)}
+        except ValueError as error:
+            name, _, cause = str(error).partition(": ")
+            raise KeyedError(f"options.{name}", cause) from error
+
+
+def check_real_wheels(real_wheels: list[RealWheel], wheel_count: int) -> None:
+    for number, real in enumerate(real_wheels, 1):
+        earlier, key = real_wheels[: number - 1], f"real_wheels.{number}"
+        if real.wheel > wheel_count:
+            raise KeyedError(f"{key}.wheel", f"this craft has {wheel_count} wheels")
+        if any(other.wheel == real.wheel for other in earlier):
+            raise KeyedError(f"{key}.wheel", f"wheel {real.wheel} is already real")
+        for other in earlier if real.port != STANDIN_PORT else ():
+            if other.port != real.port:
+                continue
+            if (other.protocol, other.baud, other.timeout) != (
+                real.protocol,
+                real.baud,
+                real.timeout,
+            ):
+                raise KeyedError(
+                    f"{key}.port", "wheels on one port share protocol, baud and timeout"
+                )
+            declared = driver_class(real.protocol).OPTIONS
+            addresses = {check_options(declared, w.options).get("address") for w in (other, real)}
+            if len(addresses) == 1 and ("address" in declared or other.options == real.options):
+                raise KeyedError(f"{key}.options", "wheels on one port each need their own address")
+
+
+def with_measured_values(
+    wheels: Wheels, sensors: Sensors, real_wheels: list[RealWheel]
+) -> dict[str, Section]:
+    """The `wheels` and `sensors` tables, with each real wheel's own figures in its place."""
+
+    def merged(values: Any, name: str) -> list[float]:
+        numbers = list(each(values, len(wheels.axes)))
+        for real in real_wheels:
+            if getattr(real, name) is not None:
+                numbers[real.wheel - 1] = getattr(real, name)
+        return numbers
+
+    for name in ("max_torque", "max_speed"):
+        if getattr(wheels, name) is None:
+            raise KeyedError(f"wheels.{name}", "is required on a craft with a real wheel")
+    noise = {"noise": merged(sensors.tachometer.noise, "noise")}
+    tachometer = {"tachometer": sensors.tachometer.model_copy(update=noise)}
+    return {
+        "wheels": wheels.model_copy(update={k: merged(getattr(wheels, k), k) for k in _WHEEL_KEYS}),
+        "sensors": sensors.model_copy(update=tachometer),
+    }

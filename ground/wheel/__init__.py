@@ -1,0 +1,1 @@
+"""Getting to know a wheel on the desk."""

@@ -1,0 +1,1 @@
+"""Real wheels on the bench, and the safety rules around them."""

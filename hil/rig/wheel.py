@@ -1,0 +1,191 @@
+"""One real wheel under the bench's rules. The loop leaves commands here and takes readings away.
+
+Each hand-over is one tuple, replaced whole, so the loop never waits for a lock or a device.
+"""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+from hil.drivers.interface import Driver, DriverError, Limits, ReplyError
+from hil.vocabulary import FaultError, Injection
+
+# A speed this far past the limit means that the limit is not working: a wrong sign or scale.
+_OVERSPEED = 1.1
+# With no reading this recent, the speed limit cannot be kept, so no torque is given.
+_BLIND_AFTER_S = 0.25
+_APPROACH_S = 0.15
+_SPEED_LEAD_S = 0.3
+
+
+class Setup(NamedTuple):
+    """A real wheel as the bench knows it."""
+
+    protocol: str
+    port: str
+    options: dict[str, Any]
+    inertia_kg_m2: float
+    max_torque_nm: float
+    max_speed_rad_s: float
+    number: int = 1
+    baud: int | None = None
+    by_speed: bool = False
+    sign: int = 1
+    torque_scale: float = 1.0
+    coulomb_nm: float = 0.0
+    viscous_nm_s: float = 0.0
+    max_temperature_c: float = 70.0
+    timeout_s: float = 0.1
+    watchdog_s: float = 0.5
+    spin_down: bool = False
+
+    def __str__(self) -> str:
+        return f"wheel{self.number} ({self.protocol} on {self.port})"
+
+
+class Offer(NamedTuple):
+    time_s: float
+    asked_nm: float  # by the flight side
+    torque_nm: float  # after injected faults
+
+
+class Sent(NamedTuple):
+    time_s: float
+    asked_nm: float
+    torque_nm: float
+    impulse_nms: float  # of all that was asked, up to `time_s`
+
+
+class Sample(NamedTuple):
+    time_s: float  # when it was requested, which is the oldest it can be
+    speed_rad_s: float
+    round_trip_s: float
+
+
+def refuse_on_real_wheel(fault: Injection, real_numbers: Sequence[int]) -> None:
+    if fault.kind == "stuck" and fault.target in (f"wheel{number}" for number in real_numbers):
+        raise FaultError("kind", f"{fault.target} is real, and no command can seize it")
+
+
+def clip(value: float, limit: float) -> float:
+    return max(min(value, limit), -limit)
+
+
+class RealWheel:
+    def __init__(
+        self, setup: Setup, driver: Driver, clock: Callable[[], float] = time.monotonic
+    ) -> None:
+        self.setup, self.driver, self._clock = setup, driver, clock
+        self.identity = driver.connect()
+        self.latched: str | None = None
+        self.history: list[Sent | Sample] | None = None
+        self.exchanges = self.missed_replies = self.overruns = 0
+        self.oldest_reading_s = 0.0
+        self._offer = self._taken = Offer(-math.inf, 0.0, 0.0)
+        self.sent = Sent(clock(), 0.0, 0.0, 0.0)
+        self.sample = self._read()[0]
+        self._set_speed_rad_s = self.sample.speed_rad_s
+
+    def arm(self) -> None:
+        setup = self.setup
+        self.sample, trouble = self._read()
+        if trouble is not None:
+            raise DriverError(f"will not arm: {trouble}")
+        device_nm = setup.max_torque_nm / setup.torque_scale
+        self.driver.arm(Limits(device_nm, setup.max_speed_rad_s, setup.watchdog_s, setup.by_speed))
+        self.sample = self._read()[0]
+        self._set_speed_rad_s = self.sample.speed_rad_s
+        self.sent = self.sent._replace(time_s=self._clock())
+
+    def offer(self, asked_nm: float, torque_nm: float) -> None:
+        """Only the newest offer is ever sent, so a slow device builds no backlog."""
+        self.overruns += self._offer is not self._taken
+        self._offer = Offer(self._clock(), asked_nm, torque_nm)
+
+    def impulse_nms(self, now_s: float) -> float:
+        sent = self.sent
+        return sent.impulse_nms + sent.asked_nm * (now_s - sent.time_s)
+
+    def _read(self) -> tuple[Sample, str | None]:
+        """A reading, and what is out of bounds in it. Old device faults are for arming to clear."""
+        asked_s, setup = self._clock(), self.setup
+        reading = self.driver.read()
+        if not math.isfinite(reading.speed_rad_s):
+            raise ReplyError("the speed reading is not a number")
+        trouble = None
+        if reading.faults and self.driver.limits is not None:
+            trouble = f"the device reports {', '.join(reading.faults)}"
+        elif (reading.temperature_c or 0.0) > setup.max_temperature_c:
+            trouble = f"it is at {reading.temperature_c:g} C, over {setup.max_temperature_c:g}"
+        elif abs(reading.speed_rad_s) > _OVERSPEED * setup.max_speed_rad_s:
+            speed = abs(reading.speed_rad_s)
+            trouble = f"it is at {speed:.4g} rad/s, over its limit of {setup.max_speed_rad_s:.4g}"
+        return Sample(asked_s, setup.sign * reading.speed_rad_s, self._clock() - asked_s), trouble
+
+    def _allowed(self, torque_nm: float, now_s: float) -> float:
+        setup, age_s = self.setup, now_s - self.sample.time_s
+        speed = self.sample.speed_rad_s + self.sent.torque_nm * age_s / setup.inertia_kg_m2
+        room_rad_s = setup.max_speed_rad_s - math.copysign(1.0, torque_nm) * speed
+        most_nm = max(room_rad_s, 0.0) * setup.inertia_kg_m2 / (_APPROACH_S + 2 * age_s)
+        return clip(torque_nm, min(most_nm, setup.max_torque_nm))
+
+    def _speed_for(self, torque_nm: float, elapsed_s: float) -> float:
+        """The set-point that makes a speed loop act as this torque would on the modelled wheel."""
+        setup, speed = self.setup, self._set_speed_rad_s
+        per_nm = elapsed_s / setup.inertia_kg_m2
+        speed += (torque_nm - setup.viscous_nm_s * speed) * per_nm
+        speed -= clip(speed, setup.coulomb_nm * per_nm)
+        # A wheel that is not following must not be left with a set-point far away.
+        lead_rad_s = setup.max_torque_nm * _SPEED_LEAD_S / setup.inertia_kg_m2
+        speed = self.sample.speed_rad_s + clip(speed - self.sample.speed_rad_s, lead_rad_s)
+        self._set_speed_rad_s = clip(speed, setup.max_speed_rad_s)
+        return self._set_speed_rad_s
+
+    def _send(self) -> None:
+        now_s, setup = self._clock(), self.setup
+        offered_s, asked_nm, torque_nm = self._taken = self._offer
+        if not math.isfinite(torque_nm):
+            raise DriverError("refused a command that is not finite")
+        blind = now_s - self.sample.time_s > _BLIND_AFTER_S + setup.timeout_s
+        if blind or now_s - offered_s > setup.watchdog_s:
+            asked_nm = torque_nm = 0.0
+        torque_nm = self._allowed(torque_nm, now_s)
+        elapsed_s = now_s - self.sent.time_s
+        self.sent = Sent(now_s, asked_nm, torque_nm, self.impulse_nms(now_s))
+        if self.history is not None:
+            self.history.append(self.sent)
+        if setup.by_speed:
+            self.driver.command_speed(setup.sign * self._speed_for(torque_nm, elapsed_s))
+        else:
+            self.driver.command_torque(torque_nm / setup.torque_scale)
+
+    def exchange(self) -> None:
+        """Send the newest command and take a reading. Any lasting trouble latches."""
+        self.exchanges += 1
+        try:
+            try:
+                self._send()
+                sample, trouble = self._read()
+            except ReplyError as error:
+                self.missed_replies += 1
+                silent_s = self._clock() - self.sample.time_s
+                if silent_s < max(1.0, 4 * self.setup.timeout_s):
+                    return
+                raise DriverError(f"no reading for {silent_s:.1f} s: {error}") from error
+            waited_s = sample.time_s + sample.round_trip_s - self.sample.time_s
+            self.sample, self.oldest_reading_s = sample, max(self.oldest_reading_s, waited_s)
+            if self.history is not None:
+                self.history.append(sample)
+        except DriverError as error:
+            trouble = str(error)
+        if trouble is not None:
+            self.latched = trouble
+
+    def brake(self) -> bool:
+        """Offer a torque that slows the wheel. Return whether it is as good as stopped."""
+        setup, speed = self.setup, self.sample.speed_rad_s
+        horizon_s = 2 * _APPROACH_S + 4 * (self._clock() - self.sample.time_s)
+        torque_nm = clip(-speed * setup.inertia_kg_m2 / horizon_s, setup.max_torque_nm / 2)
+        self._offer = Offer(self._clock(), 0.0, torque_nm)
+        return abs(speed) < 0.005 * setup.max_speed_rad_s

@@ -1,0 +1,84 @@
+import json
+import time
+from contextlib import closing, contextmanager
+
+from hil.drivers.interface import Limits
+from hil.drivers.port import Port
+from hil.drivers.registry import driver_class, standin_class
+from hil.standins.rotor import Rotor, RotorSettings
+from hil.standins.server import Line, Server
+from tests.support import DATA
+
+LIMITS = Limits(max_torque_nm=0.05, max_speed_rad_s=500.0, watchdog_s=0.5)
+# What each protocol's driver needs to be told.
+OPTIONS = {
+    "native": {},
+    "nsp": {"profile": "rw4"},
+    "odrive": {},
+    "vesc": {"pole_pairs": 7, "torque_constant": 0.01},
+    "moteus": {},
+}
+
+
+def vectors():
+    return json.loads((DATA / "wheel-vectors.json").read_text())
+
+
+def device(protocol, count=1, rotor=None, **options):
+    rotors = [Rotor(rotor or RotorSettings()) for _ in range(count)]
+    return standin_class(protocol)(rotors, OPTIONS[protocol] | options)
+
+
+class Wire:
+    """A port joined straight to a device, in made-up time: nothing waits, and nothing is flaky.
+
+    `tamper` may change or swallow each reply. `sent` keeps what the driver wrote.
+    """
+
+    name, timeout_s = "the test wire", 0.1
+
+    def __init__(self, device, tamper=lambda reply: reply, chunk=4096):
+        self.device, self.tamper, self.chunk = device, tamper, chunk
+        self.sent, self.waiting = [], b""
+
+    def deadline(self):
+        return self.device.time_s + self.timeout_s
+
+    def write(self, data):
+        self.sent.append(data)
+        self.waiting += self.tamper(self.device.receive(data))
+
+    def read(self, deadline_s):
+        data, self.waiting = self.waiting[: self.chunk], self.waiting[self.chunk :]
+        if not data:
+            self.wait(deadline_s - self.device.time_s)
+        return data
+
+    def discard(self):
+        self.waiting = b""
+
+    def wait(self, seconds):
+        for _ in range(max(round(seconds / 0.005), 0)):
+            self.device.advance(0.005)
+
+
+def wired(protocol, served=None, **options):
+    """A driver on a `Wire`; the device is `driver.port.device`."""
+    return driver_class(protocol)(Wire(served or device(protocol)), OPTIONS[protocol] | options)
+
+
+@contextmanager
+def on_a_pty(protocol, served=None, line=None, timeout_s=2.0, **options):
+    """A driver on a real port, and the server at the other end."""
+    with (
+        Server(served or device(protocol), line or Line()) as server,
+        closing(Port(server.name, timeout_s=timeout_s)) as port,
+    ):
+        yield driver_class(protocol)(port, OPTIONS[protocol] | options), server
+
+
+def eventually(condition, patience_s=30):
+    give_up_s = time.monotonic() + patience_s
+    while not condition():
+        assert time.monotonic() < give_up_s, "it never happened"
+        time.sleep(0.01)
