@@ -1,0 +1,101 @@
+"""One ODrive axis: its states, watchdog and speed limit. Properties have their 0.5.6 names."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from hil.drivers.odrive import CLOSED_LOOP, IDLE, PASS_THROUGH
+from hil.standins.rotor import Rotor
+
+TORQUE_CONTROL, SPEED_CONTROL = 1, 2
+INVALID_STATE, MOTOR_FAILED, CONTROLLER_FAILED, WATCHDOG_EXPIRED = 0x1, 0x40, 0x200, 0x800
+OVERSPEED = 0x1
+ERRORS = "error", "motor.error", "controller.error", "encoder.error"
+_OVERSPEED_FACTOR = 1.2
+
+
+class Axis:
+    """Without a rotor it is an axis with no motor on it, which cannot be armed."""
+
+    def __init__(self, rotor: Rotor | None, options: Mapping[str, Any], has_watchdog: bool) -> None:
+        self.rotor, self._has_watchdog = rotor, has_watchdog
+        self._calibrated: bool = options["calibrated"] and rotor is not None
+        self.unfed_s = 0.0
+        # A value's type here is the property's type.
+        self.values: dict[str, float] = {
+            **dict.fromkeys(ERRORS, 0),
+            "current_state": IDLE,
+            "requested_state": 0,
+            "config.watchdog_timeout": 0.0,
+            "config.enable_watchdog": False,
+            "controller.input_torque": 0.0,
+            "controller.input_vel": 0.0,
+            "controller.config.control_mode": 3,
+            "controller.config.input_mode": options["input_mode"],
+            "controller.config.vel_limit": options["vel_limit"],
+            "controller.config.vel_gain": 1 / 6,
+            "controller.config.enable_torque_mode_vel_limit": True,
+            "motor.config.torque_constant": options["torque_constant"],
+            "encoder.pos_estimate": 0.0,
+        }
+
+    def measurements(self) -> dict[str, float]:
+        rotor, constant_nm_a = self.rotor, self.values["motor.config.torque_constant"]
+        current_a = rotor.torque_nm / constant_nm_a if rotor and constant_nm_a else 0.0
+        return {
+            "encoder.vel_estimate": rotor.measure_speed() / math.tau if rotor else 0.0,
+            "motor.current_control.Iq_measured": current_a,
+            "motor.fet_thermistor.temperature": float(rotor.temperature_c) if rotor else 25.0,
+        }
+
+    def feed(self) -> None:
+        self.unfed_s = 0.0
+
+    def advance(self, elapsed_s: float) -> None:
+        values, rotor = self.values, self.rotor
+        self.unfed_s += elapsed_s
+        requested, values["requested_state"] = values["requested_state"], 0
+        if requested == CLOSED_LOOP and self._calibrated:
+            values["current_state"] = CLOSED_LOOP
+            self.feed()
+        elif requested == IDLE:
+            values["current_state"] = IDLE
+        elif requested:
+            self.fail("error", INVALID_STATE)
+        watching = self._has_watchdog and values["config.enable_watchdog"]
+        if watching and self.unfed_s > values["config.watchdog_timeout"]:
+            self.fail("error", WATCHDOG_EXPIRED)
+        if rotor is None:
+            return
+        speed_turn_s = rotor.speed_rad_s / math.tau
+        values["encoder.pos_estimate"] += rotor.settings.sign * speed_turn_s * elapsed_s
+        too_fast = abs(speed_turn_s) > _OVERSPEED_FACTOR * values["controller.config.vel_limit"]
+        if too_fast and values["current_state"] == CLOSED_LOOP:
+            self.fail("controller.error", OVERSPEED)
+            self.fail("error", CONTROLLER_FAILED)
+        if any(values[name] for name in ERRORS):
+            values["current_state"] = IDLE
+        self._drive(rotor, speed_turn_s)
+
+    def fail(self, name: str, bit: int) -> None:
+        self.values[name] = int(self.values[name]) | bit
+
+    def _drive(self, rotor: Rotor, speed_turn_s: float) -> None:
+        values = self.values
+        mode = values["controller.config.control_mode"]
+        limit_turn_s = values["controller.config.vel_limit"]
+        goal_turn_s, torque_nm = values["controller.input_vel"], values["controller.input_torque"]
+        if values["current_state"] != CLOSED_LOOP:
+            rotor.coast()
+        elif values["controller.config.input_mode"] != PASS_THROUGH:
+            rotor.drive_torque(0.0)
+        elif mode == SPEED_CONTROL and math.isfinite(goal_turn_s):
+            rotor.drive_speed(math.tau * max(min(goal_turn_s, limit_turn_s), -limit_turn_s))
+        elif mode == TORQUE_CONTROL:
+            if values["controller.config.enable_torque_mode_vel_limit"]:
+                gain = values["controller.config.vel_gain"]
+                torque_nm = min(torque_nm, (limit_turn_s - speed_turn_s) * gain)
+                torque_nm = max(torque_nm, (-limit_turn_s - speed_turn_s) * gain)
+            rotor.drive_torque(torque_nm)
+        else:
+            rotor.drive_torque(0.0)
