@@ -115,6 +115,16 @@ def test_spoiled_requests_are_judged_alike(harness, body, cut):
     decoded_alike(harness, body[:cut])
 
 
+def test_every_byte_in_every_place_of_an_arm_is_judged_alike(harness):
+    body = msgpack.packb([1, 34, 2, 3, None, 4, 5, 6, 7]) + bytes([1] * 8)
+    verdicts = {
+        decoded_alike(harness, body[:place] + bytes([byte]) + body[place + 1 :])
+        for place in range(10)
+        for byte in range(256)
+    }
+    assert verdicts == {True, False}
+
+
 def check_reply(written, sequence, tick, reply):
     encoder = Encoder()
     encoder.sequence = sequence - 1

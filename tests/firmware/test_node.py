@@ -3,6 +3,7 @@
 import math
 
 import msgpack
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -128,10 +129,29 @@ def test_the_node_and_the_stand_in_answer_alike(harness, first, script):
     assert not pair.request(COAST).armed
 
 
-def test_the_watchdog_is_exact_across_a_wrap_of_the_clock(harness):
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_speed_limit_withholds_torque_and_then_trips(harness, sign):
     pair = Pair(harness)
     pair.request(ARM, (0.1, 0.05, 100.0))
-    pair.request(TORQUE, (0.01,))
+    for speed_rad_s, asked_nm, given_nm in [
+        (99.9, 0.05, 0.05),
+        (100, 0.05, 0),
+        (109, -0.05, -0.05),
+    ]:
+        pair.sense(sign * float(speed_rad_s))
+        pair.request(TORQUE, (sign * asked_nm,))
+        assert pair.rotor.command_nm == sign * given_nm
+    pair.sense(sign * 110.1)
+    pair.sense(0.0)
+    assert (pair.request(READ).faults, pair.rotor.driven) == (Fault.OVERSPEED, False)
+
+
+@pytest.mark.parametrize("kind", [TORQUE, SPEED])
+def test_the_watchdog_is_exact_across_a_wrap_of_the_clock(harness, kind):
+    pair = Pair(harness)
+    pair.request(ARM, (0.1, 0.05, 100.0))
+    pair.wait(10_000)
+    pair.request(kind, (0.01,))
     pair.wait(100_000)
     assert pair.request(READ).armed
     pair.wait(1)
