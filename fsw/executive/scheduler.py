@@ -120,3 +120,8 @@ def claim_processor(priority: int) -> str:
         return "normal priority: SCHED_FIFO is not permitted"
     os.sched_setaffinity(0, cores[-1:])
     return f"SCHED_FIFO on core {cores[-1]}"
+
+
+def release_processor() -> None:
+    if hasattr(os, "sched_setscheduler") and os.sched_getscheduler(0) == os.SCHED_FIFO:
+        os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))

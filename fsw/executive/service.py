@@ -11,7 +11,7 @@ from typing import Any, TypedDict
 
 from fsw.channels import as_floats, columns
 from fsw.events import EventLog, LogReader
-from fsw.executive.scheduler import RateGroup, RateGroups, claim_processor
+from fsw.executive.scheduler import RateGroup, RateGroups, claim_processor, release_processor
 from fsw.link.endpoint import Endpoint, Terms
 from fsw.link.ground_port import GroundPort, Handler
 from fsw.link.messages import Kind
@@ -110,14 +110,17 @@ class Service:
         while not (self.ground.started or self.ground.stopped):
             self.ground.poll(0.05)
             self.ground.stopped |= time.monotonic() > give_up_s or _input_closed()
-        scheduling = claim_processor(self._priority) if self.terms.realtime else None
         gc.collect()
         gc.disable()
+        # Only the loop runs at high priority. Start-up and exit would stall others on its core.
+        scheduling = claim_processor(self._priority) if self.terms.realtime else None
         error = None
         try:
             loop()
         except LinkError as failure:
             error = str(failure)
+        finally:
+            release_processor()
         self.downlink.flush()
         self._send_events()
         common: dict[str, Any] = {

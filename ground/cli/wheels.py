@@ -85,6 +85,7 @@ def probe(
 ) -> None:
     """Identify a wheel and read it. It never moves the wheel."""
     from ground.report.wording import amount
+    from hil.drivers.interface import persistently
     from hil.drivers.port import Port
     from hil.drivers.registry import driver_class
 
@@ -93,7 +94,7 @@ def probe(
     kind = driver_class(protocol)
     with _device_errors(), closing(Port(port, baud or kind.default_baud(given), timeout)) as opened:
         driver = kind(opened, given)
-        identity, reading = driver.connect(), driver.read()
+        identity, reading = persistently(driver.connect), persistently(driver.read)
     for warning in identity.warnings:
         note(f"warning: {warning}")
     if as_json:

@@ -78,6 +78,9 @@ def _control(scenario: Scenario, gain: list[list[float]]) -> dict[str, Any]:
 def flight_parameters(scenario: Scenario, gain: list[list[float]]) -> dict[str, Any]:
     model, sensors = model_parameters(scenario), scenario.sensors
 
+    # One lost reply from a real wheel costs a whole timeout, and is no failed sensor.
+    reply_s = max((real.timeout for real in scenario.real_wheels), default=0.0)
+
     def timeout_s(rate_hz: float | None) -> float:
         return max(4.5 * scenario.sample_period_s(rate_hz), 0.25)
 
@@ -88,7 +91,7 @@ def flight_parameters(scenario: Scenario, gain: list[list[float]]) -> dict[str, 
         "timeouts": {
             "gyro_s": timeout_s(sensors.gyro.rate),
             "tracker_s": timeout_s(sensors.tracker.rate),
-            "tachometer_s": timeout_s(sensors.tachometer.rate),
+            "tachometer_s": timeout_s(sensors.tachometer.rate) + reply_s,
             "link_s": scenario.link_timeout_s,
         },
         **_diagnosis(scenario, model),

@@ -4,13 +4,16 @@ Torque and speed are the rotor's, in SI, in the device's own positive direction.
 thread and never waits longer than a few of its port's `timeout_s`.
 """
 
+import contextlib
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
 
 if TYPE_CHECKING:
     from hil.drivers.port import Port
+
+Result = TypeVar("Result")
 
 
 class DriverError(Exception):
@@ -149,6 +152,14 @@ class Driver(ABC):
         if self.limits is None:
             raise DriverError("the wheel is not armed")
         return self.limits
+
+
+def persistently(attempt: Callable[[], Result]) -> Result:
+    """For steps outside the loop, where one lost reply should not end the job."""
+    for _ in range(3):
+        with contextlib.suppress(ReplyError):
+            return attempt()
+    return attempt()
 
 
 def _within(value: float, limit: float, unit: str) -> float:

@@ -123,6 +123,8 @@ class Rig:
             for wheel in wheels:
                 driving.append(wheel)
                 wheel.arm()
+                for armed in driving:
+                    armed.exchange()  # or its watchdog could run out while the next is armed
             ready.set()
             while driving:
                 wake.wait(_IDLE_S)

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from hil.drivers.interface import Driver, DriverError, Limits, ReplyError
+from hil.drivers.interface import Driver, DriverError, Limits, ReplyError, persistently
 from hil.vocabulary import FaultError, Injection
 
 # A speed this far past the limit means that the limit is not working: a wrong sign or scale.
@@ -77,24 +77,25 @@ class RealWheel:
         self, setup: Setup, driver: Driver, clock: Callable[[], float] = time.monotonic
     ) -> None:
         self.setup, self.driver, self._clock = setup, driver, clock
-        self.identity = driver.connect()
+        self.identity = persistently(driver.connect)
         self.latched: str | None = None
         self.history: list[Sent | Sample] | None = None
         self.exchanges = self.missed_replies = self.overruns = 0
         self.oldest_reading_s = 0.0
         self._offer = self._taken = Offer(-math.inf, 0.0, 0.0)
         self.sent = Sent(clock(), 0.0, 0.0, 0.0)
-        self.sample = self._read()[0]
+        self.sample = persistently(self._read)[0]
         self._set_speed_rad_s = self.sample.speed_rad_s
 
     def arm(self) -> None:
         setup = self.setup
-        self.sample, trouble = self._read()
+        self.sample, trouble = persistently(self._read)
         if trouble is not None:
             raise DriverError(f"will not arm: {trouble}")
         device_nm = setup.max_torque_nm / setup.torque_scale
-        self.driver.arm(Limits(device_nm, setup.max_speed_rad_s, setup.watchdog_s, setup.by_speed))
-        self.sample = self._read()[0]
+        limits = Limits(device_nm, setup.max_speed_rad_s, setup.watchdog_s, setup.by_speed)
+        persistently(lambda: self.driver.arm(limits))
+        self.sample = persistently(self._read)[0]
         self._set_speed_rad_s = self.sample.speed_rad_s
         self.sent = self.sent._replace(time_s=self._clock())
 

@@ -19,6 +19,7 @@ from tests.wheels.support import OPTIONS, device, eventually
 
 # These tests share the machine with others, and are not about its timing.
 PATIENT = ("--set", "real_wheels.1.timeout=1", "--set", "real_wheels.1.watchdog=3")
+PATIENT += ("--set", "link.timeout=1")
 LOOP = ("run", "bench-wheel", "--realtime", *PATIENT)
 
 

@@ -105,7 +105,9 @@ def test_no_port_setting_is_touched_after_opening(protocol, monkeypatch):
 @pytest.mark.parametrize("protocol", OPTIONS)
 @pytest.mark.parametrize("scheme", ["udp", "tcp"])
 def test_a_serial_bridge_carries_a_reply_in_pieces(protocol, scheme):
-    served = device(protocol, rotor=RotorSettings(initial_speed_rad_s=50.0))
+    served = device(
+        protocol, rotor=RotorSettings(initial_speed_rad_s=50.0, coulomb_nm=0, viscous_nm_s=0)
+    )
     kind = socket.SOCK_DGRAM if scheme == "udp" else socket.SOCK_STREAM
     with socket.socket(socket.AF_INET, kind) as listener:
         listener.bind(("127.0.0.1", 0))
@@ -117,6 +119,7 @@ def test_a_serial_bridge_carries_a_reply_in_pieces(protocol, scheme):
             bridge = listener.accept()[0] if scheme == "tcp" else listener
 
             def pump():
+                served.advance(0.01)
                 if select([bridge], [], [], 0.01)[0]:
                     data, sender = bridge.recvfrom(4096)
                     if scheme == "udp":

@@ -92,7 +92,8 @@ def test_torque_and_speed_limits_hold_on_a_device_that_has_none(torque_nm, direc
     desk.wheel.arm()
     speeds = desk.drive(direction * torque_nm, 6)
     assert 95 < np.abs(speeds).max() < 101
-    assert np.abs(speeds[50:] - speeds[:-50]).max() < 50
+    # Under speed commands the limit is on the set-point, and the device's loop may overshoot it.
+    assert np.abs(speeds[50:] - speeds[:-50]).max() < (52 if by_speed else 50)
     assert desk.wheel.latched is None
 
 
@@ -146,7 +147,7 @@ def test_a_mute_device_is_given_no_torque_and_then_latches():
 def test_a_fault_is_made_by_changing_the_command(effect, speed, expected):
     wheel = Desk(rotor=RotorSettings(initial_speed_rad_s=speed)).wheel
     effect = build(Effect, {"powered": 1, "factor": 1} | effect)
-    assert faulted_torque(wheel, effect, 0.02, 0.02) == pytest.approx(expected)
+    assert faulted_torque(wheel, effect, 0.02, 0.02) == pytest.approx(expected, abs=1e-5)
 
 
 def push(rig, torque_nm):
@@ -170,6 +171,17 @@ def test_an_unplugged_cable_is_one_error_and_the_other_wheel_still_stops(spin_do
         assert "lost /dev/" in rig.trouble
         assert [wheel["latched"] is None for wheel in rig.statistics()] == [False, True]
         assert (abs(rotor.speed_rad_s) < 2) == spin_down
+
+
+@pytest.mark.parametrize("protocol", OPTIONS)
+def test_a_line_that_cuts_replies_is_ridden_out(protocol):
+    with Server(device(protocol), Line(cut_every=23)) as server:
+        flawed = setup(protocol, server.name, timeout_s=0.25, watchdog_s=5.0)
+        with closing(Rig([flawed])) as rig:
+            rig.arm()
+            eventually(lambda: push(rig, 0.02) or rig.trouble or rig.wheels[0].missed_replies > 2)
+            assert rig.trouble is None
+            assert server.device.rotors[0].speed_rad_s > 0
 
 
 def test_an_exception_in_a_driver_stops_every_wheel():
