@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fsw.parts import Counts
 from fsw.records import Floats, Record, notes
 
 
@@ -15,13 +16,16 @@ class Column(NamedTuple):
     position: int  # among the floats of a full-capacity row
 
 
-def columns(row: type[Record], wheel_count: int) -> list[Column]:
+def columns(row: type[Record], counts: Counts) -> list[Column]:
+    """Fields named for the cluster are there only on a craft with CMGs."""
     found = []
     fields: Any = row.layout.fields
     for field, note in notes(row).items():
         pattern = note.columns or field
-        names = [pattern.format(number + 1) for number in range(wheel_count)]
-        for index, name in enumerate(names if "{}" in pattern else pattern.split()):
+        names = [pattern.format(number + 1) for number in range(counts.of(pattern) or 0)]
+        if "{}" not in pattern:
+            names = pattern.split() if counts.cmgs or not field.startswith("cluster") else []
+        for index, name in enumerate(names):
             found.append(Column(name, note.unit, note.text, fields[field][1] // 8 + index))
     return found
 

@@ -37,6 +37,11 @@ class Event(IntEnum):
     WHEEL_FULL = 16
     ISOLATION_REPORTED = 17
     EXCLUSION_REPORTED = 18
+    GIMBAL_ISOLATED = 19
+    ROTOR_ISOLATED = 20
+    CMG_EXCLUDED = 21
+    GIMBALS_SINGULAR = 22
+    GIMBALS_CROSSING = 23
 
 
 class Meaning(NamedTuple):
@@ -59,12 +64,23 @@ MEANINGS = {
     Event.TICKS_SKIPPED: Meaning("warning", "the flight loop skipped {0:.0f} ticks"),
     Event.FAULT_INJECTED: Meaning("injection", "{part} fault injected: {label}"),
     Event.FAULT_CLEARED: Meaning("injection", "{part} fault cleared: {label}"),
-    Event.DRIVE_CUT: Meaning("warning", "the bench cut wheel drive: no command for {0:.2f} s"),
-    Event.DRIVE_RESTORED: Meaning("info", "the bench restored wheel drive"),
+    Event.DRIVE_CUT: Meaning("warning", "the bench cut actuator drive: no command for {0:.2f} s"),
+    Event.DRIVE_RESTORED: Meaning("info", "the bench restored actuator drive"),
     Event.COMMAND_REJECTED: Meaning("fault", "the bench rejected a non-finite command for {part}"),
     Event.WHEEL_FULL: Meaning("warning", "{part} is at its speed limit and can take no more"),
     Event.ISOLATION_REPORTED: Meaning("fault", "the flight side reports {part} isolated"),
     Event.EXCLUSION_REPORTED: Meaning("fault", "the flight side reports {part} excluded"),
+    Event.GIMBAL_ISOLATED: Meaning(
+        "fault", "{part} isolated: {0:.3g} rad/s of its rate is unexplained"
+    ),
+    Event.ROTOR_ISOLATED: Meaning("fault", "{part} isolated: it is at {0:.2f} of its speed"),
+    Event.CMG_EXCLUDED: Meaning("fault", "{part} excluded: effectiveness {0:.2f}"),
+    Event.GIMBALS_CROSSING: Meaning(
+        "warning", "the gimbals are trapped, and are crossing to where det(AA') is {0:.2f}"
+    ),
+    Event.GIMBALS_SINGULAR: Meaning(
+        "warning", "the gimbals are singular: next to no torque about ({0:.3f}, {1:.3f}, {2:.3f})"
+    ),
 }
 
 

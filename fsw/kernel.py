@@ -70,10 +70,11 @@ def ready(function: Function, *arguments: Any) -> Function:
     return cast(Function, dispatcher.compile(tuple(map(dispatcher.typeof_pyval, arguments))))
 
 
-def is_compiled(function: Callable[..., Any]) -> bool:
-    """Whether calling this kernel will be quick, because it is in memory or on disk."""
+def is_compiled(function: Callable[..., Any], with_cmgs: bool | None) -> bool:
+    """Whether calling this kernel for this kind of craft will be quick: in memory, or on disk."""
     dispatcher: Any = function
-    if getattr(dispatcher, "signatures", True):
-        return True
-    module = function.__module__.rpartition(".")[2]
-    return any(Path(dispatcher.stats.cache_path).glob(f"{module}.{function.__name__}-*.nbi"))
+    if not hasattr(dispatcher, "signatures"):
+        return True  # compiling is switched off
+    stored = (key[0] for key in dispatcher._cache._cache_file._load_index())
+    kind = dispatcher.typeof_pyval(with_cmgs)
+    return any(kind in signature for signature in (*dispatcher.signatures, *stored))

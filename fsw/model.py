@@ -3,10 +3,27 @@
 from typing import Annotated
 
 from fsw.kernel import kernel
-from fsw.records import MAX_WHEELS, Record, Stored3, Stored3x3
+from fsw.records import MAX_CMGS, MAX_WHEELS, Record, Stored3, Stored3x3
 
 # Stands for a limit that the scenario leaves out. Unlike infinity it survives a product with zero.
 UNLIMITED = 1e12
+
+
+class Lag(Record):
+    time_s: float
+    decay: Stored3  # what a tick leaves of the nominal, the quickest and the slowest plausible lag
+
+
+class CmgModel(Record):
+    spin_axis_body: Stored3  # at zero angle
+    across_axis_body: Stored3  # the spin axis at a quarter turn
+    rotor_inertia_kg_m2: float
+    speed_rad_s: float
+    max_rate_rad_s: float
+    typical_rate_rad_s: float  # the limit, or a usual rate where there is none
+    lag: Lag
+    angle_sigma_rad: float
+    speed_doubt_rad_s: float
 
 
 class WheelModel(Record):
@@ -16,14 +33,12 @@ class WheelModel(Record):
     max_torque_nm: float
     typical_torque_nm: float  # the limit, or a torque of the craft's own scale where there is none
     max_speed_rad_s: float
-    lag_s: float
+    lag: Lag
     coulomb_nm: float
     stiction_nm: float
     viscous_nm_s: float
     speed_sigma_rad_s: float
     speed_doubt_rad_s: float  # how far from zero a reading must be for its sign to be sure
-    # What is left after one tick of a nominal, the quickest and the slowest plausible lag.
-    lag_decay: Stored3
 
 
 class Model(Record):
@@ -33,6 +48,9 @@ class Model(Record):
     inverse_free_inertia: Stored3x3
     wheel_count: int
     wheels: Annotated[list[WheelModel], MAX_WHEELS]
+    cmg_count: int
+    cmg_momentum_nms: float  # of one rotor, on average
+    cmgs: Annotated[list[CmgModel], MAX_CMGS]
     gyro_sigma_rad_s: Stored3
     tracker_sigma_rad: Stored3
     # Bounds on the model's error, as fractions.

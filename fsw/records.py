@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 MAX_WHEELS = 8
+MAX_CMGS = 8
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -20,6 +21,7 @@ Stored3 = Annotated[Floats, 3]
 Stored4 = Annotated[Floats, 4]
 Stored3x3 = Annotated[Floats, (3, 3)]
 PerWheel = Annotated[Floats, MAX_WHEELS]
+PerCmg = Annotated[Floats, MAX_CMGS]
 
 _SCALARS: dict[Any, Any] = {
     float: np.float64,
@@ -38,7 +40,7 @@ class Note:
 
     unit: str
     text: str
-    columns: str = ""  # names of an array's elements; "{}" stands for the wheel's number
+    columns: str = ""  # names of an array's elements; "{}" stands for a unit's number
 
 
 class Record:

@@ -10,16 +10,17 @@ import numpy as np
 from fsw.events import EventLog, Mode
 from fsw.kernel import kernel
 from fsw.link.frames import ActuatorFrame
-from fsw.maths.vectors import dot, vector
-from fsw.parts import LINK, PART_NAMES
+from fsw.maths.vectors import dot, subtract, vector
+from fsw.parts import LINK, PART_NAMES, WithCmgs
 from fsw.records import Record, build
 from hil.plant.body import Body, integrate, start_body
+from hil.plant.cmgs import Cmgs, integrate_cmgs, start_cmgs
 from hil.plant.drive import Drive, set_commands
 from hil.plant.faults import Faults, update_effects
 from hil.plant.link import Link, carry_commands, carry_sensors, start_link
-from hil.plant.sensors import Sensors, sample, start_sensors
+from hil.plant.sensors import Sensors, sample, sample_cmgs, start_sensors
 from hil.plant.wheel import MAX_STEP_S
-from hil.scoring import Score, score_commands, score_state
+from hil.scoring import Score, score_cluster, score_commands, score_state
 
 # Half a radian in one integration step: past this the numbers mean nothing.
 MAX_RATE_RAD_S = 0.5 / MAX_STEP_S
@@ -30,6 +31,7 @@ class Bench(Record):
     last_tick: int
     seed: int
     body: Body
+    cmgs: Cmgs
     sensors: Sensors
     drive: Drive
     score: Score
@@ -46,11 +48,12 @@ class Bench(Record):
 def new_bench(parameters: Mapping[str, Any]) -> Bench:
     bench = build(Bench, parameters)
     bench.tick = bench.received_tick = bench.drive.command_tick = bench.score.mode = -1
+    bench.score.least_singularity = math.inf
     return bench
 
 
 @kernel
-def arrive(bench: Bench) -> None:
+def arrive(bench: Bench, with_cmgs: WithCmgs) -> None:
     """Begin the next tick, now that the body is there: apply faults, sense and score."""
     bench.tick += 1
     tick, period_s, faults = bench.tick, bench.period_s, bench.faults
@@ -58,6 +61,9 @@ def arrive(bench: Bench) -> None:
     if tick >= faults.next_change_tick:
         update_effects(faults, bench.log, tick, period_s)
     sample(bench.sensors, bench.body, faults, tick, period_s)
+    if with_cmgs is not None:
+        sample_cmgs(bench.sensors, bench.cmgs)
+        score_cluster(bench.score, bench.cmgs)
     carry_sensors(bench.link, faults.effects[LINK], bench.sensors.frame, tick, period_s)
     score_state(bench.score, bench.body, tick, period_s)
     rate = vector(bench.body.rate_body_rad_s)
@@ -65,25 +71,38 @@ def arrive(bench: Bench) -> None:
 
 
 @kernel
-def start(bench: Bench) -> None:
-    start_body(bench.body)
+def start(bench: Bench, with_cmgs: WithCmgs) -> None:
+    if with_cmgs is None:
+        start_body(bench.body)
+    else:
+        start_cmgs(bench.body, bench.cmgs)
     start_sensors(bench.sensors, bench.seed)
     start_link(bench.link, bench.seed)
-    arrive(bench)
+    arrive(bench, with_cmgs)
 
 
 @kernel
-def step(bench: Bench, commands: ActuatorFrame) -> None:
+def move(bench: Bench, time_s: float, interval_s: float, with_cmgs: WithCmgs) -> None:
+    if with_cmgs is None:
+        integrate(bench.body, bench.faults, time_s, interval_s)
+    else:
+        integrate_cmgs(bench.body, bench.cmgs, bench.faults, time_s, interval_s)
+        missed = subtract(vector(bench.cmgs.torque_body_nm), vector(bench.drive.demand_body_nm))
+        bench.score.torque_error_nm = max(abs(missed[0]), abs(missed[1]), abs(missed[2]))
+
+
+@kernel
+def step(bench: Bench, commands: ActuatorFrame, with_cmgs: WithCmgs) -> None:
     """`commands` is the newest frame heard. It acts from the next tick, as computing takes time."""
     tick, period_s, link = bench.tick, bench.period_s, bench.link
-    integrate(bench.body, bench.faults, tick * period_s, period_s)
+    move(bench, tick * period_s, period_s, with_cmgs)
     is_new = commands.command_tick > bench.received_tick
     if is_new:
         bench.received_tick = commands.command_tick
-        score_commands(bench.score, commands, bench.body.wheel_count, bench.log)
+        score_commands(bench.score, commands, bench.body.wheel_count, bench.cmgs.count, bench.log)
     carry_commands(link, bench.faults.effects[LINK], commands, is_new, tick, period_s)
-    set_commands(bench.drive, bench.body, link.commands, bench.log, tick, period_s)
-    arrive(bench)
+    set_commands(bench.drive, bench.body, bench.cmgs, link.commands, bench.log, tick, period_s)
+    arrive(bench, with_cmgs)
 
 
 def _degrees(error: float) -> float | None:
@@ -99,7 +118,8 @@ def outcome(bench: Bench) -> dict[str, Any]:
         float(bench.period_s),
     )
     speeds = [wheel.speed_rad_s for wheel in body.wheels[: body.wheel_count]]
-    state = np.concatenate([body.attitude, body.rate_body_rad_s, speeds]).astype("<f8")
+    angles = [cmg.angle_rad for cmg in bench.cmgs.units[: bench.cmgs.count]]
+    state = np.concatenate([body.attitude, body.rate_body_rad_s, speeds, angles]).astype("<f8")
     digest = hashlib.sha256(int(score.command_hash).to_bytes(8, "little") + state.tobytes())
     isolated, excluded = int(score.isolated), int(score.excluded)
     detections = sorted(
@@ -123,7 +143,9 @@ def outcome(bench: Bench) -> dict[str, Any]:
         "final_error_deg": _degrees(score.error),
         "steady_error_deg": _degrees(score.steady_sum / steady_ticks) if steady_ticks > 0 else None,
         "peak_error_deg": _degrees(score.peak_error),
-        "peak_wheel_speed_rad_s": float(score.peak_speed_rad_s),
+        "peak_wheel_speed_rad_s": float(score.peak_speed_rad_s) if speeds else None,
+        "peak_gimbal_rate_rad_s": float(score.peak_rate_rad_s) if angles else None,
+        "least_singularity": float(score.least_singularity) if angles else None,
         "detections": [
             {"target": name, "time_s": round(at * period_s, 9)} for at, name in detections
         ],

@@ -2,8 +2,10 @@
 
 from fsw.events import LOG_CAPACITY
 from fsw.executive import tick as flight_side
+from fsw.executive.state import Flight
 from fsw.executive.telemetry import FlightRow, SensorRow, write_flight_rows
 from fsw.kernel import kernel
+from fsw.parts import WithCmgs
 from hil.bench import Bench, start, step
 from hil.telemetry import BenchRow, TruthRow, is_recorded, write_bench_rows
 
@@ -13,8 +15,9 @@ MAX_TICKS_PER_CALL = 200_000
 
 @kernel
 def run_fused(
-    flights: list[flight_side.Flight],
+    flights: list[Flight],
     benches: list[Bench],
+    with_cmgs: WithCmgs,
     every: int,
     truth: list[TruthRow],
     bench_rows: list[BenchRow],
@@ -27,7 +30,7 @@ def run_fused(
     """
     flight, bench = flights[0], benches[0]
     if bench.tick < 0:
-        start(bench)
+        start(bench, with_cmgs)
     rows, full_at = 0, flight.log.written + bench.log.written + LOG_CAPACITY // 2
     for _ in range(MAX_TICKS_PER_CALL):
         recorded = is_recorded(bench, every)
@@ -36,11 +39,11 @@ def run_fused(
         if bench.tick >= bench.last_tick or bench.diverged:
             bench.finished = True
             return rows + recorded, rows
-        flight_side.step(flight, bench.link.sensors, bench.tick)
+        flight_side.step(flight, bench.link.sensors, bench.tick, with_cmgs)
         if recorded:
             write_flight_rows(flight, bench.link.sensors, flight_rows[rows], readings[rows])
             rows += 1
-        step(bench, flight.commands)
+        step(bench, flight.commands, with_cmgs)
         if rows == len(truth) or flight.log.written + bench.log.written > full_at:
             break
     return rows, rows

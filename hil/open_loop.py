@@ -1,10 +1,10 @@
-"""The plant driven by a torque schedule, with no flight software."""
+"""The plant driven by a schedule of commands, with no flight software."""
 
 from fsw.kernel import kernel
 from fsw.maths.vectors import clip
-from fsw.records import PerWheel, Record
-from hil.bench import Bench, arrive, start
-from hil.plant.body import integrate
+from fsw.parts import WithCmgs
+from fsw.records import PerCmg, PerWheel, Record
+from hil.bench import Bench, arrive, move, start
 from hil.telemetry import BenchRow, TruthRow, is_recorded, write_bench_rows
 
 _MAX_TICKS_PER_CALL = 200_000
@@ -13,10 +13,13 @@ _MAX_TICKS_PER_CALL = 200_000
 class ScheduleEntry(Record):
     at_s: float
     wheel_torque_nm: PerWheel
+    gimbal_rate_rad_s: PerCmg
 
 
 @kernel
-def _advance(bench: Bench, schedule: list[ScheduleEntry], upcoming: int) -> int:
+def _advance(
+    bench: Bench, schedule: list[ScheduleEntry], upcoming: int, with_cmgs: WithCmgs
+) -> int:
     """Cross one tick, stopping at each entry inside it. Return the next entry to come."""
     body, period_s = bench.body, bench.period_s
     start_s, done_s, slack_s = bench.tick * period_s, 0.0, 1e-9 * period_s
@@ -26,14 +29,17 @@ def _advance(bench: Bench, schedule: list[ScheduleEntry], upcoming: int) -> int:
         if offset_s >= period_s - slack_s:
             break
         if offset_s > done_s + slack_s:
-            integrate(body, bench.faults, start_s + done_s, offset_s - done_s)
+            move(bench, start_s + done_s, offset_s - done_s, with_cmgs)
             done_s = offset_s
         for index in range(body.wheel_count):
             limit_nm = body.wheels[index].max_torque_nm
             body.wheels[index].command_nm = clip(entry.wheel_torque_nm[index], -limit_nm, limit_nm)
+        for index in range(bench.cmgs.count):
+            cmg, rate_rad_s = bench.cmgs.units[index], entry.gimbal_rate_rad_s[index]
+            cmg.command_rad_s = clip(rate_rad_s, -cmg.max_rate_rad_s, cmg.max_rate_rad_s)
         upcoming += 1
-    integrate(body, bench.faults, start_s + done_s, period_s - done_s)
-    arrive(bench)
+    move(bench, start_s + done_s, period_s - done_s, with_cmgs)
+    arrive(bench, with_cmgs)
     return upcoming
 
 
@@ -41,6 +47,7 @@ def _advance(bench: Bench, schedule: list[ScheduleEntry], upcoming: int) -> int:
 def run_open_loop(
     benches: list[Bench],
     schedule: list[ScheduleEntry],
+    with_cmgs: WithCmgs,
     every: int,
     truth: list[TruthRow],
     bench_rows: list[BenchRow],
@@ -48,7 +55,7 @@ def run_open_loop(
     """Run until the end, or until the rows are full. Return the rows written."""
     bench = benches[0]
     if bench.tick < 0:
-        start(bench)
+        start(bench, with_cmgs)
     # Entries that are already past are applied again in order, which changes nothing.
     rows = upcoming = 0
     for _ in range(_MAX_TICKS_PER_CALL):
@@ -58,7 +65,7 @@ def run_open_loop(
         if bench.tick >= bench.last_tick or bench.diverged:
             bench.finished = True
             break
-        upcoming = _advance(bench, schedule, upcoming)
+        upcoming = _advance(bench, schedule, upcoming, with_cmgs)
         if rows == len(truth):
             break
     return rows

@@ -17,6 +17,7 @@ from fsw.link.frames import ActuatorFrame, SensorFrame
 from fsw.link.ground_port import Handler, RefusedError
 from fsw.link.messages import Kind, Message, RecordCodec, bytes_per_tick
 from fsw.link.transports import LinkError
+from fsw.parts import WithCmgs
 from fsw.records import block, new
 from hil.bench import Bench, new_bench, outcome, start, step
 from hil.drivers.interface import DriverError
@@ -38,6 +39,7 @@ def bench_tick(
     benches: list[Bench],
     commands: list[ActuatorFrame],
     sensors: list[SensorFrame],
+    with_cmgs: WithCmgs,
     every: int,
     truth: list[TruthRow],
     rows: list[BenchRow],
@@ -46,9 +48,9 @@ def bench_tick(
     """Return whether a frame got through, one was damaged, a row was written, and the run ends."""
     bench = benches[0]
     if bench.tick < 0:
-        start(bench)
+        start(bench, with_cmgs)
     else:
-        step(bench, commands[0])
+        step(bench, commands[0], with_cmgs)
     delivered = bench.link.sensors.sample_tick > sensors[0].sample_tick
     sensors[0] = bench.link.sensors
     recorded = is_recorded(bench, every)
@@ -63,7 +65,12 @@ class BenchProcess:
         bench = self._bench = new_bench(orders["parameters"])
         sensors, commands = new(SensorFrame), new(ActuatorFrame)
         sensors.sample_tick = commands.command_tick = -1
-        terms = Terms(float(bench.period_s), int(bench.body.wheel_count), orders["realtime"])
+        terms = Terms(
+            float(bench.period_s),
+            int(bench.body.wheel_count),
+            orders["realtime"],
+            int(bench.cmgs.count),
+        )
         handlers: dict[int, Handler] = {Kind.INJECT: self._inject, Kind.CLEAR: self._clear}
         try:
             rig = self._rig = Rig([Setup(**fields) for fields in orders["real_wheels"]])
@@ -74,14 +81,14 @@ class BenchProcess:
             orders, terms, bench.log, BENCH_CHANNELS, handlers, True, rig.notices()
         )
         self._link, self._downlink = self._service.link, self._service.downlink
-        self._sensors = RecordCodec(sensors, terms.wheel_count)
-        self._commands = RecordCodec(commands, terms.wheel_count)
+        self._sensors = RecordCodec(sensors, terms.counts)
+        self._commands = RecordCodec(commands, terms.counts)
         self._last_tick = int(bench.last_tick)
         self._tick = self._command_tick = -1
         self._delivered = self._ended = self._flight_left = False
         self._heard_s = 0.0
-        arguments: Any = block(bench), block(commands), block(sensors), orders["record_every"]
-        arguments += self._downlink.blocks
+        arguments: Any = block(bench), block(commands), block(sensors), terms.counts.with_cmgs
+        arguments += (orders["record_every"], *self._downlink.blocks)
         # Compiling is over before the first deadline.
         self._step: Any = partial(ready(bench_tick, *arguments, 0), *arguments)
 
@@ -113,7 +120,7 @@ class BenchProcess:
     def _inject(self, message: Message) -> int:
         fault, terms = Injection(*message.fields), self._service.terms
         try:
-            check(fault, terms.wheel_count, terms.period_s)
+            check(fault, terms.counts, terms.period_s)
             refuse_on_real_wheel(fault, [wheel.setup.number for wheel in self._rig.wheels])
             end_s = self._last_tick * terms.period_s
             if self._service.ground.started and (fault.at_s or 0.0) > end_s:
@@ -215,7 +222,7 @@ class BenchProcess:
     def _follow_flight(self) -> None:
         orders, first_wait_s = self._service.orders, _FIRST_RESEND_S
         if orders["link"] == "serial":
-            first_wait_s += 20 * bytes_per_tick(self._service.terms.wheel_count) / orders["baud"]
+            first_wait_s += 20 * bytes_per_tick(self._service.terms.counts) / orders["baud"]
         wait_s = first_wait_s
         while self._running():
             if not self._listen(wait_s):

@@ -18,6 +18,7 @@ from fsw.maths.vectors import dot
 from fsw.parts import NO_PART, PART_COUNT
 from fsw.records import Integers, Record
 from hil.plant.body import Body
+from hil.plant.cmgs import Cmgs
 from hil.plant.noise import mix
 
 
@@ -34,6 +35,9 @@ class Score(Record):
     steady_sum: float
     settled_tick: int
     peak_speed_rad_s: float
+    peak_rate_rad_s: float
+    least_singularity: float
+    torque_error_nm: float
     mode: int
     isolated: int
     excluded: int
@@ -61,6 +65,13 @@ def score_state(score: Score, body: Body, tick: int, period_s: float) -> None:
 
 
 @kernel
+def score_cluster(score: Score, cmgs: Cmgs) -> None:
+    score.least_singularity = min(score.least_singularity, cmgs.singularity)
+    for index in range(cmgs.count):
+        score.peak_rate_rad_s = max(score.peak_rate_rad_s, abs(cmgs.units[index].rate_rad_s))
+
+
+@kernel
 def _take_status(score: Score, frame: ActuatorFrame, log: EventLog) -> None:
     isolated, excluded = frame.isolated & ~score.isolated, frame.excluded & ~score.excluded
     for part in range(PART_COUNT):
@@ -77,10 +88,14 @@ def _take_status(score: Score, frame: ActuatorFrame, log: EventLog) -> None:
 
 
 @kernel
-def score_commands(score: Score, frame: ActuatorFrame, wheel_count: int, log: EventLog) -> None:
+def score_commands(
+    score: Score, frame: ActuatorFrame, wheel_count: int, cmg_count: int, log: EventLog
+) -> None:
     bits = score.command_hash + np.uint64(frame.command_tick)
     for index in range(wheel_count):
         bits = mix(bits ^ np.float64(frame.wheel_torque_nm[index]).view(np.uint64))
+    for index in range(cmg_count):
+        bits = mix(bits ^ np.float64(frame.gimbal_rate_rad_s[index]).view(np.uint64))
     score.command_hash = bits
     changes = frame.isolated & ~score.isolated | frame.excluded ^ score.excluded
     if changes or frame.mode != score.mode:

@@ -4,8 +4,9 @@ from typing import Annotated
 
 from fsw.kernel import kernel
 from fsw.maths.quaternions import quaternion, store_quaternion
-from fsw.maths.vectors import store, vector
-from fsw.records import Note, PerWheel, Record, Stored3, Stored4
+from fsw.maths.vectors import norm, store, vector
+from fsw.parts import FIRST_GIMBAL
+from fsw.records import Note, PerCmg, PerWheel, Record, Stored3, Stored4
 from hil.bench import Bench
 from hil.plant.wheel import fault_torque
 from hil.scoring import error_angle_rad
@@ -18,6 +19,9 @@ class TruthRow(Record):
     attitude: Annotated[Stored4, Note("", "attitude, body to inertial", "qw qx qy qz")]
     rate: Annotated[Stored3, Note("rad/s", "body rate", "wx_rad_s wy_rad_s wz_rad_s")]
     speed: Annotated[PerWheel, Note("rad/s", "speed relative to the body", "wheel{}_speed_rad_s")]
+    gimbal_angle: Annotated[PerCmg, Note("rad", "gimbal angle", "gimbal{}_angle_rad")]
+    gimbal_rate: Annotated[PerCmg, Note("rad/s", "gimbal rate", "gimbal{}_rate_rad_s")]
+    rotor_speed: Annotated[PerCmg, Note("rad/s", "relative to the gimbal", "rotor{}_speed_rad_s")]
 
 
 class BenchRow(Record):
@@ -31,6 +35,19 @@ class BenchRow(Record):
     ]
     fault: Annotated[
         PerWheel, Note("N m", "torque on the rotor due to injected faults", "wheel{}_fault_nm")
+    ]
+    gimbal_effectiveness: Annotated[
+        PerCmg, Note("", "share of its command that the gimbal turns", "gimbal{}_effectiveness")
+    ]
+    gimbal_fault: Annotated[
+        PerCmg, Note("rad/s", "rate due to injected faults", "gimbal{}_fault_rad_s")
+    ]
+    cluster_singularity: Annotated[
+        float, Note("", "det(AA') of the unit torque axes", "singularity")
+    ]
+    cluster_momentum: Annotated[float, Note("N m s", "size of the rotors' sum", "momentum_nms")]
+    cluster_torque_error: Annotated[
+        float, Note("N m", "torque given less torque meant, largest component", "torque_error_nm")
     ]
 
 
@@ -50,6 +67,17 @@ def write_bench_rows(bench: Bench, truth: TruthRow, row: BenchRow) -> None:
         gain = effect.powered * effect.factor * wheel.torque_scale
         row.effectiveness[index] = 0.0 if effect.stuck else gain
         row.fault[index] = fault_torque(wheel, effect)
+    for index in range(bench.cmgs.count):
+        cmg, effect = bench.cmgs.units[index], bench.faults.effects[FIRST_GIMBAL + index]
+        truth.gimbal_angle[index], truth.gimbal_rate[index] = cmg.angle_rad, cmg.rate_rad_s
+        truth.rotor_speed[index] = cmg.speed_rad_s
+        row.gimbal_effectiveness[index] = effect.powered * effect.factor * cmg.rate_scale
+        row.gimbal_fault[index] = cmg.rate_rad_s - cmg.healthy_rad_s
+    row.cluster_singularity, row.cluster_torque_error = (
+        bench.cmgs.singularity,
+        bench.score.torque_error_nm,
+    )
+    row.cluster_momentum = norm(vector(bench.cmgs.rotors_body_nms))
 
 
 @kernel

@@ -5,11 +5,12 @@ import math
 from enum import IntEnum
 from typing import NamedTuple
 
-from fsw.parts import FIRST_GYRO, PART_NAMES
-from fsw.records import MAX_WHEELS
+from fsw.parts import PART_NAMES, Counts
+from fsw.records import MAX_CMGS, MAX_WHEELS
 
 MAX_FAULTS = 64
 MAX_DELAY_TICKS = 255
+_EVERYTHING = Counts(MAX_WHEELS, MAX_CMGS)
 
 
 class FaultKind(IntEnum):
@@ -58,6 +59,16 @@ VOCABULARY = {
         "friction": Word("added Coulomb friction", "N m", 0.0),
         "viscous": Word("added viscous friction", "N m s", 0.0),
     },
+    "gimbal": {
+        "dead": Word("the gimbal sticks where it is"),
+        "loss": Word("fraction of the commanded rate lost", "", 0.0, 1.0),
+        "bias": Word("added to the gimbal's rate", "rad/s"),
+    },
+    "rotor": {
+        "dead": Word("the rotor runs down to rest"),
+        "loss": Word("fraction of its speed lost", "", 0.0, 1.0),
+        "bias": Word("added to its speed", "rad/s"),
+    },
     "gyro": _sensor_words("rad/s", "rad/s^2"),
     "tachometer": _sensor_words("rad/s", "rad/s^2"),
     "tracker": _sensor_words("rad", "rad/s"),
@@ -88,22 +99,19 @@ class Injection(NamedTuple):
     every_s: float | None = None
 
 
-def part_of(target: str, wheel_count: int = MAX_WHEELS) -> int:
-    fitted = [
-        name
-        for part, name in enumerate(PART_NAMES)
-        if part >= FIRST_GYRO or part % MAX_WHEELS < wheel_count
-    ]
+def part_of(target: str, counts: Counts = _EVERYTHING) -> int:
+    numbered = ((name, counts.of(name)) for name in PART_NAMES)
+    fitted = [name for name, count in numbered if count is None or int(name[-1]) <= count]
     if target in fitted:
         return PART_NAMES.index(target)
     if target in PART_NAMES:
-        raise FaultError("target", f"there is no {target}: this craft has {wheel_count} wheels")
+        raise FaultError("target", f"there is no {target}: this craft has {counts}")
     nearest = difflib.get_close_matches(target.lower(), fitted, 1)
     guess = f" Did you mean {min(nearest)}?" if nearest else ""
     raise FaultError(
         "target",
-        f"'{target}' is not a target.{guess} Targets are wheelN, tachometerN, gyro1 to gyro3, "
-        "tracker and link, numbered from 1",
+        f"'{target}' is not a target.{guess} Targets are wheelN, tachometerN, gimbalN, rotorN, "
+        "gyro1 to gyro3, tracker and link, numbered from 1",
     )
 
 
@@ -115,9 +123,9 @@ def word_for(target: str, kind: str) -> Word:
     return words[kind]
 
 
-def check(fault: Injection, wheel_count: int, period_s: float) -> None:
+def check(fault: Injection, counts: Counts, period_s: float) -> None:
     """Refuse a fault that this craft cannot have, or that would have no effect as written."""
-    part_of(fault.target, wheel_count)
+    part_of(fault.target, counts)
     word = word_for(fault.target, fault.kind)
     if word.unit is None and fault.value is not None:
         raise FaultError("value", f"'{fault.kind}' takes no value")

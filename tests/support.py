@@ -15,6 +15,7 @@ from scipy.spatial.transform import Rotation
 
 from fsw.channels import columns
 from fsw.executive import tick
+from fsw.executive.state import new_flight
 from fsw.executive.table import Table
 from fsw.records import build
 from ground.design.table import design_table
@@ -42,9 +43,9 @@ def rotation(q):
     return Rotation.from_quat(q, scalar_first=True)
 
 
-def scenario(changes=None, **top_level):
-    """`wheel-failure` with dotted keys changed."""
-    document = load_scenario("wheel-failure").model_dump()
+def scenario(changes=None, base="wheel-failure", **top_level):
+    """A built-in scenario with dotted keys changed."""
+    document = load_scenario(base).model_dump()
     for key, value in ((changes or {}) | top_level).items():
         document = with_value(document, key.split("."), value, key)
     return validate(document)
@@ -59,7 +60,7 @@ class Run:
         self.scenario, self.events, self._rows = flown, [], defaultdict(list)
         parameters = None if flown.is_open_loop else design_table(flown)["parameters"]
         monitor = Monitor(flown.period_s, self if record else None)
-        outcome = run_direct(flown, parameters, monitor)
+        outcome = run_direct(flown, parameters, monitor) | {"lost_axes": monitor.lost_axes}
         self.summary = summarise(flown, outcome, monitor.faults)
 
     def add_rows(self, channel, rows):
@@ -73,7 +74,7 @@ class Run:
 
     def columns(self, channel, *parts):
         """The columns whose names hold any of `parts`."""
-        names = [column.name for column in columns(CHANNELS[channel], self.scenario.wheel_count)]
+        names = [column.name for column in columns(CHANNELS[channel], self.scenario.counts)]
         chosen = [i for i, name in enumerate(names) if any(part in name for part in parts)]
         return np.concatenate(self._rows[channel])[:, chosen].squeeze()
 
@@ -102,14 +103,15 @@ class Loop:
     """The two ticks, stepped from Python, with a chance to tamper with what passes between."""
 
     def __init__(self, flown):
-        self.flight = tick.new_flight(build(Table, design_table(flown)["parameters"]))
+        self.flight = new_flight(build(Table, design_table(flown)["parameters"]))
         self.bench = bench_for(flown)
-        bench.start(self.bench)
+        self.with_cmgs = flown.counts.with_cmgs
+        bench.start(self.bench, self.with_cmgs)
 
     def step(self, tamper=lambda sensors: None):
         tamper(self.bench.link.sensors)
-        tick.step(self.flight, self.bench.link.sensors, self.bench.tick)
-        bench.step(self.bench, self.flight.commands)
+        tick.step(self.flight, self.bench.link.sensors, self.bench.tick, self.with_cmgs)
+        bench.step(self.bench, self.flight.commands, self.with_cmgs)
         return self.flight.commands.wheel_torque_nm.copy()
 
 

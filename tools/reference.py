@@ -12,6 +12,7 @@ from typing import Any, Literal, get_args, get_origin
 from fsw.channels import columns
 from fsw.events import MEANINGS
 from fsw.link.messages import DICTIONARY
+from fsw.parts import Counts
 from fsw.records import notes
 from ground.running.direct import CHANNELS
 from ground.scenario.schema import Scenario
@@ -73,7 +74,7 @@ def _key_tables(section: type[Section] = Scenario, path: str = "", many: bool = 
 
 
 def _faults() -> str:
-    names = {"wheel": "wheelN", "gyro": "gyroN", "tachometer": "tachometerN"}
+    names = {name: f"{name}N" for name in VOCABULARY if name not in ("tracker", "link")}
     rows = (
         (
             f"`{names.get(target, target)}`",
@@ -112,7 +113,9 @@ def _messages() -> str:
 def _channels() -> str:
     text = ""
     for name, row in CHANNELS.items():
-        groups = itertools.groupby(columns(row, 1), lambda column: (column.unit, column.text))
+        groups = itertools.groupby(
+            columns(row, Counts(1, 1)), lambda column: (column.unit, column.text)
+        )
         rows = [(", ".join(f"`{c.name}`" for c in group), *meaning) for meaning, group in groups]
         text += f"\n`{name}`: {row.__doc__}\n\n{_table(('Columns', 'Unit', 'Meaning'), rows)}"
     return text

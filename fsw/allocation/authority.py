@@ -14,8 +14,8 @@ from fsw.records import MAX_WHEELS, Record, Stored3, Stored3x3
 # An axis is lost when the wheels' singular value along it is below this, about sin(3 deg). Asking
 # for torque there would take twenty times as much from the wheels, nearly all of it cancelling.
 LOST_BELOW = 0.05
-# A doubtful wheel keeps a little work, because only work can show whether it is dead.
-_LEAST_EFFECTIVENESS = 0.05
+# A doubtful drive keeps a little work, because only work can show whether it is dead.
+LEAST_EFFECTIVENESS = 0.05
 
 
 class Share(Record):
@@ -82,7 +82,7 @@ def update_authority(
     for index in range(model.wheel_count):
         wheel, share = model.wheels[index], authority.shares[index]
         usable = not flagged(health.excluded, index)
-        share.effectiveness = max(health.effectiveness[index], _LEAST_EFFECTIVENESS) * usable
+        share.effectiveness = max(health.effectiveness[index], LEAST_EFFECTIVENESS) * usable
         share.weight_nm = share.effectiveness * wheel.typical_torque_nm if reconfigure else 1.0
         full_nm = share.effectiveness * wheel.max_torque_nm
         spare_nm = full_nm - abs(health.bias_nm[index]) - wheel.coulomb_nm

@@ -52,7 +52,7 @@ def _net_bounds(
 ) -> tuple[float, float]:
     lowest, highest = offset_nm - full_nm, offset_nm + full_nm
     # Closing on the guard over four times the loop's delay does not overshoot it.
-    gain = wheel.inertia_kg_m2 / (4.0 * (wheel.lag_s + 2.0 * model.period_s))
+    gain = wheel.inertia_kg_m2 / (4.0 * (wheel.lag.time_s + 2.0 * model.period_s))
     guard_rad_s = SPEED_GUARD * wheel.max_speed_rad_s
     return (
         clip(gain * (-guard_rad_s - track.speed_rad_s), lowest, highest),

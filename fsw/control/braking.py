@@ -20,18 +20,19 @@ _MEAN_GYROSCOPIC = 0.7
 
 
 @kernel
-def _rate_limit(
+def wheel_rate_limit(
     model: Model,
     settings: ControlSettings,
     tracks: WheelTracks,
     authority: Authority,
-    direction: Vec3,
-    angle_rad: float,
+    error_rad: Vec3,
     linear_rad_s: float,
     rate_error_rad_s: Vec3,
     momentum_body_nms: Vec3,
 ) -> float:
-    """The fastest turn along `direction` that every wheel can carry, and stop within the angle."""
+    """The fastest turn that every wheel can carry, and stop within the error."""
+    angle_rad = norm(error_rad)
+    direction = scale(-1.0 / angle_rad, error_rad)
     inertia = apply(model.free_inertia_kg_m2, direction)
     gyroscopic = cross(direction, momentum_body_nms)
     turning_nms = apply(model.free_inertia_kg_m2, rate_error_rad_s)
@@ -63,34 +64,10 @@ def _rate_limit(
 
 
 @kernel
-def approach_rate(
-    model: Model,
-    settings: ControlSettings,
-    tracks: WheelTracks,
-    authority: Authority,
-    error_rad: Vec3,
-    rate_error_rad_s: Vec3,
-    momentum_body_nms: Vec3,
-) -> Vec3:
-    """The rate, relative to the reference, at which to close the pointing error."""
-    linear = scale(-1.0, apply(settings.approach_gain_per_s, error_rad))
-    angle_rad, linear_rad_s = norm(error_rad), norm(linear)
-    if linear_rad_s < 1e-12:
+def limit_approach(linear: Vec3, error_rad: Vec3, limit_rad_s: float) -> Vec3:
+    """The gains' own direction gives way to the shortest rotation as the limit takes hold."""
+    if limit_rad_s >= norm(linear):
         return linear
-    direction = scale(-1.0 / angle_rad, error_rad)
-    limit_rad_s = _rate_limit(
-        model,
-        settings,
-        tracks,
-        authority,
-        direction,
-        angle_rad,
-        linear_rad_s,
-        rate_error_rad_s,
-        momentum_body_nms,
-    )
-    if limit_rad_s >= linear_rad_s:
-        return linear
-    # The gains' own direction gives way to the shortest rotation as the limit takes hold.
-    kept = limit_rad_s / linear_rad_s
-    return add_scaled(scale(kept * kept, linear), (1.0 - kept) * limit_rad_s, direction)
+    kept = limit_rad_s / norm(linear)
+    shortest = (kept - 1.0) * limit_rad_s / norm(error_rad)
+    return add_scaled(scale(kept * kept, linear), shortest, error_rad)

@@ -11,6 +11,7 @@ class Law(IntEnum):
     FEEDBACK = 0
     CORRECTED = 1
     BRAKING = 2
+    TRACKING = 3
 
 
 class ControlSettings(Record):
@@ -20,6 +21,7 @@ class ControlSettings(Record):
     approach_gain_per_s: Stored3x3  # the rate that the two gains ask for, per radian of error
     braking_share: float
     max_rate_rad_s: float
+    max_torque_nm: float
 
 
 @kernel

@@ -8,7 +8,8 @@ from typing import Annotated
 
 from fsw.kernel import kernel
 from fsw.model import Model, WheelModel, sliding_friction
-from fsw.navigation.wheels import WheelTrack, lag_doubt
+from fsw.navigation.lag import lag_doubt
+from fsw.navigation.wheels import WheelTrack
 from fsw.records import Record
 
 LEDGER_LENGTH = 64
@@ -46,7 +47,7 @@ def _friction_and_slack(
     model: Model, wheel: WheelModel, track: WheelTrack, ledger: Ledger, elapsed_s: float
 ) -> tuple[float, float]:
     before, now = ledger.speed_rad_s, track.speed_rad_s
-    effort_nms = track.effort_nms - ledger.effort_nms + track.effort_in_lag_nms[2]
+    effort_nms = track.effort_nms - ledger.effort_nms + track.lag.effort_held[2]
     # How far the speed can have strayed between the two readings.
     reach_rad_s = (effort_nms + wheel.stiction_nm * elapsed_s) * wheel.inverse_inertia
     reach_rad_s += wheel.speed_doubt_rad_s
@@ -86,6 +87,6 @@ def write_entry(
     entry.time_s, entry.slack_nms = track.reading_time_s, slack_nms
     entry.carried_nms = wheel.inertia_kg_m2 * axial_rate_rad_s
     entry.gained_nms = wheel.inertia_kg_m2 * reading_rad_s + entry.carried_nms + ledger.friction_nms
-    entry.commanded_nms = track.echo_nms - track.in_lag_nms - track.mean_torque_nm * age_s
-    entry.timing_doubt_nms = lag_doubt(track) * (1.0 + model.torque_error)
-    entry.timing_doubt_nms += age_s * (track.peak_sent_nm + abs(track.mean_torque_nm))
+    entry.commanded_nms = track.echo_nms - track.lag.held - track.mean_torque_nm * age_s
+    entry.timing_doubt_nms = lag_doubt(track.lag) * (1.0 + model.torque_error)
+    entry.timing_doubt_nms += age_s * (track.lag.peak_sent + abs(track.mean_torque_nm))

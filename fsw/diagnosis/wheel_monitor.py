@@ -26,7 +26,7 @@ from fsw.records import MAX_WHEELS, Integers, Record
 
 # In ledger steps. The short window is quick on a large fault; the long one finds a small one.
 WINDOWS = (2, 8, 32)
-_TORQUE_MARGIN = 1.3
+SCALE_MARGIN = 1.3
 _REST_STEPS, _PAUSE_STEPS = 4, 12
 
 
@@ -67,7 +67,7 @@ def _persists(
         residual = now.gained_nms - then.gained_nms - commanded
         threshold = (
             settings.sigmas * math.sqrt(2.0) * noise_nms
-            + _TORQUE_MARGIN * model.torque_error * abs(commanded)
+            + SCALE_MARGIN * model.torque_error * abs(commanded)
             + (now.timing_doubt_nms + then.timing_doubt_nms)
             + (now.slack_nms - then.slack_nms)
             + abs(now.carried_nms - then.carried_nms)  # so that a lying gyro blames no wheel

@@ -35,7 +35,7 @@ def observe_wheels(
         if not track.reading_is_new:
             continue
         measured = model.wheels[index].inertia_kg_m2 * sensors.wheel_speed_rad_s[index]
-        commanded = track.echo_nms - track.in_lag_nms
+        commanded = track.echo_nms - track.lag.held
         if (observer.started >> index) & 1:
             elapsed_s = track.reading_time_s - observer.time_s[index]
             predicted = observer.momentum_nms[index] + commanded - observer.commanded_nms[index]

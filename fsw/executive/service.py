@@ -16,6 +16,7 @@ from fsw.link.endpoint import Endpoint, Terms
 from fsw.link.ground_port import GroundPort, Handler
 from fsw.link.messages import Kind
 from fsw.link.transports import LinkError, open_transport
+from fsw.parts import Counts
 from fsw.records import Record, new_array
 
 _ROWS_PER_MESSAGE = 32
@@ -40,13 +41,13 @@ class Downlink:
     """Blocks of rows that kernels fill, and that go to the ground when full or due."""
 
     def __init__(
-        self, channels: Mapping[str, type[Record]], wheel_count: int, ground: GroundPort
+        self, channels: Mapping[str, type[Record]], counts: Counts, ground: GroundPort
     ) -> None:
         self.blocks = tuple(new_array(row, _ROWS_PER_MESSAGE) for row in channels.values())
         self.filled = 0
         self._ground = ground
         self._channels = [
-            (name, as_floats(rows), [column.position for column in columns(row, wheel_count)])
+            (name, as_floats(rows), [column.position for column in columns(row, counts)])
             for (name, row), rows in zip(channels.items(), self.blocks, strict=True)
         ]
 
@@ -80,7 +81,7 @@ class Service:
             open_transport(orders["link"], orders["port"], orders["baud"], is_bench)
         )
         self.ground = GroundPort(handlers, may_block=not terms.realtime)
-        self.downlink = Downlink(channels, terms.wheel_count, self.ground)
+        self.downlink = Downlink(channels, terms.counts, self.ground)
         self._events = LogReader(log)
         self._priority = 40 if is_bench else 50
         # Announced before compiling, so that the other process can compile meanwhile.

@@ -2,6 +2,7 @@
 
 from fsw.control.feedback import ControlSettings
 from fsw.diagnosis.body_sliding_mode import BodyObserverSettings
+from fsw.diagnosis.gimbal_adaptive import AdaptiveSettings
 from fsw.diagnosis.staleness import Timeouts
 from fsw.diagnosis.wheel_monitor import MonitorSettings
 from fsw.diagnosis.wheel_sliding_mode import WheelObserverSettings
@@ -19,7 +20,9 @@ class Table(Record):
     monitor: MonitorSettings
     wheel_observer: WheelObserverSettings
     body_observer: BodyObserverSettings
+    gimbal_estimator: AdaptiveSettings
     control: ControlSettings
     bounded_allocation: bool
+    steering_law: int
     modes: ModeSettings
     plan: Plan

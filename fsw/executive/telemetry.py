@@ -2,15 +2,15 @@
 
 from typing import Annotated
 
-from fsw.executive.tick import Flight
+from fsw.executive.state import Flight
 from fsw.kernel import kernel
 from fsw.link.frames import SensorFrame
 from fsw.maths.quaternions import quaternion, store_quaternion
 from fsw.maths.vectors import apply, store, vector
-from fsw.records import Note, PerWheel, Record, Stored3, Stored4
+from fsw.records import Note, PerCmg, PerWheel, Record, Stored3, Stored4
 
 
-def _axes(pattern: str) -> str:
+def axes(pattern: str) -> str:
     return " ".join(pattern.format(axis) for axis in "xyz")
 
 
@@ -20,20 +20,20 @@ class FlightRow(Record):
     time_s: Annotated[float, Note("s", "time since the start")]
     mode: Annotated[float, Note("", "0 standby, 1 detumble, 2 pointing, 3 safe")]
     attitude: Annotated[Stored4, Note("", "estimated attitude", "qw qx qy qz")]
-    rate: Annotated[Stored3, Note("rad/s", "estimated body rate", _axes("w{}_rad_s"))]
-    gyro_bias: Annotated[Stored3, Note("rad/s", "estimated gyro bias", _axes("bias_{}_rad_s"))]
+    rate: Annotated[Stored3, Note("rad/s", "estimated body rate", axes("w{}_rad_s"))]
+    gyro_bias: Annotated[Stored3, Note("rad/s", "estimated gyro bias", axes("bias_{}_rad_s"))]
     disturbance: Annotated[
         Stored3,
         Note(
             "N m",
             "estimated disturbance; the sliding-mode observer's when it runs",
-            _axes("disturbance_{}_nm"),
+            axes("disturbance_{}_nm"),
         ),
     ]
-    demand: Annotated[Stored3, Note("N m", "body torque asked for", _axes("demand_{}_nm"))]
+    demand: Annotated[Stored3, Note("N m", "body torque asked for", axes("demand_{}_nm"))]
     unallocated: Annotated[
         Stored3,
-        Note("N m", "the part of it that the wheels cannot give", _axes("unallocated_{}_nm")),
+        Note("N m", "the part of it that the actuators cannot give", axes("unallocated_{}_nm")),
     ]
     command: Annotated[PerWheel, Note("N m", "motor command", "wheel{}_command_nm")]
     effectiveness: Annotated[PerWheel, Note("", "estimated effectiveness", "wheel{}_effectiveness")]
@@ -48,6 +48,24 @@ class FlightRow(Record):
     exceedance: Annotated[
         PerWheel, Note("", "largest residual over its threshold", "wheel{}_exceedance")
     ]
+    gimbal_command: Annotated[PerCmg, Note("rad/s", "rate command", "gimbal{}_command_rad_s")]
+    gimbal_wanted: Annotated[
+        PerCmg, Note("rad/s", "the same before the rate limit", "gimbal{}_wanted_rad_s")
+    ]
+    gimbal_angle: Annotated[
+        PerCmg,
+        Note("rad", "estimated angle; the adaptive estimator's when it runs", "gimbal{}_angle_rad"),
+    ]
+    gimbal_fault: Annotated[
+        PerCmg, Note("rad/s", "estimated fault rate; likewise", "gimbal{}_fault_rad_s")
+    ]
+    gimbal_effectiveness: Annotated[
+        PerCmg, Note("", "estimated effectiveness", "gimbal{}_effectiveness")
+    ]
+    gimbal_exceedance: Annotated[
+        PerCmg, Note("", "residual over its threshold", "gimbal{}_exceedance")
+    ]
+    rotor_speed: Annotated[PerCmg, Note("rad/s", "estimated speed", "rotor{}_speed_rad_s")]
 
 
 class SensorRow(Record):
@@ -58,9 +76,33 @@ class SensorRow(Record):
     gyro: Annotated[Stored3, Note("rad/s", "gyro reading", "gyro1_rad_s gyro2_rad_s gyro3_rad_s")]
     tracker: Annotated[Stored4, Note("", "star tracker reading", "qw qx qy qz")]
     tachometer: Annotated[PerWheel, Note("rad/s", "wheel speed reading", "tachometer{}_rad_s")]
+    encoder: Annotated[PerCmg, Note("rad", "encoder reading", "gimbal{}_angle_rad")]
+    rotor: Annotated[PerCmg, Note("rad/s", "rotor speed reading", "rotor{}_speed_rad_s")]
 
 
 FLIGHT_CHANNELS: dict[str, type[Record]] = {"flight": FlightRow, "sensors": SensorRow}
+
+
+@kernel
+def _write_cmgs(flight: Flight, sensors: SensorFrame, row: FlightRow, readings: SensorRow) -> None:
+    model, health = flight.table.model, flight.health
+    for index in range(model.cmg_count):
+        track, effectiveness = flight.cmg_tracks.cmgs[index], health.gimbal_effectiveness[index]
+        shortfall_rad_s = (effectiveness - 1.0) * track.mean_rate_rad_s
+        row.gimbal_fault[index] = shortfall_rad_s + health.gimbal_bias_rad_s[index]
+        row.gimbal_angle[index] = track.angle_rad
+        if flight.table.gimbal_estimator.enabled:
+            row.gimbal_fault[index] = flight.gimbal_estimator.fault_rad_s[index]
+            row.gimbal_angle[index] = flight.gimbal_estimator.angle_rad[index]
+        row.gimbal_command[index] = flight.commands.gimbal_rate_rad_s[index]
+        row.gimbal_wanted[index] = flight.cluster.wanted_rad_s[index]
+        row.gimbal_effectiveness[index], row.rotor_speed[index] = (
+            effectiveness,
+            track.rotor_speed_rad_s,
+        )
+        row.gimbal_exceedance[index] = flight.cmg_monitor.cmgs[index].exceedance
+        readings.encoder[index] = sensors.gimbal_angle_rad[index]
+        readings.rotor[index] = sensors.rotor_speed_rad_s[index]
 
 
 @kernel
@@ -77,7 +119,7 @@ def write_flight_rows(
     if table.body_observer.enabled:
         disturbance = vector(flight.body_observer.disturbance_body_nm)
     store(row.disturbance, disturbance)
-    store(row.demand, vector(flight.demand_body_nm))
+    store(row.demand, vector(flight.commands.demand_body_nm))
     store(row.unallocated, vector(flight.unallocated_body_nm))
 
     readings.frame_time_s = sensors.sample_tick * model.period_s
@@ -92,3 +134,4 @@ def write_flight_rows(
         row.command[index] = flight.commands.wheel_torque_nm[index]
         row.exceedance[index] = flight.monitor.wheels[index].exceedance
         readings.tachometer[index] = sensors.wheel_speed_rad_s[index]
+    _write_cmgs(flight, sensors, row, readings)

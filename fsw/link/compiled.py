@@ -11,12 +11,12 @@ import numpy as np
 
 from fsw.kernel import kernel
 from fsw.link.framing import CRC_RESIDUE
-from fsw.link.messages import HEADER_LENGTH, PROTOCOL_VERSION, RecordCodec
+from fsw.link.messages import HEADER_LENGTH, PROTOCOL_VERSION, SCALAR, RecordCodec
 from fsw.records import Bytes, Integers, Record
 
 BUFFER_BYTES = 65536  # a whole datagram, since what is not read of one is lost
 _MAX_FIELDS, _MAX_WORDS, _MAX_BODY_BYTES = 15, 128, 2048
-_FLOAT, _NIL, _ARRAY, _UNSIGNED = 0xCB, 0xC0, 0x90, 0xCC
+_FLOAT, _NIL, _ARRAY, _LONG_ARRAY, _UNSIGNED = 0xCB, 0xC0, 0x90, 0xDC, 0xCC
 
 
 def _crc_table() -> Integers:
@@ -31,7 +31,7 @@ _CRC_TABLE = _crc_table().astype(np.uint32)
 
 class Field(Record):
     word: int
-    length: int  # 0 for a scalar
+    length: int  # or SCALAR
     is_float: bool
 
 
@@ -130,13 +130,30 @@ def _put_count(codec: Codec, value: int) -> None:
 
 
 @kernel
+def _take_length(codec: Codec) -> int:
+    """Of an array, or a negative number if the item is anything else."""
+    marker = _take(codec, 1)
+    if marker == _LONG_ARRAY:
+        return _take(codec, 2)
+    return marker - _ARRAY if marker < _ARRAY + 16 else -1
+
+
+@kernel
+def _put_length(codec: Codec, length: int) -> None:
+    if length < 16:
+        _put(codec, _ARRAY + length, 1)
+    else:
+        _put(codec, (_LONG_ARRAY << 16) + length, 3)
+
+
+@kernel
 def unpack_frame(codec: Codec, layout: Layout, count: int) -> bool:
     """Read the first `count` bytes of `codec.frame` into its sequence, tick and words."""
     length = _unstuff(codec, count) if 0 < count <= _MAX_BODY_BYTES else 0
     if length < 4 or _crc(codec.body, length) != CRC_RESIDUE:
         return False
     codec.position = 0
-    sound = _take(codec, 1) == _ARRAY + HEADER_LENGTH + layout.field_count
+    sound = _take_length(codec) == HEADER_LENGTH + layout.field_count
     sound &= _take_count(codec) == PROTOCOL_VERSION
     sound &= _take_count(codec) == layout.kind
     codec.sequence = _take_count(codec)
@@ -144,9 +161,9 @@ def unpack_frame(codec: Codec, layout: Layout, count: int) -> bool:
     sound &= _take(codec, 1) == _NIL and codec.sequence >= 0 and codec.tick >= 0
     for index in range(layout.field_count):
         field = layout.fields[index]
-        if field.length:
-            sound &= _take(codec, 1) == _ARRAY + field.length
-        for word in range(field.word, field.word + max(field.length, 1)):
+        if field.length != SCALAR:
+            sound &= _take_length(codec) == field.length
+        for word in range(field.word, field.word + abs(field.length)):
             if field.is_float:
                 sound &= _take(codec, 1) == _FLOAT
                 codec.words[word] = _take(codec, 8)
@@ -160,15 +177,15 @@ def unpack_frame(codec: Codec, layout: Layout, count: int) -> bool:
 def pack_frame(codec: Codec, layout: Layout, words: Integers, sequence: int, tick: int) -> int:
     """Write a frame to `codec.frame` and return its length. Whole numbers are not negative."""
     codec.position = 0
-    _put(codec, _ARRAY + HEADER_LENGTH + layout.field_count, 1)
+    _put_length(codec, HEADER_LENGTH + layout.field_count)
     for number in (PROTOCOL_VERSION, layout.kind, sequence, tick):
         _put_count(codec, number)
     _put(codec, _NIL, 1)
     for index in range(layout.field_count):
         field = layout.fields[index]
-        if field.length:
-            _put(codec, _ARRAY + field.length, 1)
-        for word in range(field.word, field.word + max(field.length, 1)):
+        if field.length != SCALAR:
+            _put_length(codec, field.length)
+        for word in range(field.word, field.word + abs(field.length)):
             if field.is_float:
                 _put(codec, _FLOAT, 1)
                 _put(codec, words[word], 8)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from fsw.link.framing import Counters, Deframer
 from fsw.link.messages import Encoder, Kind, Message, decode
 from fsw.link.transports import LinkError, Transport
+from fsw.parts import Counts
 
 _OPENERS = (int(Kind.HELLO), int(Kind.WELCOME))
 # Reads per call, so that a flood of noise cannot hold up the caller's deadline.
@@ -20,10 +21,15 @@ class Terms(NamedTuple):
     period_s: float
     wheel_count: int
     realtime: bool
+    cmg_count: int
+
+    @property
+    def counts(self) -> Counts:
+        return Counts(self.wheel_count, self.cmg_count)
 
     def __str__(self) -> str:
         pace = "real time" if self.realtime else "lockstep"
-        return f"{self.wheel_count} wheels and a period of {self.period_s:g} s in {pace}"
+        return f"{self.counts} and a period of {self.period_s:g} s in {pace}"
 
     def require(self, fields: list[Any], own_name: str, peer_name: str) -> None:
         if Terms(*fields) != self:

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from fsw.records import MAX_WHEELS, Integers, Note, PerWheel, Record, Stored3, Stored4
+from fsw.records import MAX_WHEELS, Integers, Note, PerCmg, PerWheel, Record, Stored3, Stored4
 
 # The age of a reading that has never been taken.
 NEVER_US = 2**32 - 1
@@ -19,6 +19,9 @@ class SensorFrame(Record):
     wheel_impulse_nms: Annotated[
         PerWheel, Note("N m s", "running integral of the commands each drive acted on")
     ]
+    gimbal_angle_rad: Annotated[PerCmg, Note("rad", "encoder reading, not wrapped")]
+    gimbal_travel_rad: Annotated[PerCmg, Note("rad", "running integral of the rates commanded")]
+    rotor_speed_rad_s: Annotated[PerCmg, Note("rad/s", "speed relative to the gimbal")]
 
 
 class ActuatorFrame(Record):
@@ -27,3 +30,5 @@ class ActuatorFrame(Record):
     mode: Annotated[int, Note("", "0 standby, 1 detumble, 2 pointing, 3 safe")]
     isolated: Annotated[int, Note("", "one bit per part found faulty")]
     excluded: Annotated[int, Note("", "one bit per part taken out of use")]
+    gimbal_rate_rad_s: Annotated[PerCmg, Note("rad/s", "rate of each gimbal")]
+    demand_body_nm: Annotated[Stored3, Note("N m", "the torque that they are meant to give")]

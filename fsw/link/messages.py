@@ -13,10 +13,12 @@ import numpy as np
 
 from fsw.link.frames import ActuatorFrame, SensorFrame
 from fsw.link.framing import Counters, frame
-from fsw.records import MAX_WHEELS, Record, block, new
+from fsw.parts import Counts
+from fsw.records import Record, block, new
 
 PROTOCOL_VERSION = 1
 HEADER_LENGTH = 5
+SCALAR = -1
 
 
 class Kind(IntEnum):
@@ -43,7 +45,7 @@ class Declaration(NamedTuple):
     record: type[Record] | None = None
 
 
-_TERMS = {"period_s": float, "wheel_count": int, "realtime": bool}
+_TERMS = {"period_s": float, "wheel_count": int, "realtime": bool, "cmg_count": int}
 _FAULT = {"target": str, "kind": str, "value": float | None, "at_s": float | None}
 _FAULT |= {"duration_s": float | None, "ramp_s": float, "every_s": float | None}
 _EVENT = {"event": int, "part": int, "values": list}
@@ -122,26 +124,30 @@ def decode(body: bytes, counters: Counters) -> Message | None:
 
 
 class RecordCodec:
-    """Moves a frame record to and from message fields, with only the wheels that are fitted."""
+    """Moves a frame record to and from message fields, with only the units that are fitted."""
 
-    def __init__(self, record: Record, wheel_count: int) -> None:
+    def __init__(self, record: Record, counts: Counts) -> None:
         layout = cast(Any, record).dtype
         self.words = cast(Any, block(record)).view(np.int64)
-        # For each field: its first word, its length (0 for a scalar), and whether it is real.
+        # For each field: its first word, its length or SCALAR, and whether it is real.
         self.shapes: list[tuple[int, int, bool]] = []
-        self._memory = self.words.view(np.uint8).data
         self._parts: list[int | slice] = []
         pattern, position = "=", 0
         for name in layout.names:
-            field = layout[name]
+            field, count = layout[name], counts.of(name)
+            if name.startswith("gimbal") and not counts.cmgs:
+                break  # a wheel craft's frames end here
             capacity = field.shape[0] if field.shape else 1
-            length = wheel_count if capacity == MAX_WHEELS else capacity
+            length = capacity if count is None else count
             pattern += f"{length}{'d' if field.base.kind == 'f' else 'q'}{8 * (capacity - length)}x"
             self._parts.append(slice(position, position + length) if field.shape else position)
             first_word = layout.fields[name][1] // 8
-            self.shapes.append((first_word, length if field.shape else 0, field.base.kind == "f"))
+            self.shapes.append(
+                (first_word, length if field.shape else SCALAR, field.base.kind == "f")
+            )
             position += length
         self._struct = struct.Struct(pattern)
+        self._memory = self.words.view(np.uint8)[: self._struct.size].data
 
     def fields(self) -> list[Any]:
         values = self._struct.unpack(self._memory)
@@ -150,9 +156,11 @@ class RecordCodec:
     def load(self, fields: list[Any]) -> bool:
         """Fill the record and return True, or leave it untouched if the fields do not fit."""
         values: list[Any] = []
+        if len(fields) < len(self.shapes):
+            return False
         try:
             for (_, length, _), field in zip(self.shapes, fields, strict=False):
-                if not length:
+                if length == SCALAR:
                     values.append(field)
                 elif type(field) is list and len(field) == length:
                     values += field
@@ -164,7 +172,7 @@ class RecordCodec:
         return True
 
 
-def bytes_per_tick(wheel_count: int) -> int:
+def bytes_per_tick(counts: Counts) -> int:
     """The longest sensor frame and actuator frame together."""
     total = 0
     for kind in (SensorFrame, ActuatorFrame):
@@ -173,7 +181,5 @@ def bytes_per_tick(wheel_count: int) -> int:
             record[name] = 2**32 - 1
         encoder = Encoder()
         encoder.sequence = 2**31
-        total += len(
-            encoder.encode(Kind.SENSORS, 2**31, *RecordCodec(record, wheel_count).fields())
-        )
+        total += len(encoder.encode(Kind.SENSORS, 2**31, *RecordCodec(record, counts).fields()))
     return total

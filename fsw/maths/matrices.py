@@ -29,14 +29,19 @@ def row_of(matrix: Floats, row: int) -> Vec3:
 
 
 @kernel
+def determinant(matrix: Floats) -> float:
+    return dot(row_of(matrix, 0), cross(row_of(matrix, 1), row_of(matrix, 2)))
+
+
+@kernel
 def invert(matrix: Floats) -> None:
     a, b, c = row_of(matrix, 0), row_of(matrix, 1), row_of(matrix, 2)
     first, second, third = cross(b, c), cross(c, a), cross(a, b)
-    determinant = dot(a, first)
+    volume = dot(a, first)
     for row in range(3):
-        matrix[row, 0] = first[row] / determinant
-        matrix[row, 1] = second[row] / determinant
-        matrix[row, 2] = third[row] / determinant
+        matrix[row, 0] = first[row] / volume
+        matrix[row, 1] = second[row] / volume
+        matrix[row, 2] = third[row] / volume
 
 
 @kernel

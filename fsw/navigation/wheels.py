@@ -12,19 +12,15 @@ from fsw.kernel import kernel
 from fsw.link.frames import SensorFrame
 from fsw.maths.vectors import ZERO, Vec3, add_scaled, store, vector
 from fsw.model import Model, WheelModel, sliding_friction
+from fsw.navigation.lag import LagTrack, follow_lag
 from fsw.records import MAX_WHEELS, Record, Stored3
-
-# Keeps an idle wheel's filters from decaying into subnormal numbers, which are slow.
-_TINY = 1e-100
 
 
 class WheelTrack(Record):
     echo_nms: float
     effort_nms: float  # integral of the command's magnitude
-    in_lag_nms: float  # impulse that was commanded and is still on its way through the lag
-    effort_in_lag_nms: Stored3  # the same for the magnitude, at each lag of WheelModel.lag_decay
+    lag: LagTrack
     mean_torque_nm: float  # a healthy motor's, since the last frame
-    peak_sent_nm: float
     speed_rad_s: float
     direction: float  # 0 while the sign of the speed is in doubt
     reading_time_s: float
@@ -38,35 +34,6 @@ class WheelTracks(Record):
     momentum_body_nms: Stored3
     torque_body_nm: Stored3  # on the wheels, so the body feels its negative
     doubtful_torque_nm: float
-
-
-@kernel
-def lag_doubt(track: WheelTrack) -> float:
-    """A bound on the impulse by which any plausible lag differs from the nominal one."""
-    nominal, quick, slow = vector(track.effort_in_lag_nms)
-    return max(slow - nominal, nominal - quick)
-
-
-@kernel
-def _follow_lag(
-    model: Model, wheel: WheelModel, track: WheelTrack, command_nm: float, ticks: int
-) -> float:
-    """Return the impulse that came out of the lag, less what went in."""
-    nominal, quick, slow = vector(wheel.lag_decay)
-    if ticks > 1:
-        nominal, quick, slow = nominal**ticks, quick**ticks, slow**ticks
-    settled = command_nm * wheel.lag_s + _TINY
-    released = (track.in_lag_nms - settled) * (1.0 - nominal)
-    track.in_lag_nms -= released
-    efforts, effort = track.effort_in_lag_nms, abs(settled)
-    efforts[0] = nominal * efforts[0] + (1.0 - nominal) * effort
-    efforts[1] = quick * efforts[1] + (1.0 - quick) * effort * (1.0 - model.lag_error)
-    efforts[2] = slow * efforts[2] + (1.0 - slow) * effort * (1.0 + model.lag_error)
-    if ticks > 1:
-        # The echo gives the total over a gap, but not when within the gap it was commanded.
-        reach_s = min(0.5 * ticks * model.period_s, 2.0 * wheel.lag_s)
-        efforts[2] += track.peak_sent_nm * reach_s * (1.0 - nominal)
-    return released
 
 
 @kernel
@@ -105,10 +72,8 @@ def track_wheels(
         impulse = echo_nms - track.echo_nms if math.isfinite(echo_nms) else 0.0
         track.echo_nms += impulse
         track.effort_nms += abs(impulse)
-        if wheel.lag_s > 0.0:
-            impulse += _follow_lag(model, wheel, track, impulse * per_second, ticks)
+        impulse += follow_lag(model, wheel.lag, track.lag, impulse * per_second, ticks)
         track.mean_torque_nm = impulse * per_second
-        track.peak_sent_nm = 0.9 * track.peak_sent_nm + _TINY
         net_nm = health.effectiveness[index] * track.mean_torque_nm + health.bias_nm[index]
         if track.direction == 0.0:
             net_nm = math.copysign(max(abs(net_nm) - wheel.coulomb_nm, 0.0), net_nm)

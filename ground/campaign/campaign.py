@@ -94,7 +94,7 @@ def _fly(
     if crew.cluster is not None:
         pool, workers = cluster_pool(job, crew.cluster, crew.notify), 16
     else:
-        if not is_compiled(run_fused):
+        if not is_compiled(run_fused, scenario.counts.with_cmgs):
             crew.notify(COMPILING)
         workers = min(crew.workers or local_cores(), remaining)
         if workers > 1:

@@ -38,9 +38,15 @@ def _nominal(document: Document, target: Target) -> Any:
     value = _value_at(document, target.path)
     if value is None and target.path[:2] == ("model", "inertia"):
         return document["body"]["inertia"]
-    if value is None and target.path[:2] == ("model", "wheels"):
+    if value is None and target.path[:2] in (("model", "wheels"), ("model", "cmgs")):
         return _value_at(document, target.path[1:])
     return value
+
+
+def _unit_count(document: Document) -> int:
+    if document["wheels"]:
+        return len(document["wheels"]["axes"])
+    return len(document["cmgs"]["gimbal_axes"] or range(4))
 
 
 def _as_numbers(document: Document, target: Target) -> list[Any]:
@@ -53,9 +59,7 @@ def _as_numbers(document: Document, target: Target) -> list[Any]:
         return [part for axis in value for part in axis]
     if isinstance(value, list):
         return list(value)
-    return [value] * {"vector": 3, "per wheel": len(document["wheels"]["axes"])}.get(
-        target.shape, 1
-    )
+    return [value] * {"vector": 3, "per unit": _unit_count(document)}.get(target.shape, 1)
 
 
 def _as_value(document: Document, target: Target, numbers: list[Any]) -> Any:
@@ -68,7 +72,7 @@ def _as_value(document: Document, target: Target, numbers: list[Any]) -> Any:
         return [[old[i][j] * (roots[i] * roots[j]) for j in range(3)] for i in range(3)]
     if target.shape == "axes":
         return [numbers[start : start + 3] for start in range(0, len(numbers), 3)]
-    if target.shape in ("vector", "per wheel"):
+    if target.shape in ("vector", "per unit"):
         return numbers
     return round(numbers[0]) if target.shape == "whole" else numbers[0]
 
@@ -88,7 +92,7 @@ def _indices(target: Target, count: int) -> range:
         return range(count)
     width = 3 if target.shape == "axes" else 1
     if width * target.element >= count:
-        raise ValueError(f"this craft has no wheel {target.element + 1}")
+        raise ValueError(f"this craft has no unit {target.element + 1}")
     return range(width * target.element, width * (target.element + 1))
 
 

@@ -17,11 +17,13 @@ FIGURES = (
     "settling_time_s",
     "isolation_time_s",
     "estimate_error_nm",
+    "estimate_error_rad_s",
     "effectiveness_error",
     "steady_error_deg",
     "final_error_deg",
     "peak_error_deg",
     "peak_wheel_speed_rad_s",
+    "peak_gimbal_rate_rad_s",
 )
 _LOWEST_DECADE, _DECADES, _BINS_PER_DECADE = -9, 15, 100
 _Z = 1.959964
@@ -49,7 +51,7 @@ def spread_of(values: Any) -> dict[str, float | None]:
 
 
 class Envelopes:
-    """For pointing error and wheel speed, a histogram at each sampled time."""
+    """For pointing error and the actuators' strain, a histogram at each sampled time."""
 
     def __init__(self) -> None:
         self._counts = np.zeros((2 * (SAMPLES + 1), _DECADES * _BINS_PER_DECADE), np.int32)
@@ -71,7 +73,9 @@ class Envelopes:
         self._waiting.clear()
 
     def percentile(self, percent: float) -> Floats:
-        """Two rows: error in radians, and the fastest wheel's speed. Good to about 1%."""
+        """Two rows: error in radians, and the fastest wheel's speed or the singularity measure.
+
+        Good to about 1%."""
         self._settle()
         running = self._counts.cumsum(axis=1)
         bins = (running < np.maximum(running[:, -1:] * percent / 100, 1)).sum(axis=1)
@@ -102,7 +106,7 @@ class Tally:
         for name in FIGURES[1:]:
             if row[name] is not None:
                 self.figures[name].append(row[name])
-        self.confusion[row["fault_target"] or "none", row["detected"] or "none"] += 1
+        self._note_confusion(row)
         self.envelopes.add(row["history"])
         self._note_size(row)
 
@@ -112,6 +116,17 @@ class Tally:
         (heapq.heappush if len(self._worst) < WORST_CASES else heapq.heappushpop)(
             self._worst, entry
         )
+
+    def _note_confusion(self, row: dict[str, Any]) -> None:
+        """One count for each faulty part, and one for each part that was blamed instead."""
+        faulty, named = (
+            set(filter(None, (row[key] or "").split("+"))) for key in ("fault_target", "detected")
+        )
+        blamed, unnamed = named - faulty, faulty - named
+        self.confusion.update((part, part) for part in faulty & named)
+        self.confusion.update((min(unnamed or faulty or ["none"]), part) for part in blamed)
+        if not blamed:
+            self.confusion.update((part, "none") for part in (unnamed if faulty else ["none"]))
 
     def _note_size(self, row: dict[str, Any]) -> None:
         if row["fault_value"] is None or "+" in row["fault_target"]:

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import msgpack
 import numpy as np
 
+from fsw.executive.state import new_flight
 from fsw.executive.table import Table
-from fsw.executive.tick import new_flight
 from fsw.kernel import kernel_digest
 from fsw.records import block, build, new_array
 from ground.campaign.cases import Cases
@@ -40,12 +40,15 @@ COLUMNS: dict[str, type] = {
     "healthy_excluded": bool,
     "isolation_time_s": float,
     "estimate_error_nm": float,
+    "estimate_error_rad_s": float,
     "effectiveness_error": float,
     "settling_time_s": float,
     "final_error_deg": float,
     "steady_error_deg": float,
     "peak_error_deg": float,
     "peak_wheel_speed_rad_s": float,
+    "peak_gimbal_rate_rad_s": float,
+    "least_singularity": float,
     "digest": str,
 }
 
@@ -99,19 +102,22 @@ def _judge_isolation(scenario: Scenario, summary: Summary) -> dict[str, Any]:
 
 
 def _judge_estimate(row: dict[str, Any], true: Any, estimated: Any) -> dict[str, Any]:
-    """RMS error of the fault torque after isolation, and the error of the last effectiveness."""
+    """RMS error of the fault estimate after isolation, and the error of the last effectiveness."""
     if row["isolation"] != "right":
         return {}
-    wheels = [int(part[5:]) - 1 for part in row["fault_target"].split("+") if part[:5] == "wheel"]
     start = np.searchsorted(estimated["time_s"], row["fault_time_s"] + row["isolation_time_s"])
-    if not wheels or start == len(estimated):
-        return {}
-    torque = (estimated["fault"][start:] - true["fault"][start : len(estimated)])[:, wheels].ravel()
-    last = estimated["effectiveness"][-1] - true["effectiveness"][len(estimated) - 1]
-    return {
-        "estimate_error_nm": math.sqrt(math.fsum(torque * torque) / len(torque)),
-        "effectiveness_error": max(abs(float(last[wheel])) for wheel in wheels),
-    }
+    for kind, prefix, figure in (("wheel", "", "nm"), ("gimbal", "gimbal_", "rad_s")):
+        parts = (part for part in row["fault_target"].split("+") if part.startswith(kind))
+        if (units := [int(part[-1]) - 1 for part in parts]) and start < len(estimated):
+            errors, gaps = (
+                (estimated[name] - true[name][: len(estimated)])[start:, units]
+                for name in (f"{prefix}fault", f"{prefix}effectiveness")
+            )
+            return {
+                f"estimate_error_{figure}": math.sqrt(math.fsum(errors.ravel() ** 2) / errors.size),
+                "effectiveness_error": float(np.abs(gaps[-1]).max()),
+            }
+    return {}
 
 
 def run_batch(job: Job, numbers: range) -> bytes:
@@ -131,15 +137,18 @@ def run_batch(job: Job, numbers: range) -> bytes:
         bench, rows, flight_rows, every = bench_for(scenario), 0, 0, sample_ticks(scenario)
         while not bench.finished:
             space: Any = [array[rows:] for array in blocks.values()]
-            more, more_flight = run_fused(block(flight), block(bench), every, *space)
+            more, more_flight = run_fused(
+                block(flight), block(bench), nominal.counts.with_cmgs, every, *space
+            )
             rows, flight_rows = rows + more, flight_rows + more_flight
 
         summary = summarise(scenario, outcome(bench), _faults_flown(scenario, int(bench.tick)))
         row = {name: summary.get(name) for name in COLUMNS} | _judge_isolation(scenario, summary)
         true = blocks["bench"][:rows]
         row |= _judge_estimate(row, true, blocks["flight"][:flight_rows])
-        speeds = np.abs(blocks["truth"]["speed"][:rows]).max(axis=1)
-        history = [np.interp(sample_times, true["time_s"], v) for v in (true["error_rad"], speeds)]
+        strain = np.abs(blocks["truth"]["speed"][:rows]).max(axis=1)
+        strain = true["cluster_singularity"] if nominal.cmgs else strain
+        history = [np.interp(sample_times, true["time_s"], v) for v in (true["error_rad"], strain)]
         row |= {"case": number, "history": np.array(history, "<f4").tobytes()}
         packed.append(msgpack.packb(row | drawn))
     return b"".join(packed)

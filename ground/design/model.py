@@ -6,7 +6,15 @@ from typing import Any
 import numpy as np
 
 from fsw.model import UNLIMITED
-from ground.scenario.craft import believed_inertia, believed_wheels, free_inertia, wheel_fields
+from fsw.records import Floats
+from ground.scenario.cmgs import cmg_fields
+from ground.scenario.craft import (
+    believed_cmgs,
+    believed_inertia,
+    believed_wheels,
+    free_inertia,
+    wheel_fields,
+)
 from ground.scenario.flight_sections import PAPER_METHODS
 from ground.scenario.schema import Scenario
 from ground.scenario.values import each
@@ -23,7 +31,7 @@ def is_filtered(scenario: Scenario) -> bool:
 
 
 def check_period_s(scenario: Scenario) -> float:
-    """The time between the wheel monitor's checks."""
+    """The time between a monitor's checks."""
     lags_s = each(believed_wheels(scenario).lag, 1) if scenario.wheels else []
     asked_s = scenario.diagnosis.period or max([0.1, *lags_s])
     return max(asked_s, scenario.sample_period_s(scenario.sensors.tachometer.rate))
@@ -40,20 +48,65 @@ def _sigmas(sensor: Any, count: int) -> list[float]:
     return [max(math.hypot(noise, step / math.sqrt(12)), _LEAST_SIGMA) for noise, step in pairs]
 
 
-def model_parameters(scenario: Scenario) -> dict[str, Any]:
-    stated, sensors, period_s = scenario.model, scenario.sensors, scenario.period_s
-    inertia, cluster = believed_inertia(scenario), believed_wheels(scenario)
-    free = free_inertia(inertia, cluster)
-    wheels = wheel_fields(cluster)
-    for wheel, sigma in zip(wheels, _sigmas(sensors.tachometer, len(wheels)), strict=True):
+def _lag(scenario: Scenario, time_s: float) -> dict[str, Any]:
+    lags_s = (time_s * (1 + sign * scenario.model.lag_error) for sign in (0, -1, 1))
+    decay = [math.exp(-scenario.period_s / lag_s) if lag_s else 0.0 for lag_s in lags_s]
+    return {"time_s": time_s, "decay": decay}
+
+
+def _wheels(scenario: Scenario, free: Floats) -> list[dict[str, Any]]:
+    wheels = wheel_fields(believed_wheels(scenario))
+    for wheel, sigma in zip(wheels, _sigmas(scenario.sensors.tachometer, len(wheels)), strict=True):
         typical_nm = wheel["max_torque_nm"]
         if typical_nm == UNLIMITED:
             typical_nm = _TYPICAL_ACCELERATION_RAD_S2 * float(np.trace(free)) / 3
-        lags_s = (wheel["lag_s"] * (1 + sign * stated.lag_error) for sign in (0, -1, 1))
         wheel["typical_torque_nm"], wheel["speed_sigma_rad_s"] = typical_nm, sigma
         wheel["speed_doubt_rad_s"] = 4 * sigma + tachometer_bias(scenario)
         wheel["inverse_inertia"] = 1 / wheel["inertia_kg_m2"]
-        wheel["lag_decay"] = [math.exp(-period_s / lag_s) if lag_s else 0.0 for lag_s in lags_s]
+        wheel["lag"] = _lag(scenario, wheel.pop("lag_s"))
+    return wheels
+
+
+def _cmgs(scenario: Scenario) -> list[dict[str, Any]]:
+    units, sensors = cmg_fields(believed_cmgs(scenario)), scenario.sensors
+    sigmas = (_sigmas(sensor, len(units)) for sensor in (sensors.encoder, sensors.tachometer))
+    shared = ("spin_axis_body", "rotor_inertia_kg_m2", "speed_rad_s", "max_rate_rad_s")
+    return [
+        {name: unit[name] for name in shared}
+        | {
+            "across_axis_body": np.cross(unit["gimbal_axis_body"], unit["spin_axis_body"]).tolist(),
+            "typical_rate_rad_s": 1.0
+            if unit["max_rate_rad_s"] == UNLIMITED
+            else unit["max_rate_rad_s"],
+            "lag": _lag(scenario, unit["lag_s"]),
+            "angle_sigma_rad": max(angle_sigma, 10 * _LEAST_SIGMA),
+            "speed_doubt_rad_s": 4 * speed_sigma + tachometer_bias(scenario),
+        }
+        for unit, angle_sigma, speed_sigma in zip(units, *sigmas, strict=True)
+    ]
+
+
+def torquers(model: dict[str, Any]) -> list[dict[str, Any]]:
+    """The wheels or, for CMGs, the three that a steered cluster acts like: one on each axis."""
+    if not model["cmgs"]:
+        return list(model["wheels"])
+    torque_nm = (
+        model["cmg_momentum_nms"] * sum(cmg["typical_rate_rad_s"] for cmg in model["cmgs"]) / 3
+    )
+    lag = {"time_s": max(cmg["lag"]["time_s"] for cmg in model["cmgs"])}
+    return [
+        {"axis_body": axis, "typical_torque_nm": torque_nm, "lag": lag}
+        for axis in np.eye(3).tolist()
+    ]
+
+
+def model_parameters(scenario: Scenario) -> dict[str, Any]:
+    stated, sensors, period_s = scenario.model, scenario.sensors, scenario.period_s
+    inertia = believed_inertia(scenario)
+    free = (
+        free_inertia(inertia, believed_wheels(scenario)) if scenario.wheels else np.array(inertia)
+    )
+    wheels, cmgs = (_wheels(scenario, free), []) if scenario.wheels else ([], _cmgs(scenario))
     return {
         "period_s": period_s,
         "inertia_kg_m2": inertia,
@@ -61,6 +114,11 @@ def model_parameters(scenario: Scenario) -> dict[str, Any]:
         "inverse_free_inertia": np.linalg.inv(free).tolist(),
         "wheel_count": len(wheels),
         "wheels": wheels,
+        "cmg_count": len(cmgs),
+        "cmg_momentum_nms": sum(
+            c["rotor_inertia_kg_m2"] * c["speed_rad_s"] / len(cmgs) for c in cmgs
+        ),
+        "cmgs": cmgs,
         "gyro_sigma_rad_s": _sigmas(sensors.gyro, 3),
         "tracker_sigma_rad": _sigmas(sensors.tracker, 3),
         "inertia_error": stated.inertia_error,

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from fsw.records import Floats
-from ground.design.model import is_filtered, model_parameters
-from ground.scenario.flight_sections import PAPER_METHODS
+from ground.design.model import is_filtered, model_parameters, torquers
+from ground.scenario.flight_sections import PAPER_METHODS, PD_METHODS
 from ground.scenario.schema import Scenario
 
 # A wheel whose death leaves less than this of some axis cannot be designed for with fixed gains.
@@ -82,9 +82,10 @@ def _health_cases(method: str, axes: Floats) -> tuple[list[list[float]], list[li
 
 def _radius(scenario: Scenario, model: dict[str, Any], hold_ticks: list[int]) -> float:
     """As fast as the loop's delay allows, while noise takes at most a fifth of a wheel's torque."""
-    wheels, sensors = model["wheels"], scenario.sensors
+    wheels, sensors = torquers(model), scenario.sensors
     delay_s = (
-        max(wheel["lag_s"] for wheel in wheels) + (1 + max(hold_ticks) / 2) * scenario.period_s
+        max(wheel["lag"]["time_s"] for wheel in wheels)
+        + (1 + max(hold_ticks) / 2) * scenario.period_s
     )
     angle_sigma, rate_sigma = max(model["tracker_sigma_rad"]), max(model["gyro_sigma_rad_s"])
     if is_filtered(scenario):
@@ -98,7 +99,7 @@ def _radius(scenario: Scenario, model: dict[str, Any], hold_ticks: list[int]) ->
     budget = 0.2 / max(loads / [wheel["typical_torque_nm"] for wheel in wheels])
     # The root of  0.2 angle_sigma r^2 + rate_sigma r = budget.
     quiet = 2 * budget / (rate_sigma + math.sqrt(rate_sigma**2 + 0.8 * angle_sigma * budget))
-    ceiling = 3.0 if scenario.control.method == "braking" else 1.0
+    ceiling = 3.0 if scenario.control.method == "braking" and scenario.wheels else 1.0
     return float(f"{min(0.35 / delay_s, quiet, ceiling):.3g}")
 
 
@@ -111,17 +112,17 @@ def design_problem(scenario: Scenario) -> Problem:
         )
         hold_ticks = [math.ceil(period_s * scenario.rate - 1e-6) for period_s in periods]
     radius = control.pole_radius or _radius(scenario, model, hold_ticks)
-    axes = [wheel["axis_body"] for wheel in model["wheels"]]
+    axes = [wheel["axis_body"] for wheel in torquers(model)]
     health_cases, stable_cases = _health_cases(control.method, np.array(axes))
     momentum = control.momentum
     if momentum is None:
         momentum = float(f"{0.08 * radius * np.linalg.eigvalsh(model['inertia_kg_m2'])[0]:.3g}")
-        momentum *= control.method != "pd"
+        momentum *= control.method not in PD_METHODS
     return Problem(
-        method=control.method.removesuffix("-corrected"),
+        method=control.method.removesuffix("-corrected").removeprefix("tracking-"),
         inertia_kg_m2=model["free_inertia_kg_m2"],
         axes=axes,
-        lags_s=[wheel["lag_s"] for wheel in model["wheels"]],
+        lags_s=[wheel["lag"]["time_s"] for wheel in torquers(model)],
         period_s=scenario.period_s,
         hold_ticks=hold_ticks,
         health_cases=health_cases,

@@ -12,7 +12,7 @@ from ground.design.model import tachometer_bias
 from ground.design.parameters import flight_parameters
 from ground.errors import InputError
 from ground.files import read_text, write_text
-from ground.scenario.craft import believed_inertia, believed_wheels
+from ground.scenario.craft import believed_cmgs, believed_inertia, believed_wheels
 from ground.scenario.plan import plan_parameters
 from ground.scenario.schema import Scenario
 
@@ -24,12 +24,14 @@ ParameterTable = dict[str, Any]
 def _designed_for(scenario: Scenario) -> dict[str, Any]:
     """Every scenario key that the flight side may know, and none of the truth or the faults."""
     sections = {"rate", "navigation", "control", "diagnosis", "allocation", "executive", "model"}
-    known = scenario.model_dump(include=sections, exclude={"model": {"inertia", "wheels"}})
+    known = scenario.model_dump(include=sections, exclude={"model": {"inertia", "wheels", "cmgs"}})
+    hidden = {"initial_speed", "torque_scale", "initial_angle", "rate_scale", "rotor_lag"}
     unseen = {name: {"bias"} for name in ("gyro", "tracker", "tachometer")}
     known["model"]["tachometer_bias"] = tachometer_bias(scenario)
     return known | {
         "body": {"inertia": believed_inertia(scenario)},
-        "wheels": believed_wheels(scenario).model_dump(exclude={"initial_speed", "torque_scale"}),
+        "wheels": scenario.wheels and believed_wheels(scenario).model_dump(exclude=hidden),
+        "cmgs": scenario.cmgs and believed_cmgs(scenario).model_dump(exclude=hidden),
         "sensors": scenario.sensors.model_dump(exclude=unseen),
         "guidance": plan_parameters(scenario)["segments"],
         "link": {"timeout": scenario.link.timeout},

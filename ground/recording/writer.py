@@ -90,7 +90,7 @@ class Recorder:
     def add_rows(self, channel: str, rows: Floats) -> None:
         with self._writing() as writer:
             if channel not in self._channels:
-                fields = columns(CHANNELS[channel], self._scenario.wheel_count)
+                fields = columns(CHANNELS[channel], self._scenario.counts)
                 schema = "".join(f"float64 {f.name}  # [{f.unit}] {f.text}\n" for f in fields)
                 self._register(channel, "ros2msg", schema, "cdr")
             identity, size = self._channels[channel], 8 * rows.shape[1]

@@ -15,8 +15,6 @@ from ground.report import page, plots
 from ground.report.plots import COLOURS, RED
 from ground.scenario.schema import Scenario
 
-_MAX_CONFUSION_LABELS = 16
-
 
 def _envelope(
     scenario: Scenario, tally: Tally, row: int, factor: float, levels: list[float], **y_axis: Any
@@ -33,7 +31,7 @@ def _envelope(
         curve("5th percentile", 5, COLOURS[0], width=0) | {"showlegend": False},
         curve("5th to 95th percentile", 95, COLOURS[0], width=0) | band,
         curve("median", 50, COLOURS[0], width=2),
-        curve("worst", 100, RED),
+        curve("worst", 0 if row and scenario.cmgs else 100, RED),
     ]
     x_axis = {"title": "time, s", "exponentformat": "none"}
     return page.plot(plots.figure(traces, x_axis, y_axis, [*map(plots.level, levels)], 300))
@@ -60,14 +58,10 @@ def _histograms(tally: Tally) -> str:
 
 
 def _confusion(tally: Tally) -> str:
-    def labels(side: int) -> list[str]:
-        totals: dict[str, int] = {}
-        for pair, count in tally.confusion.items():
-            totals[pair[side]] = totals.get(pair[side], 0) + count
-        commonest = sorted(totals, key=lambda name: -totals[name])[:_MAX_CONFUSION_LABELS]
-        return sorted(commonest, key=lambda name: (name == "none", "+" in name, name))
-
-    injected, named = labels(0), labels(1)
+    injected, named = (
+        sorted({pair[side] for pair in tally.confusion}, key=lambda name: (name == "none", name))
+        for side in (0, 1)
+    )
     named += ["none"] * ("none" not in named)
     cells = [[tally.confusion[row, column] for column in named] for row in injected]
     return page.matrix("Injected \\ named", injected, named, cells)
@@ -91,6 +85,9 @@ def write_campaign_report(
         f"{scenario.name}: {summary['runs']:,} cases",
         math.degrees(scenario.requirements.tolerance),
     )
+    name, meaning, factor, unit = "Wheel speed", "Of the fastest wheel.", 30 / math.pi, "rpm"
+    if scenario.cmgs:
+        name, meaning, factor, unit = "Singularity measure", "Zero is singular.", 1, "det(AA')"
     parts = [
         page.banner(title, wording.verdict(summary), wording.story(summary), scenario.description),
         page.section(
@@ -106,18 +103,16 @@ def write_campaign_report(
                 scenario, tally, 0, 180 / math.pi, [tolerance], title="deg", type="log", dtick=1
             ),
         ),
-        page.section(
-            "Wheel speed",
-            "Of the fastest wheel in each case.",
-            _envelope(scenario, tally, 1, 30 / math.pi, [], title="rpm"),
-        ),
+        page.section(name, meaning, _envelope(scenario, tally, 1, factor, [], title=unit)),
         page.section(
             "Distributions",
             "Each leaves out the cases that have no such figure.",
             _histograms(tally),
         ),
         page.section(
-            "Confusion matrix", "Cases by what was injected and what was named.", _confusion(tally)
+            "Confusion matrix",
+            "Faults by the part that had them and the part that was named.",
+            _confusion(tally),
         ),
     ]
     if sizes := wording.size_rows(summary):

@@ -20,6 +20,8 @@ FIGURES = {
     "isolation_time_s": ("Time to isolate", "s", 1.0),
     "steady_error_deg": ("Steady error", "deg", 1.0),
     "estimate_error_nm": ("Fault torque estimate error", "mN m", 1e3),
+    "estimate_error_rad_s": ("Fault rate estimate error", "deg/s", 180 / math.pi),
+    "peak_gimbal_rate_rad_s": ("Peak gimbal rate", "deg/s", 180 / math.pi),
     "effectiveness_error": ("Effectiveness estimate error", "", 1.0),
     "peak_wheel_speed_rad_s": ("Peak wheel speed", "rpm", 30 / math.pi),
 }
@@ -36,8 +38,8 @@ def story(summary: dict[str, Any]) -> str:
     sentences = [f"{summary['passed']:,} of {summary['runs']:,} cases met every requirement."]
     if isolated := summary["rates"]["isolated"]:
         sentences.append(
-            f"The fault was isolated in {isolated['count']:,} of {isolated['of']:,}, "
-            f"missed in {summary['missed']:,} and misplaced in {summary['wrong']:,}."
+            f"Every fault was isolated in {isolated['count']:,} of {isolated['of']:,}, "
+            f"one was missed in {summary['missed']:,} and misplaced in {summary['wrong']:,}."
         )
     sentences.append(f"{summary['false_alarms'] or 'None'} raised a false alarm.")
     if summary["diverged"]:

@@ -1,5 +1,6 @@
 """The report on one run: the verdict first, then the evidence for it."""
 
+import itertools
 import json
 import math
 from collections.abc import Iterator
@@ -18,6 +19,13 @@ _RPM = 30 / math.pi
 _DEGREES = 180 / math.pi
 _MAX_EVENTS = 200
 _BUCKETS = 1200
+_PER_UNIT = (
+    ("Wheel torque", "What each motor really gave.", "bench", "wheel{}_torque_nm", "N m", 1),
+    ("Wheel speed", "True, relative to the body.", "truth", "wheel{}_speed_rad_s", "rpm", _RPM),
+    ("Gimbal angle", "True.", "truth", "gimbal{}_angle_rad", "deg", _DEGREES),
+    ("Gimbal rate", "True, faults included.", "truth", "gimbal{}_rate_rad_s", "deg/s", _DEGREES),
+    ("Rotor speed", "True.", "truth", "rotor{}_speed_rad_s", "rpm", _RPM),
+)
 _LANES = {
     "injection": ("Injected", RED),
     "fault": ("Concluded", AMBER),
@@ -39,7 +47,6 @@ class _Drawing:
                 self.series[channel, name] = plots.thin(*joined, edges)
         self.end_s = max((times[-1] for times, _ in self.series.values()), default=0.0)
         self.settled_s = (recording.summary or {}).get("settling_time_s")
-        self.wheels = range(1, len((recording.scenario["wheels"] or {}).get("axes", ())) + 1)
         start_s, end_s = _eventful(recording.scenario)
         self.window = start_s if start_s < self.end_s else 0.0, min(end_s, self.end_s)
 
@@ -49,14 +56,19 @@ class _Drawing:
         times, values = self.series[key]
         return plots.line(label, times, values * factor, colour, **style)
 
-    def per_wheel(self, channel: str, column: str, suffix: str = "", **style: Any) -> list[Any]:
-        keys = {number: (channel, f"wheel{number}_{column}") for number in self.wheels}
+    def per_unit(self, channel: str, pattern: str, suffix: str = "", **style: Any) -> list[Any]:
+        keys = {number: (channel, pattern.format(number)) for number in range(1, len(COLOURS) + 1)}
+        kind = pattern.partition("{")[0]
         return [
-            self.line(f"wheel {number}{suffix}", key, COLOURS[number - 1], **style)
+            self.line(f"{kind} {number}{suffix}", key, COLOURS[number - 1], **style)
             | {"legendgroup": str(number)}
             for number, key in keys.items()
             if key in self.series
         ]
+
+    def single(self, channel: str, column: str, **style: Any) -> list[Any]:
+        key = channel, column
+        return [self.line(column, key, COLOURS[0], **style)] if key in self.series else []
 
     def per_axis(self, channel: str, pattern: str, factor: float = 1) -> list[Any]:
         keys = {axis: (channel, pattern.format(axis)) for axis in "xyz"}
@@ -73,9 +85,12 @@ class _Drawing:
             return ""
         if not any(abs(value or 0) > 1e-12 for trace in traces for value in trace["y"]):
             y_axis.setdefault("range", (-1, 1))  # or rounding error would fill the plot
-        marks = {"fault_injected": RED, "wheel_isolated": AMBER, "isolation_reported": AMBER}
-        events = [event for event in self.recording.events if event["event"] in marks]
-        shapes = [plots.moment(event["time_s"], marks[event["event"]]) for event in events[:40]]
+        marks = (
+            (event["time_s"], RED if event["event"] == "fault_injected" else AMBER)
+            for event in self.recording.events
+            if event["event"].endswith(("_injected", "_isolated", "isolation_reported"))
+        )
+        shapes = [plots.moment(*mark) for mark in itertools.islice(marks, 40)]
         shapes += [plots.moment(self.settled_s, GREEN)] if self.settled_s else []
         shapes += map(plots.level, levels)
         x_axis = {"title": "time, s", "range": self.window, "exponentformat": "none"}
@@ -149,14 +164,10 @@ def _bucket_edges(scenario: dict[str, Any]) -> Floats:
 
 def _evidence(drawing: _Drawing) -> Iterator[tuple[str, str, str]]:
     """Title, caption and content. A section with no content is left out."""
-    scenario, plot, per_wheel = drawing.recording.scenario, drawing.plot, drawing.per_wheel
-    if (
-        scenario["wheels"]
-        and not scenario["open_loop"]
-        and ("bench", "error_rad") in drawing.series
-    ):
+    scenario, plot, per_unit = drawing.recording.scenario, drawing.plot, drawing.per_unit
+    if (scenario["wheels"] or scenario.get("cmgs")) and not scenario["open_loop"]:
         tolerance = scenario["requirements"]["tolerance"] * _DEGREES
-        error = drawing.line("error", ("bench", "error_rad"), COLOURS[0], _DEGREES)
+        error = drawing.single("bench", "error_rad", factor=_DEGREES)
         caption = (
             f"True angle from the planned attitude; dashed is the {tolerance:g} deg tolerance. "
             "Dotted lines mark injection (red), isolation (amber) and settling (green). "
@@ -164,52 +175,56 @@ def _evidence(drawing: _Drawing) -> Iterator[tuple[str, str, str]]:
         )
         if drawing.window != (0.0, drawing.end_s):
             caption += " The eventful part is shown; double-click for the whole run."
-        yield "Pointing error", caption, plot([error], "deg", (tolerance,), type="log", dtick=1)
+        yield "Pointing error", caption, plot(error, "deg", (tolerance,), type="log", dtick=1)
+    rates = drawing.per_axis("truth", "w{}_rad_s", _DEGREES)
+    yield "Body rate", "True, in body axes.", plot(rates, "deg/s")
+    for title, caption, channel, pattern, unit, factor in _PER_UNIT:
+        yield title, caption, plot(per_unit(channel, pattern, factor=factor), unit)
+    singularity = drawing.single("bench", "singularity")
     yield (
-        "Body rate",
-        "True, in body axes.",
-        plot(drawing.per_axis("truth", "w{}_rad_s", _DEGREES), "deg/s"),
+        "Singularity measure",
+        "Of all the gimbals; zero is singular.",
+        plot(singularity, "det(AA')"),
     )
-    yield (
-        "Wheel torque",
-        "What each motor really gave.",
-        plot(per_wheel("bench", "torque_nm"), "N m"),
-    )
-    yield (
-        "Wheel speed",
-        "True, relative to the body.",
-        plot(per_wheel("truth", "speed_rad_s", factor=_RPM), "rpm"),
-    )
+    if not scenario["open_loop"]:
+        yield (
+            "True torque error",
+            "What the CMGs gave, less what their commands were meant to give; the largest axis.",
+            plot(
+                drawing.single("bench", "torque_error_nm"),
+                "N m",
+                type="log",
+                range=(-8, 1),
+                dtick=2,
+            ),
+        )
 
-    def compared(column: str) -> list[Any]:
-        true = [trace | {"opacity": 0.3} for trace in per_wheel("bench", column, width=6)]
-        estimated = per_wheel("flight", column, " estimated", dash="dot")
-        return true + [trace | {"showlegend": False} for trace in estimated]
+    def compared(pattern: str, unit: str, factor: float = 1) -> str:
+        true = per_unit("bench", pattern, width=6, factor=factor)
+        estimated = per_unit("flight", pattern, " estimated", dash="dot", factor=factor)
+        bands = [trace | {"opacity": 0.3} for trace in true]
+        return plot(bands + [trace | {"showlegend": not true} for trace in estimated], unit)
 
     yield (
         "Fault: true against estimated",
         "Broad bands are the bench's truth, and dotted lines are the flight side's estimate. "
-        "A wheel that is not commanded has no fault torque.",
-        plot(compared("effectiveness"), "effectiveness")
-        + plot(compared("fault_nm"), "fault torque, N m"),
+        "A loss shows as a fault only while its actuator is commanded.",
+        compared("wheel{}_effectiveness", "effectiveness")
+        + compared("wheel{}_fault_nm", "fault torque, N m")
+        + compared("gimbal{}_effectiveness", "effectiveness")
+        + compared("gimbal{}_fault_rad_s", "fault rate, deg/s", _DEGREES),
     )
-    if "wheel-monitor" in scenario["diagnosis"]["methods"]:
+    residuals = per_unit("flight", "wheel{}_exceedance") + per_unit("flight", "gimbal{}_exceedance")
+    if any(any(trace["y"]) for trace in residuals):
         yield (
             "Residuals",
-            "Each wheel's unexplained momentum over what noise and model error allow. "
+            "What each actuator leaves unexplained, over what noise and model error allow. "
             f"It is isolated after {scenario['diagnosis']['persistence']} checks in a row above 1.",
-            plot(
-                per_wheel("flight", "exceedance"),
-                "residual / threshold",
-                (1.0,),
-                type="log",
-                range=(-2, 2),
-                dtick=1,
-            ),
+            plot(residuals, "residual / threshold", (1.0,), type="log", range=(-2, 2), dtick=1),
         )
     yield (
         "Unallocated torque",
-        "Asked for, but beyond the wheels: brief in a fast slew, and lasting once they are full.",
+        "Asked for, but beyond the actuators: brief in a fast slew, lasting once they are full.",
         plot(drawing.per_axis("flight", "unallocated_{}_nm"), "N m"),
     )
     if drawing.story():

@@ -42,7 +42,7 @@ def story(summary: dict[str, Any]) -> str:
         sentences.append("No fault was injected and no alarm was raised.")
     for axis in summary["lost_axes"]:
         direction = ", ".join(f"{round(part, 2) + 0.0:g}" for part in axis)
-        sentences.append(f"The wheels that are left give no torque about ({direction}).")
+        sentences.append(f"The actuators that are left give no torque about ({direction}).")
     if full := summary["full_wheels"]:
         sentences.append(f"The speed limit was reached by {', '.join(full)}.")
     settled_s = summary["settling_time_s"]
@@ -58,9 +58,12 @@ def story(summary: dict[str, Any]) -> str:
 
 def figure_rows(summary: dict[str, Any]) -> list[Row]:
     speed = summary["peak_wheel_speed_rad_s"]
-    peak = ("Peak wheel speed", amount(speed and round(speed * 30 / math.pi), "rpm"))
+    peaks = [] if speed is None else [("Peak wheel speed", f"{speed * 30 / math.pi:.0f} rpm")]
+    if (rate := summary.get("peak_gimbal_rate_rad_s")) is not None:
+        peaks.append(("Peak gimbal rate", amount(math.degrees(rate), "deg/s")))
+        peaks.append(("Least det(AA')", amount(round(summary["least_singularity"], 6))))
     if summary["mode"] is None:
-        return [("Ticks", str(summary["ticks"])), peak]
+        return [("Ticks", str(summary["ticks"])), *peaks]
     found = (f"{item['target']} at {amount(item['time_s'], 's')}" for item in summary["detections"])
     return [
         ("Isolated", ", ".join(found) or "nothing"),
@@ -68,7 +71,7 @@ def figure_rows(summary: dict[str, Any]) -> list[Row]:
         ("Settling time", amount(summary["settling_time_s"], "s", "not settled")),
         ("Final error", amount(summary["final_error_deg"], "deg")),
         ("Steady error", amount(summary["steady_error_deg"], "deg")),
-        peak,
+        *peaks,
         ("Final mode", summary["mode"]),
     ]
 

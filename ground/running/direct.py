@@ -4,9 +4,9 @@ from typing import Any
 
 from fsw.channels import as_floats, columns
 from fsw.events import LogReader
+from fsw.executive.state import new_flight
 from fsw.executive.table import Table
 from fsw.executive.telemetry import FLIGHT_CHANNELS
-from fsw.executive.tick import new_flight
 from fsw.kernel import is_compiled
 from fsw.records import block, build, new_array
 from ground.design.gains import Notify
@@ -33,10 +33,11 @@ def bench_for(scenario: Scenario) -> Bench:
 
 
 def _schedule(scenario: Scenario) -> list[ScheduleEntry]:
-    schedule, count = new_array(ScheduleEntry, len(scenario.open_loop)), scenario.wheel_count
+    schedule, count = new_array(ScheduleEntry, len(scenario.open_loop)), scenario.counts
     for record, entry in zip(schedule, scenario.open_loop, strict=True):
         record.at_s = entry.at
-        record.wheel_torque_nm[:count] = each(entry.wheel_torque or 0.0, count)
+        record.wheel_torque_nm[: count.wheels] = each(entry.wheel_torque or 0.0, count.wheels)
+        record.gimbal_rate_rad_s[: count.cmgs] = each(entry.gimbal_rate or 0.0, count.cmgs)
     return schedule
 
 
@@ -48,8 +49,9 @@ def run_direct(
 ) -> dict[str, Any]:
     """Return the bench's outcome. Without flight `parameters`, the run is open loop."""
     bench, schedule = bench_for(scenario), _schedule(scenario)
+    with_cmgs = scenario.counts.with_cmgs
     flight = None if parameters is None else new_flight(build(Table, parameters))
-    if not is_compiled(run_open_loop if flight is None else run_fused):
+    if not is_compiled(run_open_loop if flight is None else run_fused, with_cmgs):
         notify(COMPILING)
     logs = [LogReader(side.log) for side in (bench, flight) if side is not None]
     sink = monitor.sink
@@ -61,17 +63,19 @@ def run_direct(
         while not bench.finished:
             if flight is None:
                 rows = run_open_loop(
-                    block(bench), schedule, every, blocks["truth"], blocks["bench"]
+                    block(bench), schedule, with_cmgs, every, blocks["truth"], blocks["bench"]
                 )
                 flight_rows = 0
             else:
-                rows, flight_rows = run_fused(block(flight), block(bench), every, *blocks.values())
+                rows, flight_rows = run_fused(
+                    block(flight), block(bench), with_cmgs, every, *blocks.values()
+                )
             for entry in sorted((e for log in logs for e in log.take()), key=lambda e: e[0]):
                 monitor.event(*entry)
             for name, row in CHANNELS.items():
                 count = rows if name in BENCH_CHANNELS else flight_rows
                 if sink is not None and count:
-                    positions = [column.position for column in columns(row, scenario.wheel_count)]
+                    positions = [column.position for column in columns(row, scenario.counts)]
                     sink.add_rows(name, as_floats(blocks[name])[:count, positions])
     except KeyboardInterrupt:
         return outcome(bench) | {"error": "interrupted"}

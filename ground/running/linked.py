@@ -15,6 +15,7 @@ from fsw.executive.exchange import flight_tick
 from fsw.executive.service import Orders
 from fsw.kernel import is_compiled
 from fsw.link.messages import Kind, bytes_per_tick
+from fsw.parts import Counts
 from ground.design.gains import Notify
 from ground.errors import InputError, RunError
 from ground.running.child import Child
@@ -48,7 +49,7 @@ class Wiring:
 
 def require_baud(scenario: Scenario) -> None:
     # Ten bits a byte, each frame after the other, in nine tenths of the period.
-    traffic = bytes_per_tick(scenario.wheel_count)
+    traffic = bytes_per_tick(scenario.counts)
     needed = 10 * traffic * scenario.rate / 0.9
     if scenario.link.baud < needed:
         enough = next(
@@ -127,11 +128,9 @@ def _deliver(child: Child, monitor: Monitor, widths: dict[str, int]) -> None:
             child.result = fields[0]
 
 
-def _collect(
-    children: list[Child], monitor: Monitor, wheel_count: int, stop_s: float
-) -> str | None:
+def _collect(children: list[Child], monitor: Monitor, counts: Counts, stop_s: float) -> str | None:
     """Take telemetry until every process has had its last word. Return what first went wrong."""
-    widths = {name: len(columns(row, wheel_count)) for name, row in CHANNELS.items()}
+    widths = {name: len(columns(row, counts)) for name, row in CHANNELS.items()}
     error: str | None = None
     give_up_s: float | None = None
     waiting, interrupted = list(children), False
@@ -179,8 +178,9 @@ def run_linked(
     notify: Notify = lambda _: None,
 ) -> dict[str, Any]:
     """Return the bench's outcome and the flight side's timing, as far as they ran here."""
-    if (wiring.flight and not is_compiled(flight_tick)) or (
-        wiring.bench and not is_compiled(bench_tick)
+    with_cmgs = scenario.counts.with_cmgs
+    if (wiring.flight and not is_compiled(flight_tick, with_cmgs)) or (
+        wiring.bench and not is_compiled(bench_tick, with_cmgs)
     ):
         notify(COMPILING)
     record_every = 0 if monitor.sink is None else scenario.record_every
@@ -203,7 +203,7 @@ def run_linked(
                 f"Running in real time; `polhode inject` reaches it at {children['bench'].address}"
             )
         stop_s = _STOP_S + spin_down_s(setups)
-        error = _collect(list(children.values()), monitor, scenario.wheel_count, stop_s)
+        error = _collect(list(children.values()), monitor, scenario.counts, stop_s)
     results = {name: child.result for name, child in children.items() if child.result}
     if error and results and not any(result["ticks"] > 0 for result in results.values()):
         raise RunError(error)

@@ -30,6 +30,7 @@ class Monitor:
     ) -> None:
         self.sink = sink
         self.faults: list[dict[str, Any]] = []
+        self.lost_axes: list[list[float]] = []
         self.full_wheels: set[str] = set()
         self._period_s = period_s
         self._announce = announce
@@ -43,6 +44,8 @@ class Monitor:
         elif code == Event.FAULT_CLEARED:
             active = (f for f in self.faults if f.items() >= (fault | {"cleared_s": None}).items())
             next(active, {})["cleared_s"] = event["time_s"]
+        elif code == Event.AXIS_LOST:
+            self.lost_axes = [values]
         elif code == Event.WHEEL_FULL:
             self.full_wheels.add(str(event["target"]))
         if self.sink is not None:

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from fsw.diagnosis.wheel_monitor import WINDOWS
+from fsw.parts import ACTUATORS
 from ground.design.model import check_period_s
 from ground.scenario.craft import lost_axes
 from ground.scenario.schema import Scenario
@@ -18,6 +19,8 @@ _FIGURES = (
     "steady_error_deg",
     "peak_error_deg",
     "peak_wheel_speed_rad_s",
+    "peak_gimbal_rate_rad_s",
+    "least_singularity",
 )
 _NO_TIMING = {
     "overruns": 0,
@@ -64,13 +67,13 @@ def slowest_isolation_s(faults: list[dict[str, Any]]) -> float | None:
 
 def _requirements(scenario: Scenario, summary: Summary) -> list[dict[str, Any]]:
     wanted, rows = scenario.requirements, []
-    wheel_failed = any(fault["target"].startswith("wheel") for fault in summary["faults"])
+    actuator_failed = any(fault["target"].startswith(ACTUATORS) for fault in summary["faults"])
     for name, limit, unit in (
         ("settling_time", wanted.settling_time, "s"),
         ("final_error", wanted.final_error, "deg"),
         ("steady_error", wanted.steady_error, "deg"),
         ("peak_error", wanted.peak_error, "deg"),
-        ("isolation_time", wanted.isolation_time if wheel_failed else None, "s"),
+        ("isolation_time", wanted.isolation_time if actuator_failed else None, "s"),
         ("false_alarms", wanted.false_alarms, ""),
     ):
         if limit is not None:
@@ -100,9 +103,11 @@ def summarise(scenario: Scenario, outcome: dict[str, Any], faults: list[dict[str
         "faults": faults,
         "detections": detections,
         "false_alarms": len(false_alarms),
-        "isolation_time_s": slowest_isolation_s([f for f in faults if f["target"][:5] == "wheel"]),
+        "isolation_time_s": slowest_isolation_s(
+            [f for f in faults if f["target"].startswith(ACTUATORS)]
+        ),
         "excluded": excluded,
-        "lost_axes": lost_axes(scenario, excluded) if excluded else [],
+        "lost_axes": (excluded and lost_axes(scenario, excluded)) or outcome.get("lost_axes", []),
         "full_wheels": outcome.get("full_wheels", []),
         "digest": outcome.get("digest"),
         "timing": _NO_TIMING

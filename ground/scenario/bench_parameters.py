@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from ground.scenario.cmgs import cmg_fields
 from ground.scenario.craft import wheel_fields
 from ground.scenario.plan import plan_parameters
 from ground.scenario.schema import Scenario
@@ -44,7 +45,8 @@ def _sensors(scenario: Scenario) -> dict[str, Any]:
         return {"ticks_per_sample": scenario.sample_period_s(rate_hz) * scenario.rate}
 
     def channels(sensor: Any, count: int, **more: float) -> list[dict[str, Any]]:
-        columns = (each(value, count) for value in (sensor.noise, sensor.bias, sensor.quantisation))
+        flaws = sensor.noise, getattr(sensor, "bias", 0.0), sensor.quantisation
+        columns = (each(value, count)[:count] for value in flaws)
         return [
             {"sigma": sigma, "bias": bias, "quantum": quantum, **more}
             for sigma, bias, quantum in zip(*columns, strict=True)
@@ -61,6 +63,8 @@ def _sensors(scenario: Scenario) -> dict[str, Any]:
         "tachometer_clock": clock(scenario.sensors.tachometer.rate),
         "gyros": channels(gyro, 3, bias_step_sigma=walk),
         "tachometers": tachometers,
+        "encoders": channels(scenario.sensors.encoder, scenario.counts.cmgs),
+        "rotor_tachometers": channels(scenario.sensors.tachometer, scenario.counts.cmgs),
         "tracker": {
             "sigma_rad": tracker.noise,
             "bias_rad": tracker.bias,
@@ -70,12 +74,14 @@ def _sensors(scenario: Scenario) -> dict[str, Any]:
 
 
 def bench_parameters(scenario: Scenario) -> dict[str, Any]:
+    cmgs = cmg_fields(scenario.cmgs) if scenario.cmgs else []
     steady_ticks = round(min(_STEADY_WINDOW_S, scenario.duration / 4) * scenario.rate)
     return {
         "period_s": scenario.period_s,
         "last_tick": scenario.ticks,
         "seed": scenario.seed,
         "body": _body(scenario),
+        "cmgs": {"count": len(cmgs), "units": cmgs},
         "sensors": _sensors(scenario),
         "drive": {"timeout_ticks": math.floor(scenario.link_timeout_s * scenario.rate + 1e-6)},
         "score": {

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fsw.guidance.reference import MAX_SEGMENTS
+from fsw.parts import ACTUATORS
 from ground.errors import KeyedError
 from ground.scenario.craft import (
     believed_inertia,
@@ -15,6 +16,7 @@ from ground.scenario.craft import (
     lost_axes,
     wheel_fields,
 )
+from ground.scenario.flight_sections import WHEEL_PAPER_METHODS
 from ground.scenario.plant_sections import Wheels
 from ground.scenario.real_wheels import check_real_wheels, with_measured_values
 from ground.scenario.schema import Scenario
@@ -41,6 +43,9 @@ def check_scenario(scenario: Scenario) -> None:
         raise KeyedError("environment.periodic_torque", "needs a `period` or an [orbit] table")
     if scenario.orbit and scenario.orbit.mu / scenario.orbit.radius**3 > 0.01**2:
         raise KeyedError("orbit.radius", "is inside the planet; a bare number is in metres")
+    if scenario.cmgs:
+        scenario.cmgs.check()
+    _check_actuators(scenario)
     _check_counts(scenario)
     if scenario.wheels:
         _check_wheels(scenario, scenario.wheels)
@@ -65,21 +70,50 @@ def with_real_wheels(scenario: Scenario) -> Scenario:
     return scenario.model_copy(update=tables)
 
 
-def _per_wheel_sections(scenario: Scenario) -> Iterator[tuple[str, Section]]:
+def _per_unit_sections(scenario: Scenario) -> Iterator[tuple[str, Section]]:
     if scenario.wheels:
         yield "wheels", scenario.wheels
+    if scenario.cmgs:
+        yield "cmgs", scenario.cmgs
+    yield "model.cmgs", scenario.model.cmgs
+    yield "sensors.encoder", scenario.sensors.encoder
     yield "model.wheels", scenario.model.wheels
     yield "sensors.tachometer", scenario.sensors.tachometer
     for number, entry in enumerate(scenario.open_loop, 1):
         yield f"open_loop.{number}", entry
 
 
-def _check_counts(scenario: Scenario) -> None:
-    count = scenario.wheel_count
-    for prefix, section in _per_wheel_sections(scenario):
+def _check_actuators(scenario: Scenario) -> None:
+    """A setting for the kind of actuator that the craft lacks is refused, not ignored."""
+    if scenario.wheels and scenario.cmgs:
+        raise KeyedError("cmgs", "a craft has wheels or CMGs, not both")
+    for_wheels = {*WHEEL_PAPER_METHODS, "pseudo-inverse", "wheel-monitor"}
+    for_wheels |= {"wheel-sliding-mode", "body-sliding-mode"}
+    for_cmgs = {"weighted", "singularity-robust", "cmg-monitor", "gimbal-adaptive"}
+    cause = f"is for {'wheels' if scenario.cmgs else 'CMGs'}, and this craft has {scenario.counts}"
+    for key, chosen in (
+        ("control.method", [scenario.control.method]),
+        ("allocation.method", [scenario.allocation.method]),
+        ("diagnosis.methods", scenario.diagnosis.methods or []),
+    ):
+        if wrong := (for_wheels if scenario.cmgs else for_cmgs).intersection(chosen):
+            raise KeyedError(key, f"'{min(wrong)}' {cause}")
+    for prefix, section in _per_unit_sections(scenario):
         for name, value in section:
-            if isinstance(value, list) and len(value) != count:
-                cause = f"has {len(value)} values for {count} wheels; give one value, or one each"
+            key = f"{prefix}.{name}"
+            marks = ("wheel", "tachometer.rate") if scenario.cmgs else ("cmgs", "encoder", "gimbal")
+            if value and any(mark in key for mark in marks):
+                raise KeyedError(key, cause)
+
+
+def _check_counts(scenario: Scenario) -> None:
+    count = max(scenario.counts)
+    for prefix, section in _per_unit_sections(scenario):
+        for name, value in section:
+            if isinstance(value, list) and len(value) != count and name != "gimbal_inertia":
+                cause = (
+                    f"has {len(value)} values for {scenario.counts}; give one value, or one each"
+                )
                 raise KeyedError(f"{prefix}.{name}", cause)
 
 
@@ -112,11 +146,11 @@ def _check_faults(scenario: Scenario) -> None:
         raise KeyedError("faults", f"at most {MAX_FAULTS} are allowed")
     for number, fault in enumerate(scenario.faults, 1):
         try:
-            check(fault.injection(), scenario.wheel_count, scenario.period_s)
+            check(fault.injection(), scenario.counts, scenario.period_s)
             refuse_on_real_wheel(fault.injection(), [real.wheel for real in scenario.real_wheels])
         except FaultError as error:
             raise KeyedError(f"faults.{number}.{error.key}", error.cause) from error
-        if scenario.is_open_loop and not fault.target.startswith("wheel"):
+        if scenario.is_open_loop and not fault.target.startswith(ACTUATORS):
             cause = f"an open-loop run has no flight software for a {fault.target} fault to reach"
             raise KeyedError(f"faults.{number}.target", cause)
 

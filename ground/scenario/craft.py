@@ -9,6 +9,7 @@ import numpy as np
 from fsw.allocation.authority import LOST_BELOW
 from fsw.model import UNLIMITED
 from fsw.records import Floats
+from ground.scenario.cmgs import Cmgs, mean_inertia
 from ground.scenario.plant_sections import Wheels
 from ground.scenario.schema import Scenario
 from ground.scenario.values import each
@@ -20,12 +21,21 @@ def believed_wheels(scenario: Scenario) -> Wheels:
     return scenario.wheels.model_copy(update=stated)
 
 
+def believed_cmgs(scenario: Scenario) -> Cmgs:
+    assert scenario.cmgs is not None
+    stated = {name: value for name, value in scenario.model.cmgs if value is not None}
+    return scenario.cmgs.model_copy(update=stated)
+
+
 def believed_inertia(scenario: Scenario) -> list[list[float]]:
-    return scenario.model.inertia or scenario.body.inertia
+    inertia = scenario.model.inertia or scenario.body.inertia
+    return (mean_inertia(scenario.cmgs) + inertia).tolist() if scenario.cmgs else inertia
 
 
 def lost_axes(scenario: Scenario, excluded: Sequence[str] = ()) -> list[list[float]]:
     """The body axes about which the other wheels give next to no torque."""
+    if scenario.wheels is None:
+        return []
     axes = np.array(believed_wheels(scenario).axes)
     axes[[int(name.removeprefix("wheel")) - 1 for name in excluded]] = 0.0
     strengths, directions = np.linalg.eigh(axes.T @ axes)

@@ -16,7 +16,7 @@ _FIXED = {
 _FIXED |= {"seed": "every case already has its own", "format": "it is not part of the craft"}
 _FIXED |= dict.fromkeys(("name", "description"), "it is not part of the craft")
 
-Shape = Literal["one", "whole", "vector", "per wheel", "attitude", "inertia", "axes", "word"]
+Shape = Literal["one", "whole", "vector", "per unit", "attitude", "inertia", "axes", "word"]
 _SPECIAL: dict[Any, tuple[Shape, str]] = {
     values.Attitude.__metadata__[0]: ("attitude", "rad"),  # type: ignore[attr-defined]
     values.Inertia.__metadata__[0]: ("inertia", "kg m^2"),  # type: ignore[attr-defined]
@@ -64,7 +64,7 @@ def target_of(key: str) -> Target:
     shape, unit = _shape_and_unit(field)
     if not rest:
         return Target(path, shape, unit, None)
-    count = {"vector": 3, "inertia": 3, "per wheel": 8, "axes": 8}.get(shape, 0)
+    count = {"vector": 3, "inertia": 3, "per unit": 8, "axes": 8}.get(shape, 0)
     elements = values.ANGLES if shape == "attitude" else [str(n + 1) for n in range(count)]
     if rest not in elements:
         raise ValueError(f"'{'.'.join(path)}' has no part '{rest}'")

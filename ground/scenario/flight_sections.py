@@ -5,11 +5,16 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from ground.scenario import values
+from ground.scenario.cmgs import ServoLag
 from ground.scenario.units import Quantity
 from ground.scenario.values import Section
 
-PAPER_METHODS = ("momentum-only", "fault-aware", "fault-aware-corrected")
-Diagnoser = Literal["wheel-monitor", "wheel-sliding-mode", "body-sliding-mode"]
+WHEEL_PAPER_METHODS = ("momentum-only", "fault-aware", "fault-aware-corrected")
+PAPER_METHODS = (*WHEEL_PAPER_METHODS, "tracking-pd")
+PD_METHODS = ("pd", "tracking-pd")
+Diagnoser = Literal[
+    "wheel-monitor", "wheel-sliding-mode", "body-sliding-mode", "cmg-monitor", "gimbal-adaptive"
+]
 
 
 class ModelWheels(Section):
@@ -31,15 +36,20 @@ class ModelWheels(Section):
     """As above."""
 
 
+class ModelCmgs(Section):
+    lag: ServoLag | None = None
+    """The flight side's belief, where it differs from `cmgs.lag`."""
+
+
 class Model(Section):
     inertia: values.Inertia | None = None
     """The flight side's belief, where it differs from `body.inertia`."""
     inertia_error: values.Fraction = 0.1
     """The most that the true inertia may differ. It sets the braking margin."""
     torque_error: values.Fraction = 0.05
-    """The most that a healthy wheel's torque may differ. It sets thresholds."""
+    """The most that a healthy wheel's torque, or gimbal's rate, may differ. It sets thresholds."""
     lag_error: Annotated[float, Quantity("", least=0, most=0.99)] = 0.3
-    """The most that a wheel's lag may differ. It sets thresholds."""
+    """The most that a drive's lag may differ. It sets thresholds."""
     friction_error: Annotated[float, Quantity("", least=0, most=100)] = 0.5
     """The most that a wheel's friction may differ. It sets thresholds."""
     gyro_bias: values.AngularRate = 1e-3
@@ -49,6 +59,7 @@ class Model(Section):
     disturbance: Annotated[float, Quantity("N m", above=0)] | None = None
     """Expected size of outside torques; a thousandth of a wheel's torque if left out."""
     wheels: ModelWheels = ModelWheels()
+    cmgs: ModelCmgs = ModelCmgs()
 
 
 class Guidance(Section):
@@ -70,10 +81,10 @@ class Navigation(Section):
 
 
 class Control(Section):
-    method: Literal["braking", "momentum-only", "fault-aware", "fault-aware-corrected", "pd"] = (
-        "braking"
-    )
-    """See [the wheel methods](methods/wheels.md)."""
+    method: Literal[
+        "braking", "momentum-only", "fault-aware", "fault-aware-corrected", "pd", "tracking-pd"
+    ] = "braking"
+    """See [the wheel methods](methods/wheels.md) and [the CMG methods](methods/cmgs.md)."""
     pole_radius: values.AngularRate | None = None
     """Limit on the closed loop's poles; from lag, rate and noise if left out."""
     decay: values.AngularRate | None = None
@@ -81,29 +92,31 @@ class Control(Section):
     momentum: Annotated[float, Quantity("N m s", least=0)] | None = None
     """Half-width of the momentum polytope; 0.08 x radius x least inertia if left out."""
     bandwidth: values.AngularRate | None = None
-    """Natural frequency of `pd`; up to 0.1 rad/s if left out."""
+    """Natural frequency of the two PD laws; up to 0.1 rad/s if left out."""
     damping: Annotated[float, Quantity("", above=0, most=10)] = 0.9
-    """Damping ratio of `pd`."""
+    """Their damping ratio."""
+    max_torque: Annotated[float, Quantity("N m", above=0)] | None = None
+    """Limit on the size of the torque that `tracking-pd` asks for."""
     max_rate: values.AngularRate | None = None
     """Limit on the rate at which `braking` closes an error."""
 
 
 class Diagnosis(Section):
-    methods: list[Diagnoser] = ["wheel-monitor"]
-    """What runs. `fault-aware-corrected` adds the two sliding-mode observers."""
+    methods: list[Diagnoser] | None = None
+    """What runs; the craft's monitor if left out. A paper's method adds the observers it needs."""
     period: values.Interval | None = None
-    """Time between checks of a wheel; its lag, but at least 0.1 s, if left out."""
+    """Time between checks of an actuator; its lag, but at least 0.1 s, if left out."""
     sigmas: Annotated[float, Quantity("", above=0)] = 5.0
     """Allowance for noise in each threshold."""
     persistence: Annotated[int, Field(ge=1, le=100)] = 3
-    """Checks in a row that must fail before a wheel is isolated."""
+    """Checks in a row that must fail before it is isolated."""
     exclude_below: Annotated[float, Quantity("", above=0, most=1)] = 0.1
-    """A wheel less effective than this is taken out of use."""
+    """An actuator less effective than this is taken out of use."""
 
 
 class Allocation(Section):
-    method: Literal["bounded", "pseudo-inverse"] | None = None
-    """`pseudo-inverse` for the paper's designs if left out, otherwise `bounded`."""
+    method: Literal["bounded", "pseudo-inverse", "weighted", "singularity-robust"] | None = None
+    """The paper's own for a paper's method if left out, otherwise `bounded`."""
 
 
 class Executive(Section):

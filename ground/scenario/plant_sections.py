@@ -32,7 +32,7 @@ class Wheels(Section):
     """Limit on the commanded motor torque."""
     max_speed: values.WheelSpeedLimit | None = None
     """The drive gives no torque that would take the wheel past this."""
-    initial_speed: Annotated[OneOrEach, Quantity("rad/s", "per wheel")] = 0.0
+    initial_speed: Annotated[OneOrEach, Quantity("rad/s", "per unit")] = 0.0
     """Relative to the body."""
     lag: values.WheelLag = 0.0
     """Time constant from command to torque."""
@@ -42,7 +42,7 @@ class Wheels(Section):
     """Friction per rad/s."""
     stiction: values.WheelFriction | None = None
     """Torque needed to start from rest; the Coulomb friction if left out."""
-    torque_scale: Annotated[OneOrEach, Quantity("", "per wheel", above=0, most=10)] = 1.0
+    torque_scale: Annotated[OneOrEach, Quantity("", "per unit", above=0, most=10)] = 1.0
     """True torque over commanded torque. The flight side never knows it."""
 
 
@@ -91,11 +91,18 @@ class Tracker(Section):
 class Tachometer(Section):
     rate: values.Frequency | None = None
     """Samples per second."""
-    noise: Annotated[OneOrEach, Quantity("rad/s", "per wheel", least=0)] = 0.0
+    noise: Annotated[OneOrEach, Quantity("rad/s", "per unit", least=0)] = 0.0
     """One sigma, per sample."""
-    bias: Annotated[OneOrEach, Quantity("rad/s", "per wheel")] = 0.0
+    bias: Annotated[OneOrEach, Quantity("rad/s", "per unit")] = 0.0
     """Added to every reading."""
-    quantisation: Annotated[OneOrEach, Quantity("rad/s", "per wheel", least=0)] = 0.0
+    quantisation: Annotated[OneOrEach, Quantity("rad/s", "per unit", least=0)] = 0.0
+    """Size of one count."""
+
+
+class Encoder(Section):
+    noise: Annotated[OneOrEach, Quantity("rad", "per unit", least=0)] = 0.0
+    """Of a gimbal's angle, one sigma. Gimbals, and rotors' tachometers, are read on every tick."""
+    quantisation: Annotated[OneOrEach, Quantity("rad", "per unit", least=0, most=0.1)] = 0.0
     """Size of one count."""
 
 
@@ -103,6 +110,7 @@ class Sensors(Section):
     gyro: Gyro = Gyro()
     tracker: Tracker = Tracker()
     tachometer: Tachometer = Tachometer()
+    encoder: Encoder = Encoder()
 
 
 class Fault(Section):
@@ -148,5 +156,7 @@ class Fault(Section):
 class OpenLoop(Section):
     at: values.Time = 0.0
     """The entry holds from exactly this time until the next entry."""
-    wheel_torque: Annotated[OneOrEach, Quantity("N m", "per wheel")] | None = None
+    wheel_torque: Annotated[OneOrEach, Quantity("N m", "per unit")] | None = None
     """Motor commands; zero if left out."""
+    gimbal_rate: Annotated[OneOrEach, Quantity("rad/s", "per unit")] | None = None
+    """Rate commands; zero if left out."""

@@ -5,9 +5,11 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from fsw.parts import Counts
 from ground.scenario import flight_sections as flight
 from ground.scenario import plant_sections as plant
 from ground.scenario import values
+from ground.scenario.cmgs import Cmgs
 from ground.scenario.real_wheels import RealWheel
 from ground.scenario.units import Quantity
 from ground.scenario.values import Section
@@ -42,7 +44,7 @@ class Requirements(Section):
     peak_error: values.Angle | None = None
     """Largest pointing error at any time."""
     isolation_time: values.Time | None = None
-    """Longest time from a wheel's first fault to its isolation."""
+    """Longest time from an actuator's fault to its isolation."""
     false_alarms: Annotated[int, Field(ge=0)] | None = None
     """Most isolations that match no injected fault."""
 
@@ -87,6 +89,7 @@ class Scenario(Section):
     initial: plant.Initial = plant.Initial()
     wheels: plant.Wheels | None = None
     real_wheels: list[RealWheel] = []
+    cmgs: Cmgs | None = None
     orbit: plant.Orbit | None = None
     environment: plant.Environment = plant.Environment()
     sensors: plant.Sensors = plant.Sensors()
@@ -117,8 +120,29 @@ class Scenario(Section):
         return len(self.wheels.axes) if self.wheels else 0
 
     @property
+    def counts(self) -> Counts:
+        return Counts(self.wheel_count, self.cmgs.count if self.cmgs else 0)
+
+    @property
+    def allocation_method(self) -> str:
+        papers = "weighted" if self.cmgs else "pseudo-inverse"
+        is_papers = self.control.method in flight.PAPER_METHODS
+        return self.allocation.method or (papers if is_papers else "bounded")
+
+    @property
+    def diagnosis_methods(self) -> set[str]:
+        stated = self.diagnosis.methods
+        monitor = "cmg-monitor" if self.cmgs else "wheel-monitor"
+        methods: set[str] = {monitor} if stated is None else set(stated)
+        if self.control.method == "fault-aware-corrected":
+            methods |= {"wheel-sliding-mode", "body-sliding-mode"}
+        if self.allocation_method in ("weighted", "singularity-robust"):
+            methods |= {"gimbal-adaptive"}
+        return methods
+
+    @property
     def is_open_loop(self) -> bool:
-        return bool(self.open_loop) or self.wheels is None
+        return bool(self.open_loop) or not any(self.counts)
 
     @property
     def link_timeout_s(self) -> float:

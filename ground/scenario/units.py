@@ -88,7 +88,7 @@ class Quantity:
     """Marks a scenario field as a number, or several, with a unit and a range."""
 
     unit: str
-    shape: Literal["one", "vector", "per axis", "per wheel"] = "one"
+    shape: Literal["one", "vector", "per axis", "per unit"] = "one"
     above: float = -math.inf
     least: float = -math.inf
     most: float = math.inf
@@ -109,7 +109,7 @@ class Quantity:
             return self.one(value)
         if self.shape != "vector" and not isinstance(value, list):
             return [self.one(value)] * 3 if self.shape == "per axis" else self.one(value)
-        if not isinstance(value, list) or (self.shape != "per wheel" and len(value) != 3):
+        if not isinstance(value, list) or (self.shape != "per unit" and len(value) != 3):
             raise ValueError("expected a list of three values, for x, y and z")
         return [self.one(item) for item in value]
 

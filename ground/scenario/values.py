@@ -108,12 +108,12 @@ Fraction = Annotated[float, Quantity("", least=0, most=1)]
 RateVector = Annotated[list[float], Quantity("rad/s", "vector")]
 TorqueVector = Annotated[list[float], Quantity("N m", "vector")]
 
-WheelInertia = Annotated[OneOrEach, Quantity("kg m^2", "per wheel", above=0)]
-WheelTorqueLimit = Annotated[OneOrEach, Quantity("N m", "per wheel", above=0, most=1e6)]
-WheelSpeedLimit = Annotated[OneOrEach, Quantity("rad/s", "per wheel", above=0, most=1e6)]
-WheelLag = Annotated[OneOrEach, Quantity("s", "per wheel", least=0, most=100)]
-WheelFriction = Annotated[OneOrEach, Quantity("N m", "per wheel", least=0)]
-WheelDamping = Annotated[OneOrEach, Quantity("N m s", "per wheel", least=0)]
+WheelInertia = Annotated[OneOrEach, Quantity("kg m^2", "per unit", above=0)]
+WheelTorqueLimit = Annotated[OneOrEach, Quantity("N m", "per unit", above=0, most=1e6)]
+WheelSpeedLimit = Annotated[OneOrEach, Quantity("rad/s", "per unit", above=0, most=1e6)]
+WheelLag = Annotated[OneOrEach, Quantity("s", "per unit", least=0, most=100)]
+WheelFriction = Annotated[OneOrEach, Quantity("N m", "per unit", least=0)]
+WheelDamping = Annotated[OneOrEach, Quantity("N m s", "per unit", least=0)]
 
 
 def each(value: OneOrEach, count: int) -> list[float]:

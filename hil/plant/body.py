@@ -103,7 +103,7 @@ def _finish_step(body: Body, faults: Faults) -> bool:
 
 
 @kernel
-def _attitude_slope(q: Quaternion, rate: Vec3) -> Quaternion:
+def attitude_slope(q: Quaternion, rate: Vec3) -> Quaternion:
     """Twice the derivative."""
     return (
         -q[1] * rate[0] - q[2] * rate[1] - q[3] * rate[2],
@@ -114,7 +114,7 @@ def _attitude_slope(q: Quaternion, rate: Vec3) -> Quaternion:
 
 
 @kernel
-def _along(q: Quaternion, step_s: float, slope: Quaternion) -> Quaternion:
+def along(q: Quaternion, step_s: float, slope: Quaternion) -> Quaternion:
     half = 0.5 * step_s
     return (
         q[0] + half * slope[0],
@@ -170,13 +170,13 @@ def _runge_kutta(body: Body, faults: Faults, time_s: float, step_s: float) -> No
         rate = apply(body.inverse_inertia, subtract(momentum, stored))
         if varies:
             torque = external_torque(environment, body.inertia_kg_m2, attitude, time_s + offset_s)
-        attitude_slope = _attitude_slope(attitude, rate)
+        turning = attitude_slope(attitude, rate)
         momentum_slope = add(torque, cross(momentum, rate))
-        last_attitude = _along(last_attitude, weight_s, attitude_slope)
+        last_attitude = along(last_attitude, weight_s, turning)
         last_momentum = add_scaled(last_momentum, weight_s, momentum_slope)
 
         offset_s = step_s if stage == 2 else 0.5 * step_s
-        attitude = _along(first_attitude, offset_s, attitude_slope)
+        attitude = along(first_attitude, offset_s, turning)
         momentum = add_scaled(first_momentum, offset_s, momentum_slope)
         stored = add_scaled(first_stored, offset_s, early if stage == 0 else midway)
         if viscous:

@@ -1,14 +1,15 @@
-"""The last guard before the wheels: limits, a finiteness check and a command watchdog."""
+"""The last guard before the actuators: limits, a finiteness check and a command watchdog."""
 
 import math
 
 from fsw.events import Event, EventLog, log_event
 from fsw.kernel import kernel
 from fsw.link.frames import ActuatorFrame
-from fsw.maths.vectors import clip
-from fsw.parts import NO_PART
-from fsw.records import Record
+from fsw.maths.vectors import clip, store, vector
+from fsw.parts import FIRST_GIMBAL, NO_PART
+from fsw.records import Record, Stored3
 from hil.plant.body import Body
+from hil.plant.cmgs import Cmgs
 
 
 class Drive(Record):
@@ -17,11 +18,18 @@ class Drive(Record):
     fed_tick: int
     cut: bool
     rejecting: bool
+    demand_body_nm: Stored3  # what the commands in force are meant to give
 
 
 @kernel
 def set_commands(
-    drive: Drive, body: Body, frame: ActuatorFrame, log: EventLog, tick: int, period_s: float
+    drive: Drive,
+    body: Body,
+    cmgs: Cmgs,
+    frame: ActuatorFrame,
+    log: EventLog,
+    tick: int,
+    period_s: float,
 ) -> None:
     """Without a new, sound frame the last commands hold until the watchdog cuts them."""
     if frame.command_tick > drive.command_tick:
@@ -29,12 +37,19 @@ def set_commands(
         for index in range(body.wheel_count):
             if not math.isfinite(frame.wheel_torque_nm[index]):
                 unsound = index
+        for index in range(cmgs.count):
+            if not math.isfinite(frame.gimbal_rate_rad_s[index]):
+                unsound = FIRST_GIMBAL + index
         if unsound == NO_PART:
             drive.fed_tick = tick
             for index in range(body.wheel_count):
                 wheel = body.wheels[index]
                 limit_nm = wheel.max_torque_nm
                 wheel.command_nm = clip(frame.wheel_torque_nm[index], -limit_nm, limit_nm)
+            for index in range(cmgs.count):
+                cmg, rate_rad_s = cmgs.units[index], frame.gimbal_rate_rad_s[index]
+                cmg.command_rad_s = clip(rate_rad_s, -cmg.max_rate_rad_s, cmg.max_rate_rad_s)
+            store(drive.demand_body_nm, vector(frame.demand_body_nm))
         elif not drive.rejecting:
             log_event(log, Event.COMMAND_REJECTED.value, unsound, 0.0)
         drive.rejecting = unsound != NO_PART
@@ -45,3 +60,5 @@ def set_commands(
         log_event(log, event.value, NO_PART, (tick - drive.fed_tick) * period_s)
         for index in range(body.wheel_count if drive.cut else 0):
             body.wheels[index].command_nm = 0.0
+        for index in range(cmgs.count if drive.cut else 0):
+            cmgs.units[index].command_rad_s = 0.0

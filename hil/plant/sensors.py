@@ -16,9 +16,10 @@ from fsw.maths.quaternions import (
     turn,
 )
 from fsw.maths.vectors import add_scaled, dot, scale, vector
-from fsw.parts import FIRST_GYRO, FIRST_TACHOMETER, TRACKER
-from fsw.records import MAX_WHEELS, Record, Stored3
+from fsw.parts import FIRST_GIMBAL, FIRST_GYRO, FIRST_ROTOR, FIRST_TACHOMETER, TRACKER
+from fsw.records import MAX_CMGS, MAX_WHEELS, Record, Stored3
 from hil.plant.body import Body
+from hil.plant.cmgs import Cmgs
 from hil.plant.faults import Effect, Faults
 from hil.plant.noise import Stream, normal, seed_stream
 from hil.plant.wheel import Wheel
@@ -58,6 +59,8 @@ class Sensors(Record):
     gyros: Annotated[list[Channel], 3]
     tracker: Tracker
     tachometers: Annotated[list[Channel], MAX_WHEELS]
+    encoders: Annotated[list[Channel], MAX_CMGS]
+    rotor_tachometers: Annotated[list[Channel], MAX_CMGS]
     frame: SensorFrame
 
 
@@ -69,6 +72,9 @@ def start_sensors(sensors: Sensors, seed: int) -> None:
     for index in range(MAX_WHEELS):
         seed_stream(sensors.tachometers[index].stream, seed, FIRST_TACHOMETER + index)
         sensors.tachometers[index].sample_tick = -1
+    for index in range(MAX_CMGS):
+        seed_stream(sensors.encoders[index].stream, seed, FIRST_GIMBAL + index)
+        seed_stream(sensors.rotor_tachometers[index].stream, seed, FIRST_ROTOR + index)
     seed_stream(sensors.tracker.stream, seed, TRACKER)
     sensors.tracker.sample_tick = -1
 
@@ -176,3 +182,21 @@ def sample(sensors: Sensors, body: Body, faults: Faults, tick: int, period_s: fl
         else:
             frame.wheel_age_us[index] = _age_us(tachometer.sample_tick, tick, period_us)
         frame.wheel_impulse_nms[index] = wheel.impulse_nms
+
+
+@kernel
+def _read_sound(channel: Channel, true_value: float) -> float:
+    noise = channel.sigma * normal(channel.stream) if channel.sigma > 0.0 else 0.0
+    return _quantise(true_value + channel.bias + noise, channel.quantum)
+
+
+@kernel
+def sample_cmgs(sensors: Sensors, cmgs: Cmgs) -> None:
+    frame = sensors.frame
+    for index in range(cmgs.count):
+        cmg = cmgs.units[index]
+        frame.gimbal_angle_rad[index] = _read_sound(sensors.encoders[index], cmg.angle_rad)
+        frame.rotor_speed_rad_s[index] = _read_sound(
+            sensors.rotor_tachometers[index], cmg.speed_rad_s
+        )
+        frame.gimbal_travel_rad[index] = cmg.travel_rad

@@ -18,6 +18,7 @@ from fsw.link.framing import MAX_FRAME_BYTES, Counters, Deframer, frame
 from fsw.link.ground_port import GroundPort
 from fsw.link.messages import Encoder, Kind, RecordCodec, decode
 from fsw.link.transports import LinkError, UdpTransport, open_serial, split_address
+from fsw.parts import Counts
 from fsw.records import new
 from ground.running.client import connect
 from tests.support import seeds
@@ -38,7 +39,7 @@ def message(kind, sequence, *fields, version=1):
     return frame(msgpack.packb([version, kind, sequence, 0, None, *fields]))
 
 
-HELLO = message(Kind.HELLO, 1, 0.02, 4, False)
+HELLO = message(Kind.HELLO, 1, 0.02, 4, False, 0)
 
 
 @given(st.binary(max_size=600))
@@ -82,16 +83,16 @@ def test_any_body_is_a_message_or_is_counted(body):
 def test_a_record_crosses_bit_for_bit_and_extra_fields_are_ignored(count, speeds, extra):
     sent, received, counters = new(SensorFrame), new(SensorFrame), Counters()
     sent.sample_tick, sent.wheel_speed_rad_s[:count], sent.tracker_age_us = 7, speeds[:count], 99
-    data = Encoder().encode(Kind.SENSORS, 7, *RecordCodec(sent, count).fields(), extra)
+    data = Encoder().encode(Kind.SENSORS, 7, *RecordCodec(sent, Counts(count)).fields(), extra)
     (body,) = Deframer(counters).feed(data)
-    assert RecordCodec(received, count).load(decode(body, counters).fields)
+    assert RecordCodec(received, Counts(count)).load(decode(body, counters).fields)
     assert received.tobytes() == sent.tobytes()
 
 
 @given(st.integers(0, 7), values)
 def test_a_wrong_field_leaves_the_record_untouched(index, wrong):
     record = new(SensorFrame)
-    codec = RecordCodec(record, 4)
+    codec = RecordCodec(record, Counts(4))
     fields = [list(np.add(f, 1).tolist()) if type(f) is tuple else 1 for f in codec.fields()]
     assert not codec.load(fields[:index])
     fields[index] = wrong
@@ -106,11 +107,11 @@ def compiled_codec(count):
 
 
 @given(seeds, st.integers(3, 8), st.integers(0, 62), st.floats(0, 1))
-def test_the_compiled_codec_writes_and_reads_the_general_codecs_bytes(seed, count, bits, zeros):
-    general, codec, layout = compiled_codec(count)
+def test_the_compiled_codec_matches_the_general_one_byte_for_byte(seed, count, bits, zeros):
+    general, codec, layout = compiled_codec(Counts(count) if seed % 2 else Counts(0, count))
     random, encoder = np.random.default_rng(seed), Encoder()
     for word, length, is_float in general.shapes:
-        size = max(length, 1)
+        size = abs(length)
         values = (
             random.normal(size=size).view(np.int64)
             if is_float
@@ -133,7 +134,7 @@ def test_the_compiled_codec_writes_and_reads_the_general_codecs_bytes(seed, coun
 def test_the_compiled_codec_takes_nothing_that_the_general_one_would_not(
     at, cut, new_bytes, reseal
 ):
-    general, codec, layout = compiled_codec(4)
+    general, codec, layout = compiled_codec(Counts(4))
     data, counters = Encoder().encode(Kind.SENSORS, 7, *general.fields()), Counters()
     data = bytearray(cobs.decode(data[:-1])[:-4] if reseal else data)
     data[at % len(data) : at % len(data) + cut] = new_bytes

@@ -94,7 +94,7 @@ def test_every_numeric_key_can_be_dispersed():
         ('{key="wheels.lag", uniform=[2, 1]}', "lowest value comes first"),
         ('{key="wheels.lag", uniform=["1 kg", "2 kg"]}', "does not convert to s"),
         ('{key="wheels.lag", uniform=[-2, -1]}', "case 1 is not valid: wheels.lag"),
-        ('{key="wheels.lag.6", choice=[1]}', "no wheel 6"),
+        ('{key="wheels.lag.6", choice=[1]}', "no unit 6"),
         ('{key="control.pole_radius", uniform=[1, 2]}', "gains are designed once"),
         ('{key="faults.1.target", uniform=[1, 2]}', "takes a plain choice"),
         ('{key="faults.1.target", choice=["wheel1", "wheel7"]}', "no wheel7"),

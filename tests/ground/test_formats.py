@@ -6,6 +6,7 @@ import pytest
 from fsw.link.frames import ActuatorFrame, SensorFrame
 from fsw.link.framing import Counters, Deframer
 from fsw.link.messages import Kind, RecordCodec, decode
+from fsw.parts import Counts
 from fsw.records import new
 from ground.campaign.cases import Cases
 from ground.design.table import read_table
@@ -49,9 +50,9 @@ def test_protocol_1_decodes():
     bodies = Deframer(counters).feed(bytes.fromhex((SAMPLES / "protocol-1.hex").read_text()))
     hello, readings, commands, fault = (decode(body, counters) for body in bodies)
     sensors, actuators = new(SensorFrame), new(ActuatorFrame)
-    assert (hello.kind, hello.fields) == (Kind.HELLO, [0.02, 4, False])
-    assert RecordCodec(sensors, 4).load(readings.fields)
-    assert RecordCodec(actuators, 4).load(commands.fields)
+    assert (hello.kind, hello.fields) == (Kind.HELLO, [0.02, 4, False, 0])
+    assert RecordCodec(sensors, Counts(4)).load(readings.fields)
+    assert RecordCodec(actuators, Counts(4)).load(commands.fields)
     assert (sensors.sample_tick, sensors.wheel_age_us[3]) == (7, 40_000)
     assert sensors.wheel_speed_rad_s[:4] == pytest.approx([10, 20, 30, 40])
     assert (actuators.wheel_torque_nm[1], actuators.mode, actuators.excluded) == (-0.1, 2, 4)

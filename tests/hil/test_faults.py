@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from fsw.parts import Counts
 from hil import bench
 from hil.plant.faults import add_fault, clear_faults
 from hil.vocabulary import MAX_FAULTS, VOCABULARY, FaultError, Injection, check
@@ -10,7 +11,7 @@ from tests.support import Loop, fault, fly, scenario
 
 EVERY_FAULT = [
     (
-        target + "1" * (target in ("wheel", "gyro", "tachometer")),
+        target + "1" * (target not in ("tracker", "link")),
         kind,
         None if word.unit is None else 0.04,
     )
@@ -22,7 +23,8 @@ EVERY_FAULT = [
 @pytest.mark.parametrize(("target", "kind", "value"), EVERY_FAULT)
 def test_every_advertised_fault_has_an_effect_and_can_be_cleared(target, kind, value):
     """Injection commands elsewhere were acknowledged and then did nothing, or would not clear."""
-    healthy, faulty = Loop(scenario(faults=[])), Loop(scenario(faults=[]))
+    base = "cmg-faults" if target.startswith(("gimbal", "rotor")) else "wheel-failure"
+    healthy, faulty = (Loop(scenario(base=base, faults=[])) for _ in range(2))
     faults = faulty.bench.faults
     add_fault(faults, Injection(target, kind, value), 0.02, 20)
     for _ in range(80):
@@ -104,7 +106,7 @@ def test_link_faults_lose_and_delay_the_stated_share():
 )
 def test_a_fault_that_cannot_be_had_is_refused(injection, cause):
     with pytest.raises(FaultError, match=cause):
-        check(injection, 4, 0.02)
+        check(injection, Counts(4), 0.02)
 
 
 def test_a_full_schedule_refuses_more_until_one_is_spent():
@@ -122,5 +124,5 @@ def test_a_full_schedule_refuses_more_until_one_is_spent():
 def test_no_non_finite_or_out_of_range_command_reaches_a_wheel(sent, acted):
     loop = Loop(scenario())
     loop.flight.commands.command_tick, loop.flight.commands.wheel_torque_nm[1] = 0, sent
-    bench.step(loop.bench, loop.flight.commands)
+    bench.step(loop.bench, loop.flight.commands, None)
     assert loop.bench.body.wheels[1].command_nm == acted

@@ -57,9 +57,9 @@ def test_a_stall_is_a_counted_overrun_with_bounded_catch_up_and_no_wheel_fault(p
     flight = child(process, "fsw")
     flight.suspend()
     time.sleep(0.5)
-    await_line(process, "the bench cut wheel drive")
+    await_line(process, "the bench cut actuator drive")
     flight.resume()
-    await_line(process, "the bench restored wheel drive")
+    await_line(process, "the bench restored actuator drive")
     time.sleep(2)
 
     summary = stop(polhode, process)
@@ -76,6 +76,7 @@ def test_from_an_empty_cache_nothing_compiles_after_the_first_tick(polhode, tmp_
         f"until=4{'' if word.unit is None else ', value=0.04'}}}"
         for target, words in VOCABULARY.items()
         for kind, word in words.items()
+        if target not in ("gimbal", "rotor")
     ]
     settings = [f"faults=[{','.join(faults)}]", "duration=7", "initial.rate=[0.002, 0, 0]"]
     settings += ["executive.detumble_above=0.001", "control.method=pd", "control.bandwidth=1"]

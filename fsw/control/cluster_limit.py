@@ -1,0 +1,51 @@
+"""The braking curve's limit for CMGs: what the cluster can hold, and how fast it gives it back."""
+
+import math
+
+from fsw.allocation.cluster import Cluster, gimbal_gain, steerable
+from fsw.control.feedback import ControlSettings
+from fsw.diagnosis.health import Health
+from fsw.kernel import kernel
+from fsw.maths.vectors import Vec3, apply, cross, dot, norm, scale, vector
+from fsw.model import Model
+from fsw.navigation.cmgs import CmgTracks
+
+# Of what the cluster can hold, a slew uses this much, which keeps it off the saturation surface.
+_ENVELOPE_SHARE = 0.8
+
+
+@kernel
+def cluster_rate_limit(
+    model: Model,
+    settings: ControlSettings,
+    health: Health,
+    tracks: CmgTracks,
+    cluster: Cluster,
+    error_rad: Vec3,
+    linear_rad_s: float,
+    momentum_body_nms: Vec3,
+) -> float:
+    angle_rad = norm(error_rad)
+    # The cluster's momentum moves this way, against the body's.
+    taken = apply(model.free_inertia_kg_m2, scale(1.0 / angle_rad, error_rad))
+    load = norm(taken)
+    direction = scale(1.0 / load, taken)
+    reach_nms = torque_nm = 0.0
+    start_nms = dot(momentum_body_nms, direction)
+    for index in range(model.cmg_count):
+        cmg = model.cmgs[index]
+        held_nms = cmg.rotor_inertia_kg_m2 * tracks.cmgs[index].rotor_speed_rad_s
+        if steerable(health, index):
+            gimbal_axis = cross(vector(cmg.spin_axis_body), vector(cmg.across_axis_body))
+            swing_nms = abs(held_nms) * norm(cross(gimbal_axis, direction))
+            spare_rad_s = gimbal_gain(health, index) * cmg.typical_rate_rad_s
+            reach_nms += swing_nms
+            torque_nm += swing_nms * max(spare_rad_s - abs(health.gimbal_bias_rad_s[index]), 0.0)
+        else:
+            start_nms -= held_nms * dot(vector(cluster.columns[index].spin_axis_body), direction)
+    room_nms = max(_ENVELOPE_SHARE * reach_nms - start_nms, 0.1 * reach_nms)
+    limit_rad_s = min(settings.max_rate_rad_s, linear_rad_s, room_nms / load)
+    stoppable = math.sqrt(2.0 * settings.braking_share * torque_nm * angle_rad / load)
+    if stoppable < 2.0 * linear_rad_s:
+        limit_rad_s = min(limit_rad_s, stoppable - stoppable**2 / (4.0 * linear_rad_s))
+    return limit_rad_s
