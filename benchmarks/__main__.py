@@ -7,7 +7,7 @@ import sys
 
 from ground.cli.output import note, print_table
 
-PARTS = ("step", "start", "realtime", "campaign", "duration")
+PARTS = ("step", "solver", "start", "realtime", "campaign", "duration")
 
 
 def main() -> int:

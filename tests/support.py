@@ -6,22 +6,19 @@ import signal
 import socket
 import subprocess
 import sys
-from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from fsw.channels import columns
 from fsw.executive import tick
 from fsw.executive.state import new_flight
 from fsw.executive.table import Table
 from fsw.records import build
 from ground.design.table import design_table
-from ground.running.direct import CHANNELS, bench_for, run_direct
-from ground.running.monitor import Monitor
-from ground.running.summary import summarise
+from ground.running.arrays import ArrayRun
+from ground.running.direct import bench_for
 from ground.scenario.loading import load_scenario, validate, with_value
 from hil import bench
 
@@ -55,28 +52,9 @@ def fault(target, kind, value=None, **timing):
     return {"target": target, "kind": kind, "value": value, **timing}
 
 
-class Run:
-    def __init__(self, flown, record=True):
-        self.scenario, self.events, self._rows = flown, [], defaultdict(list)
-        parameters = None if flown.is_open_loop else design_table(flown)["parameters"]
-        monitor = Monitor(flown.period_s, self if record else None)
-        outcome = run_direct(flown, parameters, monitor) | {"lost_axes": monitor.lost_axes}
-        self.summary = summarise(flown, outcome, monitor.faults)
-
-    def add_rows(self, channel, rows):
-        self._rows[channel].append(rows)
-
-    def add_event(self, event):
-        self.events.append(event)
-
+class Run(ArrayRun):
     def __getitem__(self, key):
         return self.summary[key]
-
-    def columns(self, channel, *parts):
-        """The columns whose names hold any of `parts`."""
-        names = [column.name for column in columns(CHANNELS[channel], self.scenario.counts)]
-        chosen = [i for i, name in enumerate(names) if any(part in name for part in parts)]
-        return np.concatenate(self._rows[channel])[:, chosen].squeeze()
 
     def attitude(self, channel="truth"):
         return rotation(self.columns(channel, "qw", "qx", "qy", "qz"))

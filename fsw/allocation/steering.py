@@ -153,7 +153,8 @@ def steer(
         stiffness = factor / max(gain, LEAST_EFFECTIVENESS)
         problem.hessian[index, index] += stiffness
         climb_rad_s = _CLIMB * gain * cmg.typical_rate_rad_s * _uphill(cluster, index)
-        problem.gradient[index] += stiffness * climb_rad_s
+        # With no null space to climb along, the wish to would only be a torque error.
+        problem.gradient[index] += stiffness * climb_rad_s * (steering.usable > 3)
     solve_bounded(problem)
     steering.blocked = steering.singular
     if steering.usable == 3:

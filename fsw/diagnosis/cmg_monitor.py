@@ -36,8 +36,13 @@ class CmgWatch(Record):
     # For how long each condition has held.
     gimbal_odd_s: float
     rotor_odd_s: float
-    useless_s: float
+    still_s: float
+    suspect_s: float
     rest_s: float
+    # Since the gimbal last moved: its angle, and the lowest and highest rate asked of it.
+    still_rad: float
+    lowest_rad_s: float
+    highest_rad_s: float
 
 
 class CmgMonitor(Record):
@@ -95,9 +100,30 @@ def _exclude(health: Health, log: EventLog, part: int, effectiveness: float) -> 
 
 
 @kernel
+def _seems_stuck(
+    settings: MonitorSettings, cmg: CmgModel, track: CmgTrack, watch: CmgWatch, elapsed_s: float
+) -> bool:
+    """It must stand still under different commands: under one, a bias could be what holds it.
+
+    The filter's word is not enough, since two ramps at once can mislead it.
+    """
+    rate_rad_s = track.mean_rate_rad_s
+    if abs(track.reading_rad - watch.still_rad) > 2.0 * settings.sigmas * cmg.angle_sigma_rad:
+        watch.still_rad, watch.still_s = track.reading_rad, 0.0
+        watch.lowest_rad_s = watch.highest_rad_s = rate_rad_s
+    watch.still_s += elapsed_s
+    watch.lowest_rad_s = min(watch.lowest_rad_s, rate_rad_s)
+    watch.highest_rad_s = max(watch.highest_rad_s, rate_rad_s)
+    varied = watch.highest_rad_s - watch.lowest_rad_s > 0.02 * cmg.typical_rate_rad_s
+    weak = watch.filter.estimate[EFFECTIVENESS] < settings.exclude_below
+    return bool(weak and varied and watch.still_s > 3.0 * settings.persistence * settings.period_s)
+
+
+@kernel
 def _judge_gimbal(
     settings: MonitorSettings,
     cmg: CmgModel,
+    track: CmgTrack,
     watch: CmgWatch,
     health: Health,
     log: EventLog,
@@ -113,19 +139,23 @@ def _judge_gimbal(
     effectiveness = clip(state.estimate[EFFECTIVENESS], 0.0, 1.5)
     health.gimbal_effectiveness[index] = effectiveness
     health.gimbal_bias_rad_s[index] = state.estimate[BIAS]
-    weak = effectiveness < settings.exclude_below
-    sure = state.covariance[EFFECTIVENESS, EFFECTIVENESS] < (0.3 * settings.exclude_below) ** 2
-    watch.useless_s = watch.useless_s + elapsed_s if weak and sure else 0.0
-    if watch.useless_s >= 3.0 * patience_s:
+    # Steering can hold a gimbal still against a growing bias, so a suspect must also pass a rest.
+    rest_s, suspect = (
+        0.1 + 3.0 * cmg.lag.time_s,
+        _seems_stuck(settings, cmg, track, watch, elapsed_s),
+    )
+    watch.suspect_s = watch.suspect_s + elapsed_s if suspect else 0.0
+    if watch.suspect_s > 2.0 * rest_s:
         _exclude(health, log, part, effectiveness)
 
     # As for a wheel: under a steady command only a rest tells a loss from a bias.
-    rest_s = 0.1 + 2.0 * cmg.lag.time_s
     watch.rest_s = max(watch.rest_s - elapsed_s, 0.0)
     ambiguous = state.covariance[BIAS, BIAS] > (0.02 * cmg.typical_rate_rad_s) ** 2
     if watch.rest_s == 0.0 and ambiguous and watch.gimbal_odd_s >= patience_s:
         watch.rest_s = 5.0 * rest_s
-    if (watch.rest_s > 4.0 * rest_s) != flagged(health.resting, part):
+    if (watch.rest_s > 4.0 * rest_s or 0.0 < watch.suspect_s < 3.0 * rest_s) != flagged(
+        health.resting, part
+    ):
         health.resting ^= 1 << part
 
 
@@ -149,7 +179,7 @@ def monitor_cmgs(
             continue
         _estimate(cmg, track, watch.filter, elapsed_s)
         _weigh(model, settings.sigmas, cmg, track, watch, elapsed_s)
-        _judge_gimbal(settings, cmg, watch, health, log, index, elapsed_s)
+        _judge_gimbal(settings, cmg, track, watch, health, log, index, elapsed_s)
 
         share = track.rotor_speed_rad_s / cmg.speed_rad_s
         odd = abs(share - 1.0) > _ROTOR_TOLERANCE + cmg.speed_doubt_rad_s / cmg.speed_rad_s

@@ -13,7 +13,7 @@ def row(
     note: str = "",
 ) -> dict[str, Any]:
     """`met` is None where we set no goal, as for a claim that is only reported."""
-    limits = {"at most": at_most, "at least": at_least}
+    limits = {"at least": at_least, "at most": at_most}
     goal = " and ".join(f"{word} {limit:g}" for word, limit in limits.items() if limit is not None)
     lowest, highest = (
         -math.inf if at_least is None else at_least,

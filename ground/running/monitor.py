@@ -30,10 +30,14 @@ class Monitor:
     ) -> None:
         self.sink = sink
         self.faults: list[dict[str, Any]] = []
-        self.lost_axes: list[list[float]] = []
-        self.full_wheels: set[str] = set()
+        self._lost_axes: list[list[float]] = []
+        self._full_wheels: set[str] = set()
         self._period_s = period_s
         self._announce = announce
+
+    def findings(self) -> dict[str, Any]:
+        """What only the flight side's events tell."""
+        return {"full_wheels": sorted(self._full_wheels), "lost_axes": self._lost_axes}
 
     def event(self, tick: int, code: int, part: int, values: list[float]) -> None:
         label = _LABELS[code](int(values[0])).name.lower() if code in _LABELS else ""
@@ -45,9 +49,9 @@ class Monitor:
             active = (f for f in self.faults if f.items() >= (fault | {"cleared_s": None}).items())
             next(active, {})["cleared_s"] = event["time_s"]
         elif code == Event.AXIS_LOST:
-            self.lost_axes = [values]
+            self._lost_axes = [values]
         elif code == Event.WHEEL_FULL:
-            self.full_wheels.add(str(event["target"]))
+            self._full_wheels.add(str(event["target"]))
         if self.sink is not None:
             self.sink.add_event(event)
         self._announce(event)

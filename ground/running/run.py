@@ -64,8 +64,7 @@ def run_scenario(
             outcome = run_direct(scenario, parameters, monitor, notify)
         else:
             outcome = run_linked(scenario, parameters, wiring, monitor, notify)
-        outcome |= {"full_wheels": sorted(monitor.full_wheels), "lost_axes": monitor.lost_axes}
-        summary = summarise(scenario, outcome, monitor.faults)
+        summary = summarise(scenario, outcome | monitor.findings(), monitor.faults)
         summary["out"] = None if folder is None else str(folder)
         if recorder is not None:
             recorder.add_summary(summary)

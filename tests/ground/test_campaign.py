@@ -11,7 +11,7 @@ from ground.campaign.cases import Cases
 from ground.campaign.tally import Envelopes, rate, spread_of
 from ground.errors import InputError
 from ground.scenario.loading import load_scenario
-from tests.ground.test_every_key_matters import BASE, CHANGES, CONTEXTS
+from tests.ground.test_every_key_matters import CHANGES, base_for
 from tests.support import fault, rotation, scenario
 
 ALONE = Crew(workers=1)
@@ -77,7 +77,7 @@ def test_every_numeric_key_can_be_dispersed():
     )
     for key, value in CHANGES.items():
         if np.array(value).dtype.kind in "if" and value != [] and not key.startswith(fixed):
-            base = BASE | CONTEXTS.get(key.partition(".")[0], {}) | {key: value}
+            base = base_for(key) | {key: value}
             (case,) = draws({"key": key, "relative": True, "uniform": [0.7, 0.8]}, count=1, **base)
             assert case.plant.model_dump(exclude={"seed", "dispersions"}) != scenario(
                 base

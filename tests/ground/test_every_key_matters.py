@@ -98,7 +98,32 @@ CHANGES = {
     **{f"requirements.{name}": 7 for name in ("settling_time", "isolation_time", "false_alarms")},
     **{f"requirements.{name}_error": 1 for name in ("final", "steady", "peak")},
 }
+CMGS = {"gimbal_axes": AXES, "spin_axes": [[0, 1, 0], [1, 0, 0], [0, -1, 0], [-1, 0, 0]]}
+CMGS |= {"rotor_inertia": 0.002, "rotor_speed": 500, "lag": 0.02}
+WITH_CMGS = {"wheels": None, "sensors.tachometer": {}, "cmgs": CMGS}
+WITH_CMGS["faults"] = [fault("rotor1", "loss", 0.5, at=1)]
+CHANGES |= {f"cmgs.{key}": 0.003 for key in ("rotor_inertia", "rotor_transverse_inertia", "lag")}
+CHANGES |= {
+    f"cmgs.{key}": 0.01 for key in ("gimbal_inertia", "initial_angle", "max_rate", "rotor_lag")
+}
+CHANGES |= {
+    "cmgs.pyramid": 0.8,
+    "cmgs.gimbal_axes": [[0.5, 0, 0.9], *AXES[1:]],
+    "cmgs.spin_axes": [[0, -1, 0], *CMGS["spin_axes"][1:]],
+    "cmgs.rotor_speed": 400,
+    "cmgs.rate_scale": 0.97,
+    "model.cmgs.lag": 0.03,
+    "sensors.encoder.noise": 1e-4,
+    "sensors.encoder.quantisation": 1e-3,
+    "open_loop.1.gimbal_rate": 0.1,
+    "control.max_torque": 0.01,
+}
 CONTEXTS = {
+    **{key: WITH_CMGS for key in CHANGES if "cmgs" in key or "encoder" in key},
+    "cmgs.pyramid": WITH_CMGS
+    | {"cmgs": {"pyramid": 0.9, "rotor_inertia": 0.002, "rotor_speed": 500}},
+    "open_loop.1.gimbal_rate": WITH_CMGS | {"open_loop": [{}]},
+    "control.max_torque": {"control.method": "tracking-pd"},
     "open_loop": {"open_loop": [{"wheel_torque": 0.01}], "faults": []},
     "control.decay": {"control.method": "momentum-only"},
     "control.momentum": {"control.method": "momentum-only"},
@@ -107,6 +132,10 @@ CONTEXTS = {
 # These act outside the fused loop, and have tests of their own.
 TABLES_ELSEWHERE = ("dispersions.", "real_wheels.")
 ELSEWHERE = {"format", "description", "link.baud", "link.peer_timeout"}
+
+
+def base_for(key):
+    return BASE | CONTEXTS.get(key, CONTEXTS.get(key.partition(".")[0], {}))
 
 
 def keys(section, prefix=""):
@@ -130,7 +159,7 @@ def test_changing_a_key_changes_the_output(key):
         figures = run.summary | {"seed": None}
         return json.dumps(figures), run.columns(channel, "").tobytes()
 
-    base = BASE | CONTEXTS.get(key, CONTEXTS.get(key.partition(".")[0], {}))
+    base = base_for(key)
     # A mode cannot change alone, since each takes its own keys.
     also = {"guidance.3.duration": 2} if key == "guidance.3.mode" else {}
     assert output(base | {key: CHANGES[key]} | also) != output(base)

@@ -1,0 +1,57 @@
+"""The bounded solver against compiled enumeration, on the problems that `cmg-faults` poses."""
+
+import time
+from collections.abc import Iterator
+from statistics import median
+from typing import Any
+
+from benchmarks.enumeration import Workspace, enumerate_patterns
+from benchmarks.support import Result
+from fsw.executive.state import new_flight
+from fsw.executive.table import Table
+from fsw.kernel import kernel
+from fsw.maths.bounded import BoundedProblem, solve_bounded
+from fsw.records import block, build, new_array
+from ground.design.table import design_table
+from ground.running.direct import CHANNELS, bench_for
+from ground.scenario.loading import load_scenario
+from hil.fused import run_fused
+
+# Few enough to stay in the processor's cache, as the one problem in flight does.
+_EVERY, _PASSES = 150, 100
+
+
+@kernel
+def _solve_all(problems: list[BoundedProblem], _: list[Workspace]) -> None:
+    for _pass in range(_PASSES):
+        for number in range(len(problems)):
+            for index in range(problems[number].unknowns):
+                problems[number].solution[index] = 0.0  # a cold start
+            solve_bounded(problems[number])
+
+
+@kernel
+def _enumerate_all(problems: list[BoundedProblem], spaces: list[Workspace]) -> None:
+    for _pass in range(_PASSES):
+        for number in range(len(problems)):
+            enumerate_patterns(problems[number], spaces[0])
+
+
+def measure(quick: bool) -> Iterator[Result]:
+    scenario = load_scenario("cmg-faults", ["control.method=tracking-pd"])
+    flight = new_flight(build(Table, design_table(scenario)["parameters"]))
+    bench, problems = bench_for(scenario), new_array(BoundedProblem, scenario.ticks // _EVERY)
+    rows: Any = [new_array(row, 1) for row in CHANNELS.values()]
+    for number in range(len(problems)):
+        run_fused(block(flight), block(bench), True, _EVERY, *rows)
+        problems[number] = flight.cluster.problem
+
+    def cost_us(work: Any) -> float:
+        started_s = time.process_time()
+        work(problems, new_array(Workspace, 1))
+        return 1e6 * (time.process_time() - started_s) / (_PASSES * len(problems))
+
+    pairs = [(cost_us(_solve_all), cost_us(_enumerate_all)) for _ in range(4 if quick else 12)][1:]
+    ours_us, theirs_us = map(median, zip(*pairs, strict=True))
+    shown = f"{ours_us:.3f} us", f"enumeration {theirs_us:.1f} us"
+    yield Result("Steering solve: times faster", *shown, median(b / a for a, b in pairs), 10)
