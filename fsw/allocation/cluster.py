@@ -64,24 +64,30 @@ def measure_singularity(cluster: Cluster, count: int) -> None:
 
 
 @kernel
-def damping(cluster: Cluster) -> float:
-    return _DAMPING * math.exp(-_DAMPING_FALL * cluster.measure)
+def nearness(cluster: Cluster) -> float:
+    """One at a singularity, and next to nothing well away from it."""
+    return math.exp(-_DAMPING_FALL * cluster.measure)
 
 
 @kernel
-def set_dither(matrix: Floats, factor: float, time_s: float) -> None:
+def damping(cluster: Cluster) -> float:
+    return _DAMPING * nearness(cluster)
+
+
+@kernel
+def set_dither(matrix: Floats, factor: float, share: float, time_s: float) -> None:
     """Couples the axes a little, so that a demand along a singular axis still moves something."""
     set_diagonal(matrix, factor)
-    first = factor * _DITHER * math.sin(_DITHER_RAD_S * time_s)
+    first = factor * share * _DITHER * math.sin(_DITHER_RAD_S * time_s)
     matrix[1, 2] = matrix[2, 1] = first
-    matrix[0, 2] = matrix[2, 0] = factor * _DITHER * math.cos(_DITHER_RAD_S * time_s)
+    matrix[0, 2] = matrix[2, 0] = factor * share * _DITHER * math.cos(_DITHER_RAD_S * time_s)
     matrix[0, 1] = matrix[1, 0] = -first
 
 
 @kernel
-def pose_tracking(cluster: Cluster, count: int, wanted: Vec3, time_s: float) -> None:
+def pose_tracking(cluster: Cluster, count: int, wanted: Vec3, dither: float, time_s: float) -> None:
     """Start the problem with the weighted torque error. The caller adds its cost on the rates."""
-    set_dither(cluster.weight, 1.0, time_s)
+    set_dither(cluster.weight, 1.0, dither, time_s)
     invert(cluster.weight)
     problem = cluster.problem
     problem.unknowns = count

@@ -13,6 +13,7 @@ from fsw.allocation.cluster import (
     damping,
     gimbal_gain,
     measure_singularity,
+    nearness,
     pose_tracking,
     steerable,
 )
@@ -138,7 +139,8 @@ def steer(
             )
             spin = vector(cluster.columns[index].spin_axis_body)
             wanted = add_scaled(wanted, -torque_nm / model.cmg_momentum_nms, spin)
-    pose_tracking(cluster, count, wanted, time_s)
+    # Away from a singularity the dither would only shake saturated gimbals.
+    pose_tracking(cluster, count, wanted, nearness(cluster), time_s)
     factor = max(damping(cluster), LEAST_DAMPING)
     for index in range(count):
         cmg, gain = model.cmgs[index], gimbal_gain(health, index)

@@ -27,7 +27,7 @@ _WILLINGNESS = (20.0, 30.0, 50.0, 10.0)
 @kernel
 def _solve_weighted(model: Model, cluster: Cluster, wanted: Vec3, time_s: float) -> None:
     count, problem, gamma = model.cmg_count, cluster.problem, damping(cluster)
-    pose_tracking(cluster, count, wanted, time_s)
+    pose_tracking(cluster, count, wanted, 1.0, time_s)
     # The weight is the inverse of a diagonal plus gamma everywhere, by Sherman and Morrison.
     total = 1.0
     for index in range(count):
@@ -49,7 +49,7 @@ def _solve_weighted(model: Model, cluster: Cluster, wanted: Vec3, time_s: float)
 
 @kernel
 def _invert_robustly(model: Model, cluster: Cluster, wanted: Vec3, time_s: float) -> None:
-    set_dither(cluster.weight, damping(cluster), time_s)
+    set_dither(cluster.weight, damping(cluster), 1.0, time_s)
     for row in range(3):
         for column in range(3):
             cluster.weight[row, column] += cluster.spread[row, column]

@@ -179,12 +179,16 @@ def _evidence(drawing: _Drawing) -> Iterator[tuple[str, str, str]]:
     rates = drawing.per_axis("truth", "w{}_rad_s", _DEGREES)
     yield "Body rate", "True, in body axes.", plot(rates, "deg/s")
     for title, caption, channel, pattern, unit, factor in _PER_UNIT:
-        yield title, caption, plot(per_unit(channel, pattern, factor=factor), unit)
+        yield (
+            title,
+            caption,
+            plot(per_unit(channel, pattern, factor=factor), unit, rangemode="tozero"),
+        )
     singularity = drawing.single("bench", "singularity")
     yield (
         "Singularity measure",
         "Of all the gimbals; zero is singular.",
-        plot(singularity, "det(AA')"),
+        plot(singularity, "det(AA')", rangemode="tozero"),
     )
     if not scenario["open_loop"]:
         yield (

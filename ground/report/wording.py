@@ -28,8 +28,10 @@ def story(summary: dict[str, Any]) -> str:
         text = f"The {target} fault ({fault['kind']}) at {amount(start_s, 's')}"
         if fault["isolation_time_s"] is not None:
             sentences.append(f"{text} was isolated in {amount(fault['isolation_time_s'], 's')}.")
-        elif target == "link" or named.get(target, math.inf) <= start_s:
+        elif target == "link":
             sentences.append(f"{text} was injected.")
+        elif named.get(target, math.inf) <= start_s:
+            sentences.append(f"{text} struck a part already isolated.")
         else:
             sentences.append(f"{text} was not isolated.")
     if len(summary["faults"]) > 6:
