@@ -23,7 +23,7 @@ from fsw.events import Event, EventLog, log_values
 from fsw.kernel import kernel
 from fsw.maths.bounded import solve_bounded
 from fsw.maths.matrices import diagonalise, row_of
-from fsw.maths.vectors import Vec3, add_scaled, clip, cross, dot, scale, store, vector
+from fsw.maths.vectors import Vec3, add_scaled, clip, cross, dot, norm, scale, store, vector
 from fsw.model import Model
 from fsw.navigation.cmgs import CmgTracks, cmg_axes
 from fsw.parts import FIRST_GIMBAL, FIRST_ROTOR, NO_PART
@@ -36,6 +36,7 @@ _FLOOR, _APPROACH_PER_S = 0.15, 2.0
 
 class Steering(Record):
     actual_rad_s: PerCmg  # as last predicted
+    missing_per_s: float  # the torque last left out, over a rotor's momentum
     singular: bool
     blocked: bool
     disabled: bool
@@ -152,7 +153,10 @@ def steer(
             bias_rad_s - reach_rad_s,
             bias_rad_s + reach_rad_s,
         )
-        stiffness = factor / max(gain, LEAST_EFFECTIVENESS)
+        # While torque is missing, a gimbal that chases it turns its own axis away within the loop's
+        # delay. Without this much more damping it would reverse on every tick.
+        stiffness = 6.0 * steering.missing_per_s * (1.5 * model.period_s + cmg.lag.time_s)
+        stiffness += factor / max(gain, LEAST_EFFECTIVENESS)
         problem.hessian[index, index] += stiffness
         climb_rad_s = _CLIMB * gain * cmg.typical_rate_rad_s * _uphill(cluster, index)
         # With no null space to climb along, the wish to would only be a torque error.
@@ -185,4 +189,5 @@ def command_gimbals(
         )
         actual_rad_s = steering.actual_rad_s[index] = gain * command + bias_rad_s
         wanted = add_scaled(wanted, -actual_rad_s, vector(cluster.columns[index].torque_body))
+    steering.missing_per_s = norm(wanted)
     return scale(-model.cmg_momentum_nms, wanted)
