@@ -4,7 +4,11 @@ The flight side keeps time. The bench answers each command with the next tick's 
 time it moves on by its own clock when commands stop.
 """
 
+import contextlib
+import os
 import signal
+import sys
+import threading
 import time
 from functools import partial
 from typing import Any
@@ -60,6 +64,14 @@ def bench_tick(
     return delivered, bench.link.damaged_tick == bench.tick, recorded, ends
 
 
+def _beat() -> None:
+    """Lets the ground tell a frozen bench, whose wheels nobody is limiting, from a quiet one."""
+    with contextlib.suppress(OSError):
+        while True:
+            os.write(sys.stdout.fileno(), b"\n")
+            time.sleep(0.1)
+
+
 class BenchProcess:
     def __init__(self, orders: Orders) -> None:
         bench = self._bench = new_bench(orders["parameters"])
@@ -106,6 +118,8 @@ class BenchProcess:
         rig, causes = self._rig, []
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP) if rig.wheels else ():
             signal.signal(number, self._hurry)
+        if rig.wheels:
+            threading.Thread(target=_beat, daemon=True).start()
         try:
             if not self._service.ground.stopped:
                 rig.arm()

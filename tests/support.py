@@ -6,6 +6,8 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -91,6 +93,23 @@ class Loop:
         tick.step(self.flight, self.bench.link.sensors, self.bench.tick, self.with_cmgs)
         bench.step(self.bench, self.flight.commands, self.with_cmgs)
         return self.flight.commands.wheel_torque_nm.copy()
+
+
+@contextmanager
+def repeating(work):
+    stop = threading.Event()
+
+    def loop():
+        while not stop.is_set():
+            work()
+
+    thread = threading.Thread(target=loop)
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join()
 
 
 def free_udp_port():

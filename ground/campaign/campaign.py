@@ -75,6 +75,7 @@ def _prepare(scenario: Scenario, runs: int, notify: Notify) -> tuple[Cases, Job]
         cause = "a campaign cannot use a real wheel; emulate it with --set 'real_wheels=[]'"
         raise InputError(f"{scenario.name}: real_wheels: {cause}")
     cases = Cases(scenario)
+    cases.check()
     for number in range(1, min(runs, _TRIAL_DRAWS) + 1):
         cases.draw(number)  # so that a bad dispersion is refused before anything is written
     if cases.skipped:

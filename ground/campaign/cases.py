@@ -117,6 +117,22 @@ class Cases:
         if first is not None and (first.at > 0 or first.duration or not first.attitude):
             self._in_flight |= {"initial"}  # the plan starts from the initial attitude
 
+    def check(self) -> None:
+        """Refuse a choice or a condition that redrawing would quietly leave out of every case."""
+        for number, dispersion, _ in self._dispersions:
+            earlier = self.scenario.dispersions[: number - 1]
+            for key, want in dispersion.when.items():
+                offered = [
+                    value for other in earlier if other.key == key for value in other.choice or ()
+                ]
+                if want not in (offered or [_value_at(self._full, tuple(key.split(".")))]):
+                    cause = f"{key} is never {want!r}"
+                    raise InputError(f"{self.scenario.name}: dispersions.{number}.when: {cause}")
+            for value in (dispersion.choice or ())[:_MAX_DRAWS]:
+                narrowed = [*self.scenario.dispersions]
+                narrowed[number - 1] = dispersion.model_copy(update={"choice": [value]})
+                Cases(self.scenario.model_copy(update={"dispersions": narrowed})).draw(1)
+
     def columns(self) -> dict[str, type]:
         """The name and type of everything that can be drawn."""
         found: dict[str, type] = {}
@@ -204,12 +220,7 @@ class Cases:
                 return self._attempt(random)
             except KeyedError as error:
                 problem = error
-                # A wrong word is a mistake in the list of choices, not an unlucky tail.
-                if any(d.key == error.key and t.shape == "word" for _, d, t in self._dispersions):
-                    break
-        raise InputError(
-            f"{self.scenario.name}: dispersions: case {number} is not valid: {problem}"
-        )
+        raise InputError(f"{self.scenario.name}: dispersions: a draw is never valid: {problem}")
 
 
 def _without_idle_value(fault: dict[str, Any]) -> dict[str, Any]:

@@ -162,6 +162,7 @@ class Tally:
             "missed": counts["missed"],
             "false_alarms": counts["false_alarm"],
             "healthy_excluded": counts["healthy_excluded"],
+            "without_fault": counts["healthy"],
             "diverged": counts["error"],
             "unsettled": unsettled,
             **{name: spread_of(values) for name, values in self.figures.items()},

@@ -89,7 +89,7 @@ def _judge_isolation(scenario: Scenario, summary: Summary) -> dict[str, Any]:
         isolation = "wrong"
     return {
         "isolation": isolation,
-        "false_alarm": any(found["time_s"] < first_s for found in blamed),
+        "false_alarm": bool(blamed),
         "fault_target": "+".join(sorted(faulty)) or None,
         "fault_kind": first and first["kind"],
         "fault_value": first and first["value"],
@@ -97,7 +97,7 @@ def _judge_isolation(scenario: Scenario, summary: Summary) -> dict[str, Any]:
         "detected": "+".join(sorted(found["target"] for found in summary["detections"])) or None,
         "excluded": "+".join(summary["excluded"]) or None,
         "healthy_excluded": not faulty.issuperset(summary["excluded"]),
-        "isolation_time_s": delay_s if isolation == "right" else None,
+        "isolation_time_s": delay_s,
     }
 
 

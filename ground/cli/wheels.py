@@ -118,7 +118,7 @@ def probe(
 def characterise(
     protocol: Protocol,
     port: PortName,
-    max_torque: Annotated[str, Option(help='The most it may be given, such as "20 mN m".')],
+    max_torque: Annotated[str, Option(help='The most to ask of the device, such as "20 mN m".')],
     max_speed: Annotated[str, Option(help='The fastest it may turn, such as "2000 rpm".')],
     arm: Annotated[bool, Option("--arm", help="The wheel is secured and may turn.")] = False,
     inertia: Annotated[str | None, Option(help="If known, the torque scale is found.")] = None,
@@ -160,13 +160,16 @@ def characterise(
     setup = setup._replace(max_temperature_c=max_temperature, timeout_s=timeout)
     with _device_errors():
         rig = Rig([setup])
+    # Suspended or quit, this process would leave the wheel at its last command.
+    for number in (signal.SIGTSTP, signal.SIGQUIT):
+        signal.signal(number, signal.default_int_handler)
     try:
         with closing(rig):
             for line in rig.notices():
                 note(line)
             trace = exercise(rig, stop == "spin-down", note)
     except KeyboardInterrupt:
-        raise RunError("interrupted; the wheel's drive is off") from None
+        raise RunError("interrupted" + "; the wheel's drive is off" * (not rig.unreached)) from None
     finally:
         for line in rig.unreached:
             note(f"warning: {line}. Cut its power")
@@ -176,7 +179,10 @@ def characterise(
     fit = fit_trace(trace)
     found = result.figures(trace, fit, known)
     found |= {"protocol": protocol, "firmware": rig.wheels[0].identity.firmware, "out": str(out)}
+    setup = rig.wheels[0].setup
     result.write_result(out, setup, trace, fit, found)
+    for caution in result.cautions(found):
+        note(f"warning: the {caution}")
     if as_json:
         print_json(found)
     else:

@@ -12,7 +12,7 @@ _RATES = {
     "isolated": "Isolated rightly",
     "wrong": "Blamed a healthy part",
     "missed": "Missed the fault",
-    "false_alarms": "Alarm before any fault",
+    "false_alarms": "Raised a false alarm",
 }
 # Label, unit, and the factor from the figure's own unit.
 FIGURES = {
@@ -38,9 +38,11 @@ def story(summary: dict[str, Any]) -> str:
     sentences = [f"{summary['passed']:,} of {summary['runs']:,} cases met every requirement."]
     if isolated := summary["rates"]["isolated"]:
         sentences.append(
-            f"Every fault was isolated in {isolated['count']:,} of {isolated['of']:,}, "
-            f"one was missed in {summary['missed']:,} and misplaced in {summary['wrong']:,}."
+            f"Of the {isolated['of']:,} with a fault, {isolated['count']:,} named it rightly, "
+            f"{summary['missed']:,} missed one and {summary['wrong']:,} blamed a healthy part."
         )
+        if summary["without_fault"]:
+            sentences.append(f"{summary['without_fault']:,} ended with no fault begun.")
     sentences.append(f"{summary['false_alarms'] or 'None'} raised a false alarm.")
     if summary["diverged"]:
         sentences.append(f"{summary['diverged']:,} diverged.")

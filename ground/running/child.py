@@ -2,10 +2,13 @@
 
 import contextlib
 import json
+import os
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Sequence
+from select import select
 from typing import Any
 
 from fsw.executive.service import Orders
@@ -23,6 +26,7 @@ class Child:
     def __init__(self, name: str, package: str, descriptors: Sequence[int] = ()) -> None:
         self.name = name
         self.told_to_stop = False
+        self._beat_s: float | None = None
         self.result: dict[str, Any] | None = None
         self._errors = tempfile.TemporaryFile()  # noqa: SIM115 - closed in `close`
         # Its own session keeps Ctrl-C from reaching it, so that the ground can stop it in order.
@@ -49,6 +53,20 @@ class Child:
         self.address, self.link_port = f"127.0.0.1:{ports['ground_port']}", ports["link_port"]
         self.notices = ports["notices"]
         self.connection = connect(self.address)
+
+    def kill_if_frozen(self, patience_s: float) -> bool:
+        """For a bench with real wheels, which beats on its standard output."""
+        assert self._process.stdout is not None
+        now_s, pipe = time.monotonic(), self._process.stdout.fileno()
+        if select([pipe], (), (), 0)[0] or self._beat_s is None:
+            os.set_blocking(pipe, False)
+            with contextlib.suppress(BlockingIOError):
+                os.read(pipe, 65536)
+            self._beat_s = now_s
+        elif now_s - self._beat_s > patience_s:
+            self._process.kill()
+            return True
+        return False
 
     def cause_of_death(self) -> str:
         try:

@@ -25,7 +25,7 @@ def require_safe_start(scenario: Scenario, realtime: bool, armed: bool) -> None:
         )
 
 
-def _start_standin(stack: ExitStack, setup: Setup, lag_s: float, noise_rad_s: float) -> str:
+def _start_standin(stack: ExitStack, setup: Setup, noise_rad_s: float) -> str:
     from hil.standins.rotor import Rotor, RotorSettings
     from hil.standins.server import Server
 
@@ -33,7 +33,7 @@ def _start_standin(stack: ExitStack, setup: Setup, lag_s: float, noise_rad_s: fl
         inertia_kg_m2=setup.inertia_kg_m2,
         max_torque_nm=2 * setup.max_torque_nm / setup.torque_scale,
         max_speed_rad_s=2 * setup.max_speed_rad_s,
-        lag_s=lag_s,
+        lag_s=setup.lag_s,
         coulomb_nm=setup.coulomb_nm,
         viscous_nm_s=setup.viscous_nm_s,
         torque_scale=setup.torque_scale,
@@ -67,6 +67,6 @@ def real_wheel_setups(stack: ExitStack, scenario: Scenario) -> list[Setup]:
         )
         if real.port == STANDIN_PORT:
             noise = each(scenario.sensors.tachometer.noise, scenario.wheel_count)[real.wheel - 1]
-            setup = setup._replace(port=_start_standin(stack, setup, fields["lag_s"], noise))
+            setup = setup._replace(port=_start_standin(stack, setup, noise))
         setups.append(setup)
     return setups

@@ -128,16 +128,22 @@ def _deliver(child: Child, monitor: Monitor, widths: dict[str, int]) -> None:
             child.result = fields[0]
 
 
-def _collect(children: list[Child], monitor: Monitor, counts: Counts, stop_s: float) -> str | None:
+def _collect(
+    children: list[Child], monitor: Monitor, counts: Counts, setups: list[Setup]
+) -> str | None:
     """Take telemetry until every process has had its last word. Return what first went wrong."""
     widths = {name: len(columns(row, counts)) for name, row in CHANNELS.items()}
     error: str | None = None
     give_up_s: float | None = None
+    stop_s = _STOP_S + spin_down_s(setups)
+    frozen_s = 2 * max((setup.watchdog_s for setup in setups), default=0.0)
     waiting, interrupted = list(children), False
     while waiting and (give_up_s is None or time.monotonic() < give_up_s):
         try:
             for child in waiting[:]:
                 _deliver(child, monitor, widths)
+                if setups and child.name == "bench" and child.kill_if_frozen(max(frozen_s, 0.5)):
+                    return "the bench process froze, so it was killed"
                 if child.result is not None or not child.connection.is_open:
                     waiting.remove(child)
                     cause = child.result["error"] if child.result else child.cause_of_death()
@@ -202,8 +208,7 @@ def run_linked(
             notify(
                 f"Running in real time; `polhode inject` reaches it at {children['bench'].address}"
             )
-        stop_s = _STOP_S + spin_down_s(setups)
-        error = _collect(list(children.values()), monitor, scenario.counts, stop_s)
+        error = _collect(list(children.values()), monitor, scenario.counts, setups)
     results = {name: child.result for name, child in children.items() if child.result}
     if error and results and not any(result["ticks"] > 0 for result in results.values()):
         raise RunError(error)

@@ -7,6 +7,7 @@ angle turned. Only lag and delay need a search. Near zero speed, where wheels st
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import minimize
 from scipy.signal import lfilter
 
@@ -29,6 +30,7 @@ class Fit(NamedTuple):
     delay_s: float
     noise_rad_s: float
     residual_rad_s: float
+    doubts: list[float]  # one sigma of inertia, Coulomb and viscous friction, in their units
     modelled_rad_s: Floats  # NaN where the trace was left out
 
 
@@ -41,6 +43,17 @@ def _impulse(trace: Trace, lag_s: float, delay_s: float) -> Floats:
     lagged = lfilter([1 - kept], [1, -kept], np.interp(grid, edges, totals))
     impulse: Floats = np.interp(trace.times_s - delay_s, grid, lagged)
     return impulse
+
+
+def _jackknife(columns: Floats, wanted: Floats, stretch: NDArray[np.intp]) -> list[float]:
+    """Leaves out a stretch at a time, since the misfits within one are not independent."""
+    count = int(stretch.max()) + 1
+    fits = np.array(
+        [np.linalg.lstsq(columns[stretch != n], wanted[stretch != n])[0] for n in range(count)]
+    )
+    figures = np.column_stack([np.ones(count), fits[:, 1:]]) / fits[:, :1]
+    doubts: list[float] = (figures.std(axis=0) * np.sqrt(count - 1)).tolist()
+    return doubts
 
 
 def fit_trace(trace: Trace) -> Fit:
@@ -60,9 +73,12 @@ def fit_trace(trace: Trace) -> Fit:
 
     wanted, friction = centred(speeds), [centred(-np.sign(speeds) * times), centred(-angle)]
 
+    def regressors(timing_s: Floats) -> Floats:
+        return np.column_stack([centred(_impulse(trace, *np.abs(timing_s))), *friction])
+
     def solve(timing_s: Floats) -> tuple[Floats, Floats]:
-        columns = np.column_stack([centred(_impulse(trace, *np.abs(timing_s))), *friction])
-        factors = np.linalg.lstsq(columns, wanted)[0]
+        columns = regressors(timing_s)
+        factors = np.asarray(np.linalg.lstsq(columns, wanted)[0], float)
         return factors, wanted - columns @ factors
 
     def cost(timing_s: Floats) -> float:
@@ -91,5 +107,6 @@ def fit_trace(trace: Trace) -> Fit:
         # From one reading to the next, so that a slow misfit is not taken for noise.
         noise_rad_s=float(1.4826 * np.median(np.abs(np.diff(residuals))) / np.sqrt(2)),
         residual_rad_s=residual,
+        doubts=_jackknife(regressors(timing_s), wanted, stretch),
         modelled_rad_s=modelled,
     )

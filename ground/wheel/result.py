@@ -16,6 +16,12 @@ from ground.wheel.sequence import Trace
 from hil.rig.wheel import Setup
 
 RESULT_NAMES = ("wheel.toml", "summary.json", "trace.csv", "report.html")
+# The figures that come with a bound, and how wide it may be without a warning.
+_DOUBTED = {
+    "inertia_kg_m2": ("inertia", 0.02),
+    "coulomb_friction_nm": ("Coulomb friction", 0.1),
+    "viscous_friction_nm_s": ("viscous friction", 0.1),
+}
 
 
 def figures(trace: Trace, fit: Fit, known_inertia: float | None) -> dict[str, Any]:
@@ -27,6 +33,7 @@ def figures(trace: Trace, fit: Fit, known_inertia: float | None) -> dict[str, An
         "torque_scale": scale,
         "coulomb_friction_nm": fit.coulomb_nm * scale,
         "viscous_friction_nm_s": fit.viscous_nm_s * scale,
+        "sigmas": dict(zip(_DOUBTED, (doubt * scale for doubt in fit.doubts), strict=True)),
         "lag_s": fit.lag_s,
         "delay_s": fit.delay_s,
         "latency_s": float(np.median(trace.round_trips_s)),
@@ -37,13 +44,25 @@ def figures(trace: Trace, fit: Fit, known_inertia: float | None) -> dict[str, An
     }
 
 
+def cautions(found: dict[str, Any]) -> list[str]:
+    return [
+        f"{label} is poorly known ({found[name]:.2g}, give or take {bound:.2g}); "
+        "a higher --max-speed or --max-torque, or a quicker line, would help"
+        for name, (label, tolerance) in _DOUBTED.items()
+        if (bound := 2 * found["sigmas"][name]) > tolerance * found[name]
+    ]
+
+
 def figure_rows(found: dict[str, Any]) -> list[tuple[str, str]]:
+    def with_doubt(name: str, unit: str) -> str:
+        return f"{found[name]:.4g} \N{PLUS-MINUS SIGN} {2 * found['sigmas'][name]:.1g} {unit}"
+
     return [
         ("Sign", f"{found['sign']:+d}"),
-        ("Inertia", f"{found['inertia_kg_m2']:.4g} kg m^2"),
+        ("Inertia", with_doubt("inertia_kg_m2", "kg m^2")),
         ("Torque scale", f"{found['torque_scale']:.4g}"),
-        ("Coulomb friction", amount(found["coulomb_friction_nm"], "N m")),
-        ("Viscous friction", amount(found["viscous_friction_nm_s"], "N m s")),
+        ("Coulomb friction", with_doubt("coulomb_friction_nm", "N m")),
+        ("Viscous friction", with_doubt("viscous_friction_nm_s", "N m s")),
         ("Lag", amount(1e3 * found["lag_s"], "ms")),
         ("Delay", amount(round(1e3 * found["delay_s"], 1), "ms")),
         ("Round trip", amount(1e3 * found["latency_s"], "ms")),
@@ -56,10 +75,11 @@ def scenario_table(setup: Setup, found: dict[str, Any]) -> str:
     table = {"wheel": setup.number, "protocol": setup.protocol, "port": setup.port}
     table |= {"baud": setup.baud} if setup.baud else {}
     table |= {"sign": found["sign"], "max_temperature_celsius": setup.max_temperature_c}
+    table |= {"stop": "spin-down" if setup.spin_down else "coast"}
     numbers = {
         "torque_scale": found["torque_scale"],
         "inertia": found["inertia_kg_m2"],
-        "max_torque": setup.max_torque_nm * found["torque_scale"],
+        "max_torque": setup.max_torque_nm * min(found["torque_scale"], 1.0),
         "max_speed": setup.max_speed_rad_s,
         "lag": found["lag_s"] + found["delay_s"],
         "coulomb_friction": found["coulomb_friction_nm"],
@@ -89,6 +109,7 @@ def _report(setup: Setup, trace: Trace, fit: Fit, found: dict[str, Any], table: 
         f"The model follows the wheel to {amount(fit.residual_rad_s, 'rad/s')}, "
         f"over speeds up to {amount(found['peak_speed_rad_s'], 'rad/s')}."
     )
+    story += "".join(f" The {caution}." for caution in cautions(found))
     parts = [
         page.banner(f"{setup.protocol} on {setup.port}", "FITTED", story, found["firmware"]),
         page.tiles(figure_rows(found)),

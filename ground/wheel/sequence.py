@@ -18,6 +18,7 @@ from hil.rig.wheel import Sample, Sent
 
 _STEP_S = 0.004
 _PEAK = 0.7  # of the speed limit
+_LOOK_AHEAD_S = 0.25
 _RUN_UP_S, _COAST_S = 8.0, 1.5
 _BURSTS_S = (0.3, 0.3, 0.15, 0.15, 0.08, 0.08) * 2
 
@@ -37,10 +38,23 @@ class _Sequence:
     def __init__(self, rig: Rig) -> None:
         self._rig, (self.wheel,) = rig, rig.wheels
         self.limit_rad_s = self.wheel.setup.max_speed_rad_s
+        self._recent, self._acceleration = self.wheel.sample, 0.0
 
     @property
     def speed(self) -> float:
         return self.wheel.sample.speed_rad_s
+
+    def _speed_to_come(self) -> float:
+        """A wheel that is speeding up goes on doing so through its lag, which is not yet known."""
+        sample = self.wheel.sample
+        if sample.time_s - self._recent.time_s > 0.05:
+            gained = sample.speed_rad_s - self._recent.speed_rad_s
+            self._acceleration, self._recent = (
+                gained / (sample.time_s - self._recent.time_s),
+                sample,
+            )
+        outward = self._acceleration * sample.speed_rad_s > 0 and self.wheel.checks_sign
+        return sample.speed_rad_s + self._acceleration * _LOOK_AHEAD_S * outward
 
     def hold(
         self, torque_nm: float, seconds: float, low: float = -math.inf, high: float = math.inf
@@ -50,7 +64,7 @@ class _Sequence:
         while time.monotonic() < end_s:
             if self._rig.trouble:
                 raise RunError(self._rig.trouble)
-            if not low < self.speed < high:
+            if not low < self._speed_to_come() < high:
                 return True
             self.wheel.offer(torque_nm, torque_nm)
             self._rig.wake()
@@ -95,13 +109,15 @@ def exercise(rig: Rig, spin_down: bool, notify: Notify) -> Trace:
     wheel = sequence.wheel
     if abs(sequence.speed) > 0.015 * sequence.limit_rad_s:
         raise RunError(f"the wheel is turning at {sequence.speed:.3g} rad/s; let it stop first")
+    wheel.checks_sign = False
     rig.arm()
     notify("Finding the least torque that turns it")
     sign, inertia = sequence.first_motion()
     # Braking is safe only now that the sign is known.
     wheel.setup = wheel.setup._replace(sign=sign, inertia_kg_m2=inertia / 2, spin_down=spin_down)
     torque_nm = min(wheel.setup.max_torque_nm, inertia * sequence.limit_rad_s / 2.5)
-    sequence.hold(0.0, 0.3)
+    sequence.hold(0.0, 0.7)
+    wheel.checks_sign = True
     history: list[Sent | Sample] = []
     wheel.history = history
     for direction, name in ((1, "forwards"), (-1, "backwards")):

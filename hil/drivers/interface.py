@@ -154,12 +154,12 @@ class Driver(ABC):
         return self.limits
 
 
-def persistently(attempt: Callable[[], Result]) -> Result:
+def persistently(attempt: Callable[..., Result], *arguments: Any) -> Result:
     """For steps outside the loop, where one lost reply should not end the job."""
     for _ in range(3):
         with contextlib.suppress(ReplyError):
-            return attempt()
-    return attempt()
+            return attempt(*arguments)
+    return attempt(*arguments)
 
 
 def _within(value: float, limit: float, unit: str) -> float:

@@ -4,8 +4,8 @@ import contextlib
 import math
 import struct
 from collections import deque
-from collections.abc import Callable, Mapping
-from typing import Any, ClassVar, TypeVar
+from collections.abc import Mapping
+from typing import Any, ClassVar
 
 from hil.drivers.interface import Driver, DriverError, Identity, Limits, Option, Reading, ReplyError
 from hil.drivers.nsp_codec import (
@@ -22,23 +22,12 @@ from hil.drivers.nsp_codec import (
 from hil.drivers.nsp_profiles import PROFILES
 from hil.drivers.port import Port
 
-_ATTEMPTS = 3
 _START_S = 1.0
 _START_POLL_S = 0.02
-
-Result = TypeVar("Result")
 
 
 class RefusedError(DriverError):
     """The wheel answered with its ACK bit clear."""
-
-
-def _patiently(exchange: Callable[..., Result], *arguments: Any) -> Result:
-    """Outside the loop, a lost reply is worth asking for again."""
-    for _ in range(_ATTEMPTS - 1):
-        with contextlib.suppress(ReplyError):
-            return exchange(*arguments)
-    return exchange(*arguments)
 
 
 class NspDriver(Driver):
@@ -64,7 +53,7 @@ class NspDriver(Driver):
     def connect(self) -> Identity:
         if self._address == self._host:
             raise DriverError("address and host_address must differ, or an echo passes for a reply")
-        text = _patiently(self._exchange, PING).decode("ascii", "replace")
+        text = persistently(self._exchange, PING).decode("ascii", "replace")
         name = "".join(filter(str.isprintable, text)).strip() or "an unnamed NSP wheel"
         warnings = []
         if not self._is_started():
@@ -74,7 +63,7 @@ class NspDriver(Driver):
         if self.options["profile"] == "rw3":
             warnings.append("the rw3 numbers are known from I2C; their serial use is unverified")
         for file in self._slow_files:
-            self._latest[file] = _patiently(self.read_file, file)
+            self._latest[file] = persistently(self.read_file, file)
         return Identity(
             f"{name} (profile {self.options['profile']})",
             "none",
@@ -99,14 +88,14 @@ class NspDriver(Driver):
     def enable(self, limits: Limits) -> None:
         profile = self._profile
         if profile.fault_file is not None:
-            self._latest[profile.fault_file] = _patiently(self.read_file, profile.fault_file)
+            self._latest[profile.fault_file] = persistently(self.read_file, profile.fault_file)
             if self._latest[profile.fault_file]:
                 raise DriverError("the wheel reports a fault; find its cause and cycle the power")
         if profile.speed_limit_file is not None:
-            most_rad_s = _patiently(self.read_file, profile.speed_limit_file)
+            most_rad_s = persistently(self.read_file, profile.speed_limit_file)
             if limits.max_speed_rad_s > most_rad_s:
                 raise DriverError(f"lower the speed limit to the wheel's own, {most_rad_s:g} rad/s")
-        _patiently(self.send_torque, 0.0)
+        persistently(self.send_torque, 0.0)
 
     def send_torque(self, torque_nm: float) -> None:
         self._set_mode(self._profile.torque_mode, torque_nm)
@@ -138,7 +127,7 @@ class NspDriver(Driver):
     def _is_started(self) -> bool:
         """Asked before any INIT, since what that does to a running wheel is not known."""
         try:
-            _patiently(self._read, self._profile.speed_file, 4)
+            persistently(self._read, self._profile.speed_file, 4)
         except RefusedError:
             if self._mode() is not None:
                 raise
@@ -165,7 +154,7 @@ class NspDriver(Driver):
             except (RefusedError, ReplyError) as error:
                 if self._now_s() > give_up_s:
                     raise DriverError(f"the wheel did not start after INIT: {error}") from error
-        _patiently(self._set_mode, IDLE_MODE, 0.0)
+        persistently(self._set_mode, IDLE_MODE, 0.0)
 
     def _now_s(self) -> float:
         return self.port.deadline() - self.port.timeout_s

@@ -33,6 +33,7 @@ class Setup(NamedTuple):
     by_speed: bool = False
     sign: int = 1
     torque_scale: float = 1.0
+    lag_s: float = 0.0
     coulomb_nm: float = 0.0
     viscous_nm_s: float = 0.0
     max_temperature_c: float = 70.0
@@ -86,6 +87,9 @@ class RealWheel:
         self.sent = Sent(clock(), 0.0, 0.0, 0.0)
         self.sample = persistently(self._read)[0]
         self._set_speed_rad_s = self.sample.speed_rad_s
+        self.checks_sign = True
+        self._slowest_rad_s = math.inf  # since braking began
+        self._window_start, self._window_nms = self.sample, 0.0
 
     def arm(self) -> None:
         setup = self.setup
@@ -94,7 +98,7 @@ class RealWheel:
             raise DriverError(f"will not arm: {trouble}")
         device_nm = setup.max_torque_nm / setup.torque_scale
         limits = Limits(device_nm, setup.max_speed_rad_s, setup.watchdog_s, setup.by_speed)
-        persistently(lambda: self.driver.arm(limits))
+        persistently(self.driver.arm, limits)
         self.sample = persistently(self._read)[0]
         self._set_speed_rad_s = self.sample.speed_rad_s
         self.sent = self.sent._replace(time_s=self._clock())
@@ -128,7 +132,9 @@ class RealWheel:
         setup, age_s = self.setup, now_s - self.sample.time_s
         speed = self.sample.speed_rad_s + self.sent.torque_nm * age_s / setup.inertia_kg_m2
         room_rad_s = setup.max_speed_rad_s - math.copysign(1.0, torque_nm) * speed
-        most_nm = max(room_rad_s, 0.0) * setup.inertia_kg_m2 / (_APPROACH_S + 2 * age_s)
+        most_nm = (
+            max(room_rad_s, 0.0) * setup.inertia_kg_m2 / (_APPROACH_S + 4 * setup.lag_s + 2 * age_s)
+        )
         return clip(torque_nm, min(most_nm, setup.max_torque_nm))
 
     def _speed_for(self, torque_nm: float, elapsed_s: float) -> float:
@@ -153,6 +159,7 @@ class RealWheel:
             asked_nm = torque_nm = 0.0
         torque_nm = self._allowed(torque_nm, now_s)
         elapsed_s = now_s - self.sent.time_s
+        self._window_nms += self.sent.torque_nm * elapsed_s
         self.sent = Sent(now_s, asked_nm, torque_nm, self.impulse_nms(now_s))
         if self.history is not None:
             self.history.append(self.sent)
@@ -160,6 +167,26 @@ class RealWheel:
             self.driver.command_speed(setup.sign * self._speed_for(torque_nm, elapsed_s))
         else:
             self.driver.command_torque(torque_nm / setup.torque_scale)
+
+    def _contrary_motion(self) -> str | None:
+        """With the wrong sign, the speed limit and the brake would both speed the wheel up."""
+        setup, start, impulse_nms = self.setup, self._window_start, self._window_nms
+        elapsed_s = self.sample.time_s - start.time_s
+        if elapsed_s < 0.3 + 4 * setup.lag_s:
+            return None
+        self._window_start, self._window_nms = self.sample, 0.0
+        gained_rad_s = self.sample.speed_rad_s - start.speed_rad_s
+        friction_nm = setup.coulomb_nm + setup.viscous_nm_s * abs(start.speed_rad_s)
+        pushed = abs(impulse_nms) / elapsed_s > max(0.25 * setup.max_torque_nm, 4 * friction_nm)
+        moved = abs(gained_rad_s) > 0.01 * setup.max_speed_rad_s
+        if (
+            self.checks_sign
+            and pushed
+            and moved
+            and gained_rad_s * setup.inertia_kg_m2 / impulse_nms < -0.5
+        ):
+            return "its speed goes against its torque; check `sign`"
+        return None
 
     def exchange(self) -> None:
         """Send the newest command and take a reading. Any lasting trouble latches."""
@@ -178,6 +205,7 @@ class RealWheel:
             self.sample, self.oldest_reading_s = sample, max(self.oldest_reading_s, waited_s)
             if self.history is not None:
                 self.history.append(sample)
+            trouble = trouble or self._contrary_motion()
         except DriverError as error:
             trouble = str(error)
         if trouble is not None:
@@ -186,7 +214,11 @@ class RealWheel:
     def brake(self) -> bool:
         """Offer a torque that slows the wheel. Return whether it is as good as stopped."""
         setup, speed = self.setup, self.sample.speed_rad_s
-        horizon_s = 2 * _APPROACH_S + 4 * (self._clock() - self.sample.time_s)
+        horizon_s = 2 * _APPROACH_S + 4 * (setup.lag_s + self._clock() - self.sample.time_s)
         torque_nm = clip(-speed * setup.inertia_kg_m2 / horizon_s, setup.max_torque_nm / 2)
         self._offer = Offer(self._clock(), 0.0, torque_nm)
-        return abs(speed) < 0.005 * setup.max_speed_rad_s
+        self._slowest_rad_s = min(self._slowest_rad_s, abs(speed))
+        coming_rad_s = setup.max_torque_nm * (_APPROACH_S + setup.lag_s) / setup.inertia_kg_m2
+        if abs(speed) > self._slowest_rad_s + coming_rad_s + 0.01 * setup.max_speed_rad_s:
+            self.latched = "braking sped it up; check `sign`"
+        return abs(speed) < 0.005 * setup.max_speed_rad_s or self.latched is not None

@@ -93,12 +93,14 @@ def test_every_numeric_key_can_be_dispersed():
         ('{key="wheels.lag"}', "exactly one of"),
         ('{key="wheels.lag", uniform=[2, 1]}', "lowest value comes first"),
         ('{key="wheels.lag", uniform=["1 kg", "2 kg"]}', "does not convert to s"),
-        ('{key="wheels.lag", uniform=[-2, -1]}', "case 1 is not valid: wheels.lag"),
+        ('{key="wheels.lag", uniform=[-2, -1]}', "never valid: wheels.lag"),
         ('{key="wheels.lag.6", choice=[1]}', "no unit 6"),
         ('{key="control.pole_radius", uniform=[1, 2]}', "gains are designed once"),
         ('{key="faults.1.target", uniform=[1, 2]}', "takes a plain choice"),
         ('{key="faults.1.target", choice=["wheel1", "wheel7"]}', "no wheel7"),
         ('{key="wheels.stiction", relative=true, uniform=[1, 2]}', "no nominal value"),
+        ('{key="faults.1.kind", choice=["dead", "loss"]}', "'loss' needs a value"),
+        ('{key="faults.1.at", choice=[1], when={"faults.1.kind"="daed"}}', "is never 'daed'"),
     ],
 )
 def test_a_bad_dispersion_is_refused_before_anything_is_written(dispersion, message, tmp_path):
@@ -139,7 +141,10 @@ def test_envelopes_are_percentiles_to_a_percent():
         ({}, {"isolated": 4, "passed": 4}),
         ({"faults": []}, {"passed": 4}),
         ({"faults": [fault("wheel1", "loss", 0.01)]}, {"missed": 4, "passed": 4}),
-        ({"faults": [fault("tachometer1", "stuck", at=1)], "dispersions": []}, {"wrong": 4}),
+        (
+            {"faults": [fault("tachometer1", "stuck", at=1)], "dispersions": []},
+            {"wrong": 4, "false_alarms": 4},
+        ),
         ({"faults": [], "wheels.torque_scale": 0.5}, {"false_alarms": 4}),
     ],
 )

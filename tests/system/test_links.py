@@ -3,15 +3,13 @@ import os
 import random
 import signal
 import socket
-import threading
 import tty
-from contextlib import contextmanager
 from select import select
 
 import psutil
 import pytest
 
-from tests.support import await_line, free_udp_port
+from tests.support import await_line, free_udp_port, repeating
 
 SHORT = ("wheel-failure", "--set", "duration=12", "--set", "requirements={}")
 ENDLESS = ("wheel-failure", "--set", "duration=1e6", "--set", "link.peer_timeout=2")
@@ -46,23 +44,6 @@ def test_a_silent_gyro_does_not_freeze_lockstep(polhode):
     assert [found["target"] for found in summary["detections"]] == ["gyro1", "gyro2", "gyro3"]
 
 
-@contextmanager
-def relay(pump):
-    stop = threading.Event()
-
-    def loop():
-        while not stop.is_set():
-            pump()
-
-    thread = threading.Thread(target=loop)
-    thread.start()
-    try:
-        yield
-    finally:
-        stop.set()
-        thread.join()
-
-
 def fly_against_bench(polhode, bench_link, flight_link):
     polhode.json("design", *SHORT, "--out", "table.json")
     flight = polhode.start("fly", *SHORT, "--table", "table.json", *flight_link)
@@ -88,7 +69,7 @@ def test_lockstep_stays_exact_when_the_network_loses_repeats_and_damages_frames(
                     cut = data[:-5] if chance.random() < 0.02 else data
                     middle.sendto(cut, peers[False] if sender == bench else bench)
 
-        with relay(pump):
+        with repeating(pump):
             ports = ("--port", bench[1]), ("--port", middle.getsockname()[1])
             counters = fly_against_bench(polhode, *ports)["link"]["bench"]
     assert min(counters["resent"], counters["repeated"], counters["damaged"]) > 0
@@ -103,7 +84,7 @@ def test_fly_and_bench_meet_over_serial_ports_by_name(polhode):
         for end in select([left, right], [], [], 0.05)[0]:
             os.write(left + right - end, os.read(end, 4096))
 
-    with relay(pump):
+    with repeating(pump):
         ends = (("--link", "serial", "--port", os.ttyname(end)) for end in (left_port, right_port))
         fly_against_bench(polhode, *ends)
     for descriptor in (left, left_port, right, right_port):

@@ -110,6 +110,7 @@ def test_from_a_hidden_wheel_through_its_measured_table_to_a_closed_loop(polhode
         ("fsw", signal.SIGKILL),
         ("hil", signal.SIGTERM),
         ("hil", signal.SIGKILL),
+        ("hil", signal.SIGSTOP),
     ],
 )
 def test_a_wheel_with_no_watchdog_is_switched_off_whoever_dies(polhode, victim, number):
@@ -128,6 +129,17 @@ def test_a_wheel_with_no_watchdog_is_switched_off_whoever_dies(polhode, victim, 
         eventually(lambda: not rotor.driven)
         if victim != "hil":
             assert abs(rotor.speed_rad_s) < 5
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTSTP, signal.SIGQUIT])
+def test_any_key_that_stops_wheel_test_stops_the_wheel(polhode, number):
+    with Server(device("nsp")) as server:
+        limits = "--max-torque=0.05", "--max-speed=150", "--timeout=1", "--arm"
+        process = polhode.start("wheel", "test", *flags("nsp", server.name), *limits)
+        eventually(lambda: server.device.rotors[0].speed_rad_s > 20, 120)
+        process.send_signal(number)
+        assert "the wheel's drive is off" in polhode.finish(process).stderr
+        assert not server.device.rotors[0].driven
 
 
 def test_a_silent_device_does_not_stall_the_loop_and_then_fails_the_run(polhode):

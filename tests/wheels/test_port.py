@@ -1,9 +1,8 @@
 import os
 import socket
-import threading
 import time
 import tty
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, suppress
 from select import select
 
 import pytest
@@ -13,6 +12,7 @@ from hil.drivers.interface import PortError, ReplyError
 from hil.drivers.port import Port
 from hil.drivers.registry import driver_class
 from hil.standins.rotor import RotorSettings
+from tests.support import repeating
 from tests.wheels.support import LIMITS, OPTIONS, device, on_a_pty
 
 
@@ -24,23 +24,6 @@ def pty():
     for descriptor in (far, near):
         with suppress(OSError):
             os.close(descriptor)
-
-
-@contextmanager
-def repeating(work):
-    stop = threading.Event()
-
-    def loop():
-        while not stop.is_set():
-            work()
-
-    thread = threading.Thread(target=loop)
-    thread.start()
-    try:
-        yield
-    finally:
-        stop.set()
-        thread.join()
 
 
 def test_a_second_user_of_the_port_is_told_so(pty):

@@ -97,10 +97,35 @@ def test_torque_and_speed_limits_hold_on_a_device_that_has_none(torque_nm, direc
     assert desk.wheel.latched is None
 
 
-def test_a_wrong_sign_defeats_the_speed_limit_and_so_latches():
+def test_the_speed_limit_holds_through_a_long_lag():
+    desk = Desk(rotor=RotorSettings(lag_s=0.2), lag_s=0.2, max_speed_rad_s=40.0)
+    desk.wheel.arm()
+    assert 38 < desk.drive(0.05, 6).max() < 40
+
+
+def test_a_wrong_sign_latches_long_before_the_speed_limit():
     desk = Desk(rotor=RotorSettings(sign=-1))
     desk.wheel.arm()
-    desk.drive(0.05, 2.5)
+    desk.drive(0.05, 0.7)
+    assert "check `sign`" in desk.wheel.latched
+    assert abs(desk.wheel.sample.speed_rad_s) < 35
+
+
+def test_a_brake_that_speeds_the_wheel_up_gives_up():
+    desk = Desk(rotor=RotorSettings(sign=-1, initial_speed_rad_s=3.0))
+    desk.wheel.checks_sign = False
+    desk.wheel.arm()
+    while not desk.wheel.brake():
+        desk.wheel.exchange()
+        desk.wire.wait(0.02)
+    assert "braking sped it up" in desk.wheel.latched
+    assert desk.rotor.speed_rad_s < 15
+
+
+def test_overspeed_latches():
+    desk = Desk(inertia_kg_m2=1.0, rotor=RotorSettings(inertia_kg_m2=1e-4, lag_s=0.1))
+    desk.wheel.arm()
+    desk.drive(0.05, 1)
     assert "over its limit" in desk.wheel.latched
 
 
@@ -241,4 +266,5 @@ def test_the_fit_recovers_a_hidden_wheel_from_a_noisy_trace(seed, lag_s, delay_s
     assert fit.inertia_kg_m2 == pytest.approx(inertia, rel=0.005)
     assert (fit.coulomb_nm, fit.viscous_nm_s) == pytest.approx((coulomb, viscous), rel=0.1)
     assert (fit.lag_s, fit.delay_s) == pytest.approx((lag_s, 0.004 * delay_steps), abs=0.003)
+    assert abs(fit.coulomb_nm - coulomb) < 5 * fit.doubts[1] < coulomb
     assert fit.noise_rad_s == pytest.approx(0.05, rel=0.1)
