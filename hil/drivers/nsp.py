@@ -7,7 +7,16 @@ from collections import deque
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
-from hil.drivers.interface import Driver, DriverError, Identity, Limits, Option, Reading, ReplyError
+from hil.drivers.interface import (
+    Driver,
+    DriverError,
+    Identity,
+    Limits,
+    Option,
+    Reading,
+    ReplyError,
+    persistently,
+)
 from hil.drivers.nsp_codec import (
     IDLE_MODE,
     INIT,
