@@ -42,6 +42,9 @@ class Event(IntEnum):
     CMG_EXCLUDED = 21
     GIMBALS_SINGULAR = 22
     GIMBALS_CROSSING = 23
+    CLUSTER_FULL = 24
+    CANNOT_HOLD = 25
+    ROTOR_RESTORED = 26
 
 
 class Meaning(NamedTuple):
@@ -78,6 +81,9 @@ MEANINGS = {
     Event.GIMBALS_CROSSING: Meaning(
         "warning", "the gimbals are trapped, and are crossing to where det(AA') is {0:.2f}"
     ),
+    Event.CLUSTER_FULL: Meaning("warning", "the CMGs are nearly full, at {0:.3g} N m s"),
+    Event.CANNOT_HOLD: Meaning("warning", "no gimbal angles would hold the craft still here"),
+    Event.ROTOR_RESTORED: Meaning("info", "{part} is turning again, and back in use"),
     Event.GIMBALS_SINGULAR: Meaning(
         "warning", "the gimbals are singular: next to no torque about ({0:.3f}, {1:.3f}, {2:.3f})"
     ),

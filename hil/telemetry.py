@@ -43,7 +43,8 @@ class BenchRow(Record):
         PerCmg, Note("rad/s", "rate due to injected faults", "gimbal{}_fault_rad_s")
     ]
     cluster_singularity: Annotated[
-        float, Note("", "det(AA') of the unit torque axes", "singularity")
+        float,
+        Note("", "det(AA'), with stuck gimbals left out and slow rotors scaled", "singularity"),
     ]
     cluster_momentum: Annotated[float, Note("N m s", "size of the rotors' sum", "momentum_nms")]
     cluster_torque_error: Annotated[

@@ -34,6 +34,8 @@ class Phase(IntEnum):
 class Escape(Record):
     phase: int
     blocked_s: float
+    failures: int  # searches in a row that found nothing
+    goal_miss: float
     error_rad: float  # when the wait began
     starts: int
     best_score: float
@@ -96,7 +98,7 @@ def _try_start(
     measure = max(determinant(escape.spread), 0.0)
     score = math.sqrt(measure) - 10.0 * miss - 0.003 * travel_s
     if score > escape.best_score:
-        escape.best_score, escape.goal_measure = score, measure
+        escape.best_score, escape.goal_measure, escape.goal_miss = score, measure, miss
         escape.time_left_s = 2.0 * travel_s + 3.0
         for index in range(model.cmg_count):
             escape.goal_rad[index] = escape.trial_rad[index]
@@ -118,7 +120,7 @@ def plan_escape(
         if escape.blocked_s == 0.0:
             escape.error_rad = error_rad
         escape.blocked_s = max(escape.blocked_s + model.period_s * (1.0 if blocked else -0.25), 0.0)
-        if escape.blocked_s > _PATIENCE_S:
+        if escape.blocked_s > _PATIENCE_S * (1 << min(escape.failures, 4)):
             escape.blocked_s = 0.0
             if error_rad > 0.95 * escape.error_rad:
                 escape.phase, escape.starts, escape.best_score = Phase.SEARCHING.value, 0, -math.inf
@@ -127,10 +129,13 @@ def plan_escape(
         _try_start(model, health, tracks, escape, wanted)
         if escape.starts == _STARTS:
             # No angles hold the craft still if it has more momentum than the cluster can take.
-            found = escape.best_score > -0.5
+            found = escape.goal_miss < 0.01 and escape.goal_measure > 0.002
             escape.phase = Phase.CROSSING.value if found else Phase.WATCHING.value
             if found:
                 log_event(log, Event.GIMBALS_CROSSING.value, NO_PART, escape.goal_measure)
+            elif escape.failures == 0:
+                log_event(log, Event.CANNOT_HOLD.value, NO_PART, 0.0)
+            escape.failures = 0 if found else escape.failures + 1
     return bool(escape.phase == Phase.CROSSING)
 
 

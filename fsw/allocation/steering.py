@@ -19,7 +19,7 @@ from fsw.allocation.cluster import (
 )
 from fsw.allocation.escape import Escape
 from fsw.diagnosis.health import Health, flagged
-from fsw.events import Event, EventLog, log_values
+from fsw.events import Event, EventLog, log_event, log_values
 from fsw.kernel import kernel
 from fsw.maths.bounded import solve_bounded
 from fsw.maths.matrices import diagonalise, row_of
@@ -39,6 +39,7 @@ class Steering(Record):
     missing_per_s: float  # the torque last left out, over a rotor's momentum
     singular: bool
     blocked: bool
+    full: bool
     disabled: bool
     usable: int
     escape: Escape
@@ -60,7 +61,7 @@ def survey(
     for index in range(model.cmg_count):
         cmg, track, column = model.cmgs[index], tracks.cmgs[index], cluster.columns[index]
         ahead_rad = steering.actual_rad_s[index] * (1.5 * model.period_s + cmg.lag.time_s)
-        spin, across = cmg_axes(cmg, track.angle_rad + ahead_rad)
+        spin, across = cmg_axes(cmg, track.angle_rad + clip(ahead_rad, -0.1, 0.1))
         share = cmg.rotor_inertia_kg_m2 * track.rotor_speed_rad_s / model.cmg_momentum_nms
         column.strength = share * steerable(health, index)
         store(column.spin_axis_body, spin)
@@ -84,6 +85,23 @@ def survey(
         event = Event.AXIS_LOST if disabled else Event.GIMBALS_SINGULAR
         log_values(log, event.value, NO_PART, scale(-1.0 if max(axis) < -min(axis) else 1.0, axis))
     steering.singular, steering.disabled, steering.usable = singular, disabled, usable
+
+
+@kernel
+def watch_momentum(
+    model: Model, tracks: CmgTracks, steering: Steering, log: EventLog, stored_body_nms: Vec3
+) -> None:
+    """Report a cluster that holds nearly all it could in that direction."""
+    held_nms, reach = norm(stored_body_nms), 0.0
+    for index in range(model.cmg_count):
+        cmg = model.cmgs[index]
+        gimbal_axis = cross(vector(cmg.spin_axis_body), vector(cmg.across_axis_body))
+        rotor_nms = cmg.rotor_inertia_kg_m2 * abs(tracks.cmgs[index].rotor_speed_rad_s)
+        reach += rotor_nms * norm(cross(gimbal_axis, stored_body_nms))
+    full = held_nms * held_nms > (0.7 if steering.full else 0.92) * reach
+    if full and not steering.full:
+        log_event(log, Event.CLUSTER_FULL.value, NO_PART, held_nms)
+    steering.full = full
 
 
 @kernel

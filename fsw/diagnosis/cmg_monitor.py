@@ -134,7 +134,8 @@ def _judge_gimbal(
     patience_s = settings.persistence * settings.period_s - 1e-9
     watch.gimbal_odd_s = watch.gimbal_odd_s + elapsed_s if watch.exceedance > 1.0 else 0.0
     if watch.gimbal_odd_s >= patience_s:
-        _isolate(health, log, Event.GIMBAL_ISOLATED.value, part, watch.balance_rad / _MEMORY_S)
+        fault_rad_s = (state.estimate[EFFECTIVENESS] - 1.0) * track.mean_rate_rad_s
+        _isolate(health, log, Event.GIMBAL_ISOLATED.value, part, fault_rad_s + state.estimate[BIAS])
 
     effectiveness = clip(state.estimate[EFFECTIVENESS], 0.0, 1.5)
     health.gimbal_effectiveness[index] = effectiveness
@@ -188,4 +189,11 @@ def monitor_cmgs(
             _isolate(health, log, Event.ROTOR_ISOLATED.value, FIRST_ROTOR + index, share)
             if abs(share) < settings.exclude_below:
                 _exclude(health, log, FIRST_ROTOR + index, share)
+        # Unlike a stuck gimbal, a rotor can be seen to recover without being used.
+        if (
+            flagged(health.excluded, FIRST_ROTOR + index)
+            and abs(share) > 2 * settings.exclude_below
+        ):
+            health.excluded ^= 1 << (FIRST_ROTOR + index)
+            log_event(log, Event.ROTOR_RESTORED.value, FIRST_ROTOR + index, share)
     monitor.started = True

@@ -133,8 +133,8 @@ def _allocate_to_cmgs(flight: Flight, demand: Vec3) -> Vec3:
         health, cluster, steering = flight.health, flight.cluster, flight.steering
         wanted = steer(model, health, tracks, cluster, steering, demand, time_s)
         momentum = total_momentum(model, flight.tracks, vector(flight.navigation.rate_body_rad_s))
-        blocked = steering.blocked and not steering.disabled
-        if plan_escape(
+        blocked = steering.blocked
+        if not steering.disabled and plan_escape(
             model, health, tracks, steering.escape, flight.log, blocked, flight.error_rad, momentum
         ):
             cross_over(model, health, tracks, steering.escape, steering.actual_rad_s)

@@ -3,7 +3,7 @@
 import math
 
 from fsw.allocation.authority import update_authority
-from fsw.allocation.steering import survey
+from fsw.allocation.steering import survey, watch_momentum
 from fsw.allocation.wheels import watch_speeds
 from fsw.diagnosis.body_sliding_mode import observe_body
 from fsw.diagnosis.cmg_monitor import monitor_cmgs
@@ -49,6 +49,8 @@ def _follow_cmgs(flight: Flight, sensors: SensorFrame, ticks: int) -> None:
         )
     sum_cluster(model, tracks, flight.tracks, elapsed_s)
     survey(model, flight.health, tracks, flight.cluster, flight.steering, flight.log)
+    stored = vector(flight.tracks.momentum_body_nms)
+    watch_momentum(model, tracks, flight.steering, flight.log, stored)
 
 
 @kernel

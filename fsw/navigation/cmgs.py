@@ -23,6 +23,7 @@ class CmgTrack(Record):
     reading_rad: float
     previous_rad: float  # the reading before
     angle_rad: float  # the reading, or an estimator's better figure
+    smoothed_rad_s: float
     rotor_speed_rad_s: float
     rotor_acceleration_rad_s2: float
 
@@ -53,7 +54,7 @@ def track_cmgs(model: Model, tracks: CmgTracks, sensors: SensorFrame, ticks: int
         echo_rad = echo_rad if math.isfinite(echo_rad) else track.echo_rad
         if not tracks.started:
             track.echo_rad = echo_rad
-            track.rotor_speed_rad_s = speed_rad_s if math.isfinite(speed_rad_s) else cmg.speed_rad_s
+            track.smoothed_rad_s = speed_rad_s if math.isfinite(speed_rad_s) else cmg.speed_rad_s
         track.asked_rad, track.echo_rad = echo_rad - track.echo_rad, echo_rad
         released_rad = follow_lag(model, cmg.lag, track.lag, track.asked_rad / elapsed_s, ticks)
         track.travel_rad = track.asked_rad + released_rad
@@ -65,9 +66,12 @@ def track_cmgs(model: Model, tracks: CmgTracks, sensors: SensorFrame, ticks: int
             angle_rad if math.isfinite(angle_rad) else track.angle_rad + track.travel_rad
         )
         track.angle_rad = track.reading_rad
-        gap_rad_s = speed_rad_s - track.rotor_speed_rad_s if math.isfinite(speed_rad_s) else 0.0
+        gap_rad_s = speed_rad_s - track.smoothed_rad_s if math.isfinite(speed_rad_s) else 0.0
         track.rotor_acceleration_rad_s2 = gap_rad_s / (_ROTOR_SMOOTHING_S + elapsed_s)
-        track.rotor_speed_rad_s += track.rotor_acceleration_rad_s2 * elapsed_s
+        track.smoothed_rad_s += track.rotor_acceleration_rad_s2 * elapsed_s
+        # The rotor's loop holds its speed better than a tachometer reads it.
+        off_speed = abs(track.smoothed_rad_s - cmg.speed_rad_s) > cmg.speed_doubt_rad_s
+        track.rotor_speed_rad_s = track.smoothed_rad_s if off_speed else cmg.speed_rad_s
     tracks.started = True
 
 

@@ -187,7 +187,7 @@ def _evidence(drawing: _Drawing) -> Iterator[tuple[str, str, str]]:
     singularity = drawing.single("bench", "singularity")
     yield (
         "Singularity measure",
-        "Of all the gimbals; zero is singular.",
+        "Of the units that work; zero is singular.",
         plot(singularity, "det(AA')", rangemode="tozero"),
     )
     if not scenario["open_loop"]:

@@ -30,8 +30,8 @@ def story(summary: dict[str, Any]) -> str:
             sentences.append(f"{text} was isolated in {amount(fault['isolation_time_s'], 's')}.")
         elif target == "link":
             sentences.append(f"{text} was injected.")
-        elif named.get(target, math.inf) <= start_s:
-            sentences.append(f"{text} struck a part already isolated.")
+        elif target in named and named[target] <= (fault["cleared_s"] or math.inf):
+            sentences.append(f"{text} is on a part isolated for another.")
         else:
             sentences.append(f"{text} was not isolated.")
     if len(summary["faults"]) > 6:
@@ -47,6 +47,8 @@ def story(summary: dict[str, Any]) -> str:
         sentences.append(f"The actuators that are left give no torque about ({direction}).")
     if full := summary["full_wheels"]:
         sentences.append(f"The speed limit was reached by {', '.join(full)}.")
+    if summary.get("cluster_full"):
+        sentences.append("The CMGs reached the limit of the momentum that they can hold.")
     settled_s = summary["settling_time_s"]
     if settled_s is not None:
         since = f"settled at {amount(settled_s, 's')}" if settled_s else "held throughout"

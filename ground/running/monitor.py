@@ -31,13 +31,18 @@ class Monitor:
         self.sink = sink
         self.faults: list[dict[str, Any]] = []
         self._lost_axes: list[list[float]] = []
+        self._cluster_full = False
         self._full_wheels: set[str] = set()
         self._period_s = period_s
         self._announce = announce
 
     def findings(self) -> dict[str, Any]:
         """What only the flight side's events tell."""
-        return {"full_wheels": sorted(self._full_wheels), "lost_axes": self._lost_axes}
+        lists: dict[str, Any] = {
+            "full_wheels": sorted(self._full_wheels),
+            "lost_axes": self._lost_axes,
+        }
+        return lists | {"cluster_full": self._cluster_full}
 
     def event(self, tick: int, code: int, part: int, values: list[float]) -> None:
         label = _LABELS[code](int(values[0])).name.lower() if code in _LABELS else ""
@@ -50,6 +55,8 @@ class Monitor:
             next(active, {})["cleared_s"] = event["time_s"]
         elif code == Event.AXIS_LOST:
             self._lost_axes = [values]
+        elif code in (Event.CLUSTER_FULL, Event.CANNOT_HOLD):
+            self._cluster_full = True
         elif code == Event.WHEEL_FULL:
             self._full_wheels.add(str(event["target"]))
         if self.sink is not None:

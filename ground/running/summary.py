@@ -109,6 +109,7 @@ def summarise(scenario: Scenario, outcome: dict[str, Any], faults: list[dict[str
         "excluded": excluded,
         "lost_axes": (excluded and lost_axes(scenario, excluded)) or outcome.get("lost_axes", []),
         "full_wheels": outcome.get("full_wheels", []),
+        "cluster_full": outcome.get("cluster_full", False),
         "digest": outcome.get("digest"),
         "timing": _NO_TIMING
         | outcome.get("timing", {})

@@ -50,6 +50,7 @@ class Cmg(Record):
     command_rad_s: float
     travel_rad: float  # integral of the command
     healthy_rad_s: float  # the rate with no fault
+    stuck: bool
     spin_now_body: Stored3
 
 
@@ -105,7 +106,8 @@ def _observe(body: Body, cmgs: Cmgs) -> None:
         cmg = cmgs.units[index]
         spin = vector(cmg.spin_now_body)
         cmg.speed_rad_s = cmg.momentum_nms / cmg.rotor_inertia_kg_m2 - dot(spin, rate)
-        add_outer(spread, 1.0, cross(vector(cmg.gimbal_axis_body), spin))
+        strength = 0.0 if cmg.stuck else cmg.momentum_nms / cmg.nominal_nms
+        add_outer(spread, strength * strength, cross(vector(cmg.gimbal_axis_body), spin))
     cmgs.singularity = determinant(spread)
 
 
@@ -134,7 +136,7 @@ def _move(body: Body, cmgs: Cmgs, faults: Faults, elapsed_s: float) -> None:
         gimbal, rotor = faults.effects[FIRST_GIMBAL + index], faults.effects[FIRST_ROTOR + index]
         healthy = cmg.rate_scale * cmg.command_rad_s
         goal = gimbal.powered * (gimbal.factor * healthy + gimbal.offset)
-        left = _left(cmg.lag_s, elapsed_s)
+        left, cmg.stuck = _left(cmg.lag_s, elapsed_s), gimbal.powered == 0.0
         cmg.angle_rad += goal * elapsed_s + (cmg.rate_rad_s - goal) * cmg.lag_s * (1.0 - left)
         cmg.rate_rad_s = goal + (cmg.rate_rad_s - goal) * left
         cmg.healthy_rad_s = healthy + (cmg.healthy_rad_s - healthy) * left

@@ -106,6 +106,21 @@ def test_a_slow_rotor_is_named_and_fed_into_the_jacobian():
     assert run.columns("bench", "torque_error")[6000:].max() < 2e-4
 
 
+def test_a_healthy_rotors_tachometer_noise_does_not_reach_the_pointing():
+    assert cmg({"sensors.tachometer.noise": 5}, faults=[])["steady_error_deg"] < 0.02
+
+
+def test_a_rotor_that_turns_again_is_put_back_in_use():
+    run = cmg(faults=[fault("rotor1", "dead", at=3, until=40)])
+    assert (run["excluded"], run["passed"]) == ([], True)
+    assert run.times_of("cmg_excluded")[0] < 40 < run.times_of("rotor_restored")[0]
+
+
+def test_a_full_cluster_is_reported_and_a_slew_does_not_fill_it():
+    assert cmg({"environment.torque": [0, 0, 0.1]}, faults=[], duration=60)["cluster_full"]
+    assert not cmg()["cluster_full"]
+
+
 def test_with_two_of_four_gimbals_stuck_the_axis_is_named_and_the_mode_is_safe():
     run = cmg(faults=[fault(f"gimbal{number}", "dead", at=0) for number in (1, 3)], duration=30)
     assert (run["mode"], run["excluded"], len(run["lost_axes"])) == (
@@ -113,6 +128,8 @@ def test_with_two_of_four_gimbals_stuck_the_axis_is_named_and_the_mode_is_safe()
         ["gimbal1", "gimbal3"],
         1,
     )
+    assert run["least_singularity"] == pytest.approx(0, abs=1e-12)
+    assert run.times_of("gimbals_crossing") == []
 
 
 @pytest.mark.parametrize("method", ["braking", "tracking-pd"])

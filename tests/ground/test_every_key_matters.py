@@ -109,7 +109,7 @@ CHANGES |= {
 CHANGES |= {
     "cmgs.pyramid": 0.8,
     "cmgs.gimbal_axes": [[0.5, 0, 0.9], *AXES[1:]],
-    "cmgs.spin_axes": [[0, -1, 0], *CMGS["spin_axes"][1:]],
+    "cmgs.spin_axes": [[0.02, -1, 0], *CMGS["spin_axes"][1:]],
     "cmgs.rotor_speed": 400,
     "cmgs.rate_scale": 0.97,
     "model.cmgs.lag": 0.03,
