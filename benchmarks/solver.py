@@ -7,7 +7,7 @@ from typing import Any
 
 from benchmarks.enumeration import Workspace, enumerate_patterns
 from benchmarks.support import Result
-from fsw.executive.state import new_flight
+from fsw.executive.assembly import new_flight
 from fsw.executive.table import Table
 from fsw.kernel import kernel
 from fsw.maths.bounded import BoundedProblem, solve_bounded
@@ -43,7 +43,7 @@ def measure(quick: bool) -> Iterator[Result]:
     bench, problems = bench_for(scenario), new_array(BoundedProblem, scenario.ticks // _EVERY)
     rows: Any = [new_array(row, 1) for row in CHANNELS.values()]
     for number in range(len(problems)):
-        run_fused(block(flight), block(bench), True, _EVERY, *rows)
+        run_fused(block(flight), block(bench), _EVERY, *rows)
         problems[number] = flight.cluster.problem
 
     def cost_us(work: Any) -> float:

@@ -7,7 +7,7 @@ from typing import Any
 
 from benchmarks import basilisk
 from benchmarks.support import Result
-from fsw.executive.state import new_flight
+from fsw.executive.assembly import new_flight
 from fsw.executive.table import Table
 from fsw.records import block, build, new_array
 from ground.design.table import design_table
@@ -34,7 +34,7 @@ def _step_us(scenario: Scenario, table: Table) -> float:
     flight, bench = new_flight(table), bench_for(scenario)
     rows: Any = [new_array(row, 1) for row in CHANNELS.values()]
     started_s = time.process_time()
-    run_fused(block(flight), block(bench), None, 0, *rows)
+    run_fused(block(flight), block(bench), 0, *rows)
     spent_s = time.process_time() - started_s
     if not bench.finished or outcome(bench)["final_error_deg"] > 0.01:
         raise RuntimeError("the slew did not finish")

@@ -5,7 +5,7 @@ from typing import Annotated, Any, NamedTuple
 
 from fsw.kernel import kernel
 from fsw.maths.vectors import Vec3, store
-from fsw.parts import NO_PART, PART_NAMES
+from fsw.parts import NO_PART, PART_NAMES, either
 from fsw.records import Record, Stored3
 
 LOG_CAPACITY = 256
@@ -45,6 +45,16 @@ class Event(IntEnum):
     CLUSTER_FULL = 24
     CANNOT_HOLD = 25
     ROTOR_RESTORED = 26
+    GYRO_ISOLATED = 27
+    TRACKER_ISOLATED = 28
+    DIRECTION_ISOLATED = 29
+    TACHOMETER_ISOLATED = 30
+    SENSOR_STUCK = 31
+    SENSOR_NOISY = 32
+    SENSOR_EXCLUDED = 33
+    FAULT_NARROWED = 34
+    DUMP_STARTED = 35
+    DUMP_ENDED = 36
 
 
 class Meaning(NamedTuple):
@@ -84,6 +94,16 @@ MEANINGS = {
     Event.CLUSTER_FULL: Meaning("warning", "the CMGs are nearly full, at {0:.3g} N m s"),
     Event.CANNOT_HOLD: Meaning("warning", "no gimbal angles would hold the craft still here"),
     Event.ROTOR_RESTORED: Meaning("info", "{part} is turning again, and back in use"),
+    Event.GYRO_ISOLATED: Meaning("fault", "{part} isolated: it is off by {0:.3g} rad/s"),
+    Event.TRACKER_ISOLATED: Meaning("fault", "{part} isolated: it is off by {0:.3g} rad"),
+    Event.DIRECTION_ISOLATED: Meaning("fault", "{part} isolated: it is off by {0:.3g}"),
+    Event.TACHOMETER_ISOLATED: Meaning("fault", "{part} isolated: it is off by {0:.3g} rad/s"),
+    Event.SENSOR_STUCK: Meaning("fault", "{part} is stuck: it repeats one reading"),
+    Event.SENSOR_NOISY: Meaning("fault", "{part} isolated: it has turned noisy"),
+    Event.SENSOR_EXCLUDED: Meaning("fault", "{part} excluded"),
+    Event.FAULT_NARROWED: Meaning("fault", "{label} is faulty, and nothing yet tells which"),
+    Event.DUMP_STARTED: Meaning("info", "dumping momentum, from {0:.3g} N m s"),
+    Event.DUMP_ENDED: Meaning("info", "momentum is down to {0:.3g} N m s"),
     Event.GIMBALS_SINGULAR: Meaning(
         "warning", "the gimbals are singular: next to no torque about ({0:.3f}, {1:.3f}, {2:.3f})"
     ),
@@ -138,6 +158,8 @@ class LogReader:
 def describe(event: int, part: int, values: list[float], label: str) -> dict[str, Any]:
     """An event as users read it. `label` names the mode or fault kind that `values[0]` codes."""
     name = None if part == NO_PART else PART_NAMES[part]
+    if event == Event.FAULT_NARROWED:
+        label = either([PART_NAMES[int(other)] for other in (part, *values) if other != NO_PART])
     severity, text = MEANINGS[Event(event)]
     return {
         "event": Event(event).name.lower(),

@@ -14,29 +14,30 @@ from fsw.cache import cache_folder
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGES = Path(__file__).parent.parent
-_IMPORT = re.compile(r"^(?:from|import) ([\w.]+)", re.MULTILINE)
+_CACHED = ("fsw.", "hil.")
+_IMPORT = re.compile(rb"^(?:from|import) ([\w.]+)", re.MULTILINE)
 
 
 @functools.cache
-def kernel_sources(package: str) -> tuple[Path, ...]:
-    """The files whose content can end up in the machine code of a package's kernels."""
-    files = (file for name in {"fsw", package} for file in (_PACKAGES / name).rglob("*.py"))
-    texts = {file: file.read_text(encoding="utf-8") for file in files}
-    sources = [file for file, text in texts.items() if "\n@kernel" in text]
-    for source in sources:  # grows, until it holds everything that those files import
-        for module in _IMPORT.findall(texts[source]):
-            file = _PACKAGES / f"{module.replace('.', '/')}.py"
-            if file in texts and file not in sources:
-                sources.append(file)
-    return tuple(sorted(sources))
+def _source(module: str) -> bytes:
+    """Empty for a module that is not one of our files."""
+    file = _PACKAGES / f"{module.replace('.', '/')}.py"
+    return file.read_bytes() if module.startswith(_CACHED) and file.is_file() else b""
 
 
 @functools.cache
-def kernel_digest(package: str) -> str:
+def kernel_sources(module: str) -> frozenset[str]:
+    """The modules whose content can end up in the machine code of this one's kernels."""
+    imported = (name.decode() for name in _IMPORT.findall(_source(module)))
+    return frozenset({module}).union(*(kernel_sources(name) for name in imported if _source(name)))
+
+
+@functools.cache
+def kernel_digest(*modules: str) -> str:
     # Numba notices a change only in the file that defines a function, not in its callees' files.
     digest = hashlib.sha256(numba.__version__.encode())
-    for file in kernel_sources(package):
-        digest.update(file.read_bytes())
+    for name in sorted(frozenset().union(*map(kernel_sources, modules))):
+        digest.update(_source(name))
     return digest.hexdigest()[:16]
 
 
@@ -46,12 +47,12 @@ def kernel(function: Function) -> Function:
     Without fastmath, results are the same wherever the kernel is inlined. Without Numba's runtime,
     code that would allocate does not compile. Inlining everything halves the cost of a tick.
     """
-    package = function.__module__.partition(".")[0]
-    cached = package in ("fsw", "hil")
+    module = function.__module__
+    cached = module.startswith(_CACHED)
     config: Any = numba.config
     users_folder = config.CACHE_DIR
     if cached:
-        config.CACHE_DIR = str(cache_folder() / "kernels" / f"{package}-{kernel_digest(package)}")
+        config.CACHE_DIR = str(cache_folder() / "kernels" / f"{module}-{kernel_digest(module)}")
     options: dict[str, Any] = {
         "_nrt": False,
         "no_cfunc_wrapper": True,
@@ -70,11 +71,8 @@ def ready(function: Function, *arguments: Any) -> Function:
     return cast(Function, dispatcher.compile(tuple(map(dispatcher.typeof_pyval, arguments))))
 
 
-def is_compiled(function: Callable[..., Any], with_cmgs: bool | None) -> bool:
-    """Whether calling this kernel for this kind of craft will be quick: in memory, or on disk."""
-    dispatcher: Any = function
-    if not hasattr(dispatcher, "signatures"):
-        return True  # compiling is switched off
-    stored = (key[0] for key in dispatcher._cache._cache_file._load_index())
-    kind = dispatcher.typeof_pyval(with_cmgs)
-    return any(kind in signature for signature in (*dispatcher.signatures, *stored))
+def is_compiled(*functions: Any) -> bool:
+    """Whether calling these kernels will be quick: they are in memory, or on disk."""
+    return all(
+        function.signatures or function._cache._cache_file._load_index() for function in functions
+    )

@@ -3,7 +3,8 @@
 from typing import Annotated
 
 from fsw.kernel import kernel
-from fsw.records import MAX_CMGS, MAX_WHEELS, Record, Stored3, Stored3x3
+from fsw.navigation.orbit import Sky
+from fsw.records import MAX_CMGS, MAX_WHEELS, Integers, Record, Stored3, Stored3x3
 
 # Stands for a limit that the scenario leaves out. Unlike infinity it survives a product with zero.
 UNLIMITED = 1e12
@@ -39,6 +40,8 @@ class WheelModel(Record):
     viscous_nm_s: float
     speed_sigma_rad_s: float
     speed_doubt_rad_s: float  # how far from zero a reading must be for its sign to be sure
+    speed_repeats: int  # the same reading this many times in a row means that it is stuck
+    momentum_sigma_nms: float
 
 
 class Model(Record):
@@ -52,7 +55,14 @@ class Model(Record):
     cmg_momentum_nms: float  # of one rotor, on average
     cmgs: Annotated[list[CmgModel], MAX_CMGS]
     gyro_sigma_rad_s: Stored3
-    tracker_sigma_rad: Stored3
+    gyro_repeats: int
+    attitude_sigma_rad: Stored3  # of the tracker, or of a direction sensor
+    attitude_repeats: int
+    direction_count: int
+    landmarks: Annotated[Integers, 2]
+    twin_gap: float  # the most that two sound readings of one direction differ by
+    sky: Sky
+    can_dump: bool
     # Bounds on the model's error, as fractions.
     inertia_error: float
     torque_error: float

@@ -1,8 +1,9 @@
 """One numbering of the parts that can fail, shared by faults, events and status words."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from fsw.records import MAX_CMGS, MAX_WHEELS
+from fsw.records import DIRECTIONS, MAX_CMGS, MAX_WHEELS
 
 FIRST_WHEEL = 0
 FIRST_TACHOMETER = FIRST_WHEEL + MAX_WHEELS
@@ -11,40 +12,92 @@ TRACKER = FIRST_GYRO + 3
 LINK = TRACKER + 1
 FIRST_GIMBAL = LINK + 1
 FIRST_ROTOR = FIRST_GIMBAL + MAX_CMGS
+FIRST_DIRECTION = FIRST_ROTOR + MAX_CMGS
+WHOLE_GYRO = FIRST_DIRECTION + DIRECTIONS  # a target for faults; the flight side names axes
 NO_PART = -1
 
+WHEEL_BITS = (1 << MAX_WHEELS) - 1
+GYRO_BITS = 0b111 << FIRST_GYRO
+TRACKER_BIT = 1 << TRACKER
+DIRECTION_BITS = 0b1111 << FIRST_DIRECTION
+
+
+def _numbered(kind: str, count: int) -> list[str]:
+    return [f"{kind}{number}" for number in range(1, count + 1)]
+
+
 PART_NAMES = (
-    *(f"wheel{number}" for number in range(1, MAX_WHEELS + 1)),
-    *(f"tachometer{number}" for number in range(1, MAX_WHEELS + 1)),
-    *(f"gyro{number}" for number in (1, 2, 3)),
+    *_numbered("wheel", MAX_WHEELS),
+    *_numbered("tachometer", MAX_WHEELS),
+    *_numbered("gyro", 3),
     "tracker",
     "link",
-    *(f"gimbal{number}" for number in range(1, MAX_CMGS + 1)),
-    *(f"rotor{number}" for number in range(1, MAX_CMGS + 1)),
+    *_numbered("gimbal", MAX_CMGS),
+    *_numbered("rotor", MAX_CMGS),
+    *_numbered("direction", DIRECTIONS),
+    "gyro",
 )
 PART_COUNT = len(PART_NAMES)
 ACTUATORS = ("wheel", "gimbal", "rotor")
 
-# Passed to the ticks as True or None. Numba leaves out the branches that None cannot take, so a
-# wheel craft compiles and runs no CMG code.
-WithCmgs = bool | None
+
+def split_name(name: str) -> tuple[str, int | None]:
+    """A part's kind, and its number from 1 if it has one."""
+    kind = name.rstrip("0123456789")
+    return kind, int(name[len(kind) :]) if kind != name else None
+
+
+def names_in(word: int) -> list[str]:
+    return [name for part, name in enumerate(PART_NAMES) if (word >> part) & 1]
+
+
+def either(names: Sequence[str]) -> str:
+    """Such as "wheel 2 or 3", or "wheel2 or tachometer2"."""
+    kinds, numbers = zip(*map(split_name, names), strict=True)
+    if len(set(kinds)) > 1 or len(names) == 1:
+        return " or ".join(names)
+    return f"{kinds[0]} {' or '.join(map(str, numbers))}"
 
 
 class Counts(NamedTuple):
-    """How many of each actuator a craft has."""
+    """How many of each thing a craft has. Frames and channels carry only those."""
 
     wheels: int
     cmgs: int = 0
+    directions: int = 0
+    dumpers: int = 0  # one for each body axis
+    # Detectors, which only the flight side's telemetry shows.
+    has_sensor_monitor: bool = False
+    has_geometric: bool = False
+    has_bank: bool = False
 
     def of(self, name: str) -> int | None:
-        """How many there are of the part that a name begins with; None if it is not numbered so."""
-        if name.startswith(("wheel", "tachometer")):
-            return self.wheels
-        return self.cmgs if name.startswith(("gimbal", "rotor")) else None
+        """How many there are of what a name begins with; None if every craft has the same."""
+        for beginnings, count in (
+            (("wheel", "tachometer"), self.wheels),
+            (("gimbal", "rotor"), self.cmgs),
+            (("cluster", "demand_body"), 3 * bool(self.cmgs)),
+            (("direction",), self.directions),
+            (("dump",), self.dumpers),
+            (("monitor",), 3 * self.has_sensor_monitor),
+            (("residual",), 16 * self.has_geometric),
+            (("geometric",), self.wheels * self.has_geometric),
+            (("bank",), self.wheels * self.has_bank),
+        ):
+            if name.startswith(beginnings):
+                return count
+        return None
+
+    def fits(self, part: str) -> bool:
+        count, (_, number) = self.of(part), split_name(part)
+        if part == "tracker":
+            return not self.directions
+        return count is None or (number or 1) <= count
 
     @property
-    def with_cmgs(self) -> WithCmgs:
-        return True if self.cmgs else None
+    def hardware(self) -> dict[str, int]:
+        pairs = zip(self._fields, self, strict=True)
+        return {name: count for name, count in pairs if count and not name.startswith("has_")}
 
     def __str__(self) -> str:
         return f"{self.cmgs} CMGs" if self.cmgs else f"{self.wheels} wheels"

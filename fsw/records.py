@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 MAX_WHEELS = 8
 MAX_CMGS = 8
+DIRECTIONS = 4  # two sensors for each of two landmarks
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -22,6 +23,7 @@ Stored4 = Annotated[Floats, 4]
 Stored3x3 = Annotated[Floats, (3, 3)]
 PerWheel = Annotated[Floats, MAX_WHEELS]
 PerCmg = Annotated[Floats, MAX_CMGS]
+PerDirection = Annotated[Floats, DIRECTIONS]
 
 _SCALARS: dict[Any, Any] = {
     float: np.float64,

@@ -11,8 +11,9 @@ from fsw.events import EventLog, Mode
 from fsw.kernel import kernel
 from fsw.link.frames import ActuatorFrame
 from fsw.maths.vectors import dot, subtract, vector
-from fsw.parts import LINK, PART_NAMES, WithCmgs
+from fsw.parts import LINK, PART_NAMES, names_in
 from fsw.records import Record, build
+from fsw.slots import address_of, call_slot
 from hil.plant.body import Body, integrate, start_body
 from hil.plant.cmgs import Cmgs, integrate_cmgs, start_cmgs
 from hil.plant.drive import Drive, set_commands
@@ -26,7 +27,14 @@ from hil.scoring import Score, score_cluster, score_commands, score_state
 MAX_RATE_RAD_S = 0.5 / MAX_STEP_S
 
 
+class Slots(Record):
+    move: int
+    sense: int  # what only this kind of craft has
+    arrive: int
+
+
 class Bench(Record):
+    slots: Slots
     period_s: float
     last_tick: int
     seed: int
@@ -45,6 +53,33 @@ class Bench(Record):
     log: EventLog
 
 
+@kernel
+def _move_with_wheels(bench: Bench, time_s: float, interval_s: float) -> None:
+    integrate(bench.body, bench.faults, time_s, interval_s)
+
+
+@kernel
+def _move_with_cmgs(bench: Bench, time_s: float, interval_s: float) -> None:
+    integrate_cmgs(bench.body, bench.cmgs, bench.faults, time_s, interval_s)
+    missed = subtract(vector(bench.cmgs.torque_body_nm), vector(bench.drive.demand_body_nm))
+    bench.score.torque_error_nm = max(abs(missed[0]), abs(missed[1]), abs(missed[2]))
+
+
+@kernel
+def _sense_cmgs(bench: Bench) -> None:
+    if bench.tick == 0:
+        start_cmgs(bench.body, bench.cmgs)
+    sample_cmgs(bench.sensors, bench.cmgs)
+    score_cluster(bench.score, bench.cmgs)
+
+
+def bench_kernels(has_cmgs: bool) -> dict[str, Any]:
+    """What goes in each slot."""
+    return (
+        {"move": _move_with_cmgs, "sense": _sense_cmgs} if has_cmgs else {"move": _move_with_wheels}
+    )
+
+
 def new_bench(parameters: Mapping[str, Any]) -> Bench:
     bench = build(Bench, parameters)
     bench.tick = bench.received_tick = bench.drive.command_tick = bench.score.mode = -1
@@ -52,18 +87,28 @@ def new_bench(parameters: Mapping[str, Any]) -> Bench:
     return bench
 
 
+def fill_slots(bench: Bench) -> None:
+    """Compiles whatever is not compiled yet. Nothing moves until this is done."""
+    for slot, function in bench_kernels(bench.cmgs.count > 0).items():
+        kinds = (Bench, float, float) if slot == "move" else (Bench,)
+        setattr(bench.slots, slot, address_of(function, *kinds))
+    bench.slots.arrive = address_of(_arrive, Bench)
+
+
 @kernel
-def arrive(bench: Bench, with_cmgs: WithCmgs) -> None:
+def _arrive(bench: Bench) -> None:
     """Begin the next tick, now that the body is there: apply faults, sense and score."""
     bench.tick += 1
     tick, period_s, faults = bench.tick, bench.period_s, bench.faults
     bench.log.tick = tick
+    if tick == 0:
+        start_body(bench.body)
+        start_sensors(bench.sensors, bench.seed)
+        start_link(bench.link, bench.seed)
     if tick >= faults.next_change_tick:
         update_effects(faults, bench.log, tick, period_s)
+    call_slot(bench.slots.sense, (bench,))
     sample(bench.sensors, bench.body, faults, tick, period_s)
-    if with_cmgs is not None:
-        sample_cmgs(bench.sensors, bench.cmgs)
-        score_cluster(bench.score, bench.cmgs)
     carry_sensors(bench.link, faults.effects[LINK], bench.sensors.frame, tick, period_s)
     score_state(bench.score, bench.body, tick, period_s)
     rate = vector(bench.body.rate_body_rad_s)
@@ -71,38 +116,24 @@ def arrive(bench: Bench, with_cmgs: WithCmgs) -> None:
 
 
 @kernel
-def start(bench: Bench, with_cmgs: WithCmgs) -> None:
-    if with_cmgs is None:
-        start_body(bench.body)
-    else:
-        start_cmgs(bench.body, bench.cmgs)
-    start_sensors(bench.sensors, bench.seed)
-    start_link(bench.link, bench.seed)
-    arrive(bench, with_cmgs)
+def start(bench: Bench) -> None:
+    call_slot(bench.slots.arrive, (bench,))
 
 
 @kernel
-def move(bench: Bench, time_s: float, interval_s: float, with_cmgs: WithCmgs) -> None:
-    if with_cmgs is None:
-        integrate(bench.body, bench.faults, time_s, interval_s)
-    else:
-        integrate_cmgs(bench.body, bench.cmgs, bench.faults, time_s, interval_s)
-        missed = subtract(vector(bench.cmgs.torque_body_nm), vector(bench.drive.demand_body_nm))
-        bench.score.torque_error_nm = max(abs(missed[0]), abs(missed[1]), abs(missed[2]))
-
-
-@kernel
-def step(bench: Bench, commands: ActuatorFrame, with_cmgs: WithCmgs) -> None:
+def step(bench: Bench, commands: ActuatorFrame) -> None:
     """`commands` is the newest frame heard. It acts from the next tick, as computing takes time."""
     tick, period_s, link = bench.tick, bench.period_s, bench.link
-    move(bench, tick * period_s, period_s, with_cmgs)
+    call_slot(bench.slots.move, (bench, tick * period_s, period_s))
+    for axis in range(3 if bench.drive.max_dump_nm > 0.0 else 0):
+        bench.sensors.frame.dump_impulse_nms[axis] += bench.drive.dump_body_nm[axis] * period_s
     is_new = commands.command_tick > bench.received_tick
     if is_new:
         bench.received_tick = commands.command_tick
         score_commands(bench.score, commands, bench.body.wheel_count, bench.cmgs.count, bench.log)
     carry_commands(link, bench.faults.effects[LINK], commands, is_new, tick, period_s)
     set_commands(bench.drive, bench.body, bench.cmgs, link.commands, bench.log, tick, period_s)
-    arrive(bench, with_cmgs)
+    call_slot(bench.slots.arrive, (bench,))
 
 
 def _degrees(error: float) -> float | None:
@@ -121,7 +152,7 @@ def outcome(bench: Bench) -> dict[str, Any]:
     angles = [cmg.angle_rad for cmg in bench.cmgs.units[: bench.cmgs.count]]
     state = np.concatenate([body.attitude, body.rate_body_rad_s, speeds, angles]).astype("<f8")
     digest = hashlib.sha256(int(score.command_hash).to_bytes(8, "little") + state.tobytes())
-    isolated, excluded = int(score.isolated), int(score.excluded)
+    isolated = int(score.isolated)
     detections = sorted(
         (int(score.isolated_ticks[part]), name)
         for part, name in enumerate(PART_NAMES)
@@ -149,6 +180,7 @@ def outcome(bench: Bench) -> dict[str, Any]:
         "detections": [
             {"target": name, "time_s": round(at * period_s, 9)} for at, name in detections
         ],
-        "excluded": [name for part, name in enumerate(PART_NAMES) if (excluded >> part) & 1],
+        "excluded": names_in(int(score.excluded)),
+        "suspects": names_in(int(score.suspected)),
         "digest": digest.hexdigest(),
     }

@@ -5,7 +5,6 @@ from fsw.executive import tick as flight_side
 from fsw.executive.state import Flight
 from fsw.executive.telemetry import FlightRow, SensorRow, write_flight_rows
 from fsw.kernel import kernel
-from fsw.parts import WithCmgs
 from hil.bench import Bench, start, step
 from hil.telemetry import BenchRow, TruthRow, is_recorded, write_bench_rows
 
@@ -17,7 +16,6 @@ MAX_TICKS_PER_CALL = 200_000
 def run_fused(
     flights: list[Flight],
     benches: list[Bench],
-    with_cmgs: WithCmgs,
     every: int,
     truth: list[TruthRow],
     bench_rows: list[BenchRow],
@@ -30,7 +28,7 @@ def run_fused(
     """
     flight, bench = flights[0], benches[0]
     if bench.tick < 0:
-        start(bench, with_cmgs)
+        start(bench)
     rows, full_at = 0, flight.log.written + bench.log.written + LOG_CAPACITY // 2
     for _ in range(MAX_TICKS_PER_CALL):
         recorded = is_recorded(bench, every)
@@ -39,11 +37,11 @@ def run_fused(
         if bench.tick >= bench.last_tick or bench.diverged:
             bench.finished = True
             return rows + recorded, rows
-        flight_side.step(flight, bench.link.sensors, bench.tick, with_cmgs)
+        flight_side.step(flight, bench.link.sensors, bench.tick)
         if recorded:
             write_flight_rows(flight, bench.link.sensors, flight_rows[rows], readings[rows])
             rows += 1
-        step(bench, flight.commands, with_cmgs)
+        step(bench, flight.commands)
         if rows == len(truth) or flight.log.written + bench.log.written > full_at:
             break
     return rows, rows

@@ -2,9 +2,9 @@
 
 from fsw.kernel import kernel
 from fsw.maths.vectors import clip
-from fsw.parts import WithCmgs
 from fsw.records import PerCmg, PerWheel, Record
-from hil.bench import Bench, arrive, move, start
+from fsw.slots import call_slot
+from hil.bench import Bench, start
 from hil.telemetry import BenchRow, TruthRow, is_recorded, write_bench_rows
 
 _MAX_TICKS_PER_CALL = 200_000
@@ -17,9 +17,7 @@ class ScheduleEntry(Record):
 
 
 @kernel
-def _advance(
-    bench: Bench, schedule: list[ScheduleEntry], upcoming: int, with_cmgs: WithCmgs
-) -> int:
+def _advance(bench: Bench, schedule: list[ScheduleEntry], upcoming: int) -> int:
     """Cross one tick, stopping at each entry inside it. Return the next entry to come."""
     body, period_s = bench.body, bench.period_s
     start_s, done_s, slack_s = bench.tick * period_s, 0.0, 1e-9 * period_s
@@ -29,7 +27,7 @@ def _advance(
         if offset_s >= period_s - slack_s:
             break
         if offset_s > done_s + slack_s:
-            move(bench, start_s + done_s, offset_s - done_s, with_cmgs)
+            call_slot(bench.slots.move, (bench, start_s + done_s, offset_s - done_s))
             done_s = offset_s
         for index in range(body.wheel_count):
             limit_nm = body.wheels[index].max_torque_nm
@@ -38,8 +36,8 @@ def _advance(
             cmg, rate_rad_s = bench.cmgs.units[index], entry.gimbal_rate_rad_s[index]
             cmg.command_rad_s = clip(rate_rad_s, -cmg.max_rate_rad_s, cmg.max_rate_rad_s)
         upcoming += 1
-    move(bench, start_s + done_s, period_s - done_s, with_cmgs)
-    arrive(bench, with_cmgs)
+    call_slot(bench.slots.move, (bench, start_s + done_s, period_s - done_s))
+    call_slot(bench.slots.arrive, (bench,))
     return upcoming
 
 
@@ -47,7 +45,6 @@ def _advance(
 def run_open_loop(
     benches: list[Bench],
     schedule: list[ScheduleEntry],
-    with_cmgs: WithCmgs,
     every: int,
     truth: list[TruthRow],
     bench_rows: list[BenchRow],
@@ -55,7 +52,7 @@ def run_open_loop(
     """Run until the end, or until the rows are full. Return the rows written."""
     bench = benches[0]
     if bench.tick < 0:
-        start(bench, with_cmgs)
+        start(bench)
     # Entries that are already past are applied again in order, which changes nothing.
     rows = upcoming = 0
     for _ in range(_MAX_TICKS_PER_CALL):
@@ -65,7 +62,7 @@ def run_open_loop(
         if bench.tick >= bench.last_tick or bench.diverged:
             bench.finished = True
             break
-        upcoming = _advance(bench, schedule, upcoming, with_cmgs)
+        upcoming = _advance(bench, schedule, upcoming)
         if rows == len(truth):
             break
     return rows

@@ -16,14 +16,12 @@ from typing import Any
 from fsw.executive.scheduler import catch_up_s
 from fsw.executive.service import Orders, Service
 from fsw.kernel import kernel, ready
-from fsw.link.endpoint import Terms
 from fsw.link.frames import ActuatorFrame, SensorFrame
 from fsw.link.ground_port import Handler, RefusedError
 from fsw.link.messages import Kind, Message, RecordCodec, bytes_per_tick
 from fsw.link.transports import LinkError
-from fsw.parts import WithCmgs
 from fsw.records import block, new
-from hil.bench import Bench, new_bench, outcome, start, step
+from hil.bench import Bench, fill_slots, new_bench, outcome, start, step
 from hil.drivers.interface import DriverError
 from hil.plant.faults import add_fault, clear_faults
 from hil.rig.coupling import Coupling
@@ -43,7 +41,6 @@ def bench_tick(
     benches: list[Bench],
     commands: list[ActuatorFrame],
     sensors: list[SensorFrame],
-    with_cmgs: WithCmgs,
     every: int,
     truth: list[TruthRow],
     rows: list[BenchRow],
@@ -52,9 +49,9 @@ def bench_tick(
     """Return whether a frame got through, one was damaged, a row was written, and the run ends."""
     bench = benches[0]
     if bench.tick < 0:
-        start(bench, with_cmgs)
+        start(bench)
     else:
-        step(bench, commands[0], with_cmgs)
+        step(bench, commands[0])
     delivered = bench.link.sensors.sample_tick > sensors[0].sample_tick
     sensors[0] = bench.link.sensors
     recorded = is_recorded(bench, every)
@@ -77,12 +74,6 @@ class BenchProcess:
         bench = self._bench = new_bench(orders["parameters"])
         sensors, commands = new(SensorFrame), new(ActuatorFrame)
         sensors.sample_tick = commands.command_tick = -1
-        terms = Terms(
-            float(bench.period_s),
-            int(bench.body.wheel_count),
-            orders["realtime"],
-            int(bench.cmgs.count),
-        )
         handlers: dict[int, Handler] = {Kind.INJECT: self._inject, Kind.CLEAR: self._clear}
         try:
             rig = self._rig = Rig([Setup(**fields) for fields in orders["real_wheels"]])
@@ -90,18 +81,20 @@ class BenchProcess:
             raise LinkError(str(error)) from error
         self._coupling = Coupling(rig, bench) if rig.wheels else None
         self._service = Service(
-            orders, terms, bench.log, BENCH_CHANNELS, handlers, True, rig.notices()
+            orders, float(bench.period_s), bench.log, BENCH_CHANNELS, handlers, True, rig.notices()
         )
+        counts = self._service.counts
         self._link, self._downlink = self._service.link, self._service.downlink
-        self._sensors = RecordCodec(sensors, terms.counts)
-        self._commands = RecordCodec(commands, terms.counts)
+        self._sensors = RecordCodec(sensors, counts)
+        self._commands = RecordCodec(commands, counts)
         self._last_tick = int(bench.last_tick)
         self._tick = self._command_tick = -1
         self._delivered = self._ended = self._flight_left = False
         self._heard_s = 0.0
-        arguments: Any = block(bench), block(commands), block(sensors), terms.counts.with_cmgs
+        arguments: Any = block(bench), block(commands), block(sensors)
         arguments += (orders["record_every"], *self._downlink.blocks)
         # Compiling is over before the first deadline.
+        fill_slots(bench)
         self._step: Any = partial(ready(bench_tick, *arguments, 0), *arguments)
 
     def run(self) -> None:
@@ -134,7 +127,7 @@ class BenchProcess:
     def _inject(self, message: Message) -> int:
         fault, terms = Injection(*message.fields), self._service.terms
         try:
-            check(fault, terms.counts, terms.period_s)
+            check(fault, self._service.counts, terms.period_s)
             refuse_on_real_wheel(fault, [wheel.setup.number for wheel in self._rig.wheels])
             end_s = self._last_tick * terms.period_s
             if self._service.ground.started and (fault.at_s or 0.0) > end_s:
@@ -236,7 +229,7 @@ class BenchProcess:
     def _follow_flight(self) -> None:
         orders, first_wait_s = self._service.orders, _FIRST_RESEND_S
         if orders["link"] == "serial":
-            first_wait_s += 20 * bytes_per_tick(self._service.terms.counts) / orders["baud"]
+            first_wait_s += 20 * bytes_per_tick(self._service.counts) / orders["baud"]
         wait_s = first_wait_s
         while self._running():
             if not self._listen(wait_s):

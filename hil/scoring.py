@@ -41,6 +41,7 @@ class Score(Record):
     mode: int
     isolated: int
     excluded: int
+    suspected: int
     isolated_ticks: Annotated[Integers, PART_COUNT]
     command_hash: np.uint64
 
@@ -96,7 +97,7 @@ def score_commands(
         bits = mix(bits ^ np.float64(frame.wheel_torque_nm[index]).view(np.uint64))
     for index in range(cmg_count):
         bits = mix(bits ^ np.float64(frame.gimbal_rate_rad_s[index]).view(np.uint64))
-    score.command_hash = bits
+    score.command_hash, score.suspected = bits, frame.suspected
     changes = frame.isolated & ~score.isolated | frame.excluded ^ score.excluded
     if changes or frame.mode != score.mode:
         _take_status(score, frame, log)

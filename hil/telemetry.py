@@ -2,12 +2,14 @@
 
 from typing import Annotated
 
+from fsw.channels import axes, gyros
 from fsw.kernel import kernel
 from fsw.maths.quaternions import quaternion, store_quaternion
 from fsw.maths.vectors import norm, store, vector
-from fsw.parts import FIRST_GIMBAL
+from fsw.parts import FIRST_GIMBAL, FIRST_GYRO
 from fsw.records import Note, PerCmg, PerWheel, Record, Stored3, Stored4
 from hil.bench import Bench
+from hil.plant.environment import external_torque
 from hil.plant.wheel import fault_torque
 from hil.scoring import error_angle_rad
 
@@ -50,6 +52,11 @@ class BenchRow(Record):
     cluster_torque_error: Annotated[
         float, Note("N m", "torque given less torque meant, largest component", "torque_error_nm")
     ]
+    outside: Annotated[Stored3, Note("N m", "all outside torque", axes("outside_{}_nm"))]
+    gyro_offset: Annotated[
+        Stored3,
+        Note("rad/s", "what bias and scale faults add to the reading", gyros("offset_rad_s")),
+    ]
 
 
 BENCH_CHANNELS: dict[str, type[Record]] = {"truth": TruthRow, "bench": BenchRow}
@@ -62,6 +69,11 @@ def write_bench_rows(bench: Bench, truth: TruthRow, row: BenchRow) -> None:
     store_quaternion(truth.attitude, quaternion(body.attitude))
     store(truth.rate, vector(body.rate_body_rad_s))
     row.error_rad = error_angle_rad(bench.score.error)
+    attitude = quaternion(body.attitude)
+    store(row.outside, external_torque(body.environment, body.inertia_kg_m2, attitude, row.time_s))
+    for axis in range(3):
+        effect = bench.faults.effects[FIRST_GYRO + axis]
+        row.gyro_offset[axis] = effect.offset + (effect.factor - 1.0) * truth.rate[axis]
     for index in range(body.wheel_count):
         wheel, effect = body.wheels[index], bench.faults.effects[index]
         truth.speed[index], row.torque[index] = wheel.speed_rad_s, wheel.motor_nm

@@ -5,12 +5,10 @@ import math
 from enum import IntEnum
 from typing import NamedTuple
 
-from fsw.parts import PART_NAMES, Counts
-from fsw.records import MAX_CMGS, MAX_WHEELS
+from fsw.parts import PART_NAMES, Counts, split_name
 
 MAX_FAULTS = 64
 MAX_DELAY_TICKS = 255
-_EVERYTHING = Counts(MAX_WHEELS, MAX_CMGS)
 
 
 class FaultKind(IntEnum):
@@ -36,12 +34,13 @@ class Word(NamedTuple):
     lowest: float = -math.inf
     highest: float = math.inf
     ramps: bool = True
+    per_axis: bool = False  # the value may be three, for x, y and z
 
 
-def _sensor_words(unit: str, drift_unit: str) -> dict[str, Word]:
+def _sensor_words(unit: str, drift_unit: str, per_axis: bool = False) -> dict[str, Word]:
     return {
-        "bias": Word("added to the reading", unit),
-        "scale": Word("factor on the reading; 1.15 reads 15% high", ""),
+        "bias": Word("added to the reading", unit, per_axis=per_axis),
+        "scale": Word("factor on the reading; 1.15 reads 15% high", "", per_axis=per_axis),
         "drift": Word("a bias that grows at this rate", drift_unit, ramps=False),
         "stuck": Word("the last reading is repeated as if new", ramps=False),
         "spike": Word("added to one sample, or to one each `every`", unit, ramps=False),
@@ -72,12 +71,19 @@ VOCABULARY = {
     "gyro": _sensor_words("rad/s", "rad/s^2"),
     "tachometer": _sensor_words("rad/s", "rad/s^2"),
     "tracker": _sensor_words("rad", "rad/s"),
+    "direction": _sensor_words("", "1/s", per_axis=True),
     "link": {
         "drop": Word("probability that a frame is lost, each way", "", 0.0, 1.0),
         "corrupt": Word("probability that a frame is damaged, each way", "", 0.0, 1.0),
         "delay": Word("added delay, each way", "s", 0.0),
         "silent": Word("nothing gets through", ramps=False),
     },
+}
+
+
+# The whole gyro, as a target, takes the faults that can differ from axis to axis.
+WHOLE_GYRO_WORDS = {
+    kind: word for kind, word in _sensor_words("rad/s", "", per_axis=True).items() if word.per_axis
 }
 
 
@@ -92,32 +98,33 @@ class Injection(NamedTuple):
 
     target: str
     kind: str
-    value: float | None = None
+    value: float | list[float] | None = None
     at_s: float | None = None
     duration_s: float | None = None
     ramp_s: float = 0.0
     every_s: float | None = None
 
 
-def part_of(target: str, counts: Counts = _EVERYTHING) -> int:
-    numbered = ((name, counts.of(name)) for name in PART_NAMES)
-    fitted = [name for name, count in numbered if count is None or int(name[-1]) <= count]
+def part_of(target: str, counts: Counts | None = None) -> int:
+    fitted = [name for name in PART_NAMES if counts is None or counts.fits(name)]
     if target in fitted:
         return PART_NAMES.index(target)
     if target in PART_NAMES:
-        raise FaultError("target", f"there is no {target}: this craft has {counts}")
+        sensing = "direction sensors" if target == "tracker" else "a tracker"
+        has = sensing if target.startswith(("tracker", "direction")) else counts
+        raise FaultError("target", f"there is no {target}: this craft has {has}")
     nearest = difflib.get_close_matches(target.lower(), fitted, 1)
     guess = f" Did you mean {min(nearest)}?" if nearest else ""
     raise FaultError(
         "target",
         f"'{target}' is not a target.{guess} Targets are wheelN, tachometerN, gimbalN, rotorN, "
-        "gyro1 to gyro3, tracker and link, numbered from 1",
+        "gyro1 to gyro3, gyro, directionN, tracker and link, numbered from 1",
     )
 
 
 def word_for(target: str, kind: str) -> Word:
     part_of(target)
-    words = VOCABULARY[target.rstrip("0123456789")]
+    words = WHOLE_GYRO_WORDS if target == "gyro" else VOCABULARY[split_name(target)[0]]
     if kind not in words:
         raise FaultError("kind", f"{target} cannot have '{kind}'; it can have {', '.join(words)}")
     return words[kind]
@@ -132,10 +139,20 @@ def check(fault: Injection, counts: Counts, period_s: float) -> None:
     if word.unit is not None:
         if fault.value is None:
             raise FaultError("value", f"'{fault.kind}' needs a value ({word.text})")
-        if not (math.isfinite(fault.value) and word.lowest <= fault.value <= word.highest):
+        sizes = fault.value if isinstance(fault.value, list) else [fault.value]
+        if isinstance(fault.value, list) and not (word.per_axis and len(sizes) == 3):
+            raise FaultError(
+                "value", f"'{fault.kind}' takes one value{', or three' * word.per_axis}"
+            )
+        if not all(
+            isinstance(size, int | float)
+            and math.isfinite(size)
+            and word.lowest <= size <= word.highest
+            for size in sizes
+        ):
             span = f"from {word.lowest:g} to {word.highest:g}"
             raise FaultError("value", f"'{fault.kind}' takes a finite value {span}")
-        if fault.kind == "delay" and not 1 <= round(fault.value / period_s) <= MAX_DELAY_TICKS:
+        if fault.kind == "delay" and not 1 <= round(sizes[0] / period_s) <= MAX_DELAY_TICKS:
             span = f"{period_s:g} to {MAX_DELAY_TICKS * period_s:g} s"
             raise FaultError("value", f"a delay is 1 to {MAX_DELAY_TICKS} ticks, here {span}")
     times = {"at": fault.at_s, "until": fault.duration_s, "ramp": fault.ramp_s}

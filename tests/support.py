@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from fsw.executive import tick
-from fsw.executive.state import new_flight
+from fsw.executive.assembly import new_flight
 from fsw.executive.table import Table
 from fsw.records import build
 from ground.design.table import design_table
@@ -79,19 +79,39 @@ def fly(changes=None, **top_level):
     return Run(scenario(changes, **top_level))
 
 
+def targets(run):
+    return [found["target"] for found in run["detections"]]
+
+
+def mismodelled(seed):
+    """A plant anywhere within the errors that the flight side was told to allow for."""
+    random = np.random.default_rng(seed)
+
+    def spread(value, error, count=4):
+        return (value * random.uniform(1 - error, 1 + error, count)).tolist()
+
+    believed = {"lag": 0.1, "coulomb_friction": 2e-3, "viscous_friction": 2e-5, "stiction": 3e-3}
+    return {f"wheels.{name}": spread(value, 0.3) for name, value in believed.items()} | {
+        "seed": seed,
+        "model": {"inertia": [25, 50, 50], "wheels": believed},
+        "body.inertia": spread(np.array([25, 50, 50]), 0.1, 3),
+        "wheels.torque_scale": spread(1, 0.05),
+        "wheels.initial_speed": random.uniform(-40, 40, 4).tolist(),
+    }
+
+
 class Loop:
     """The two ticks, stepped from Python, with a chance to tamper with what passes between."""
 
     def __init__(self, flown):
         self.flight = new_flight(build(Table, design_table(flown)["parameters"]))
         self.bench = bench_for(flown)
-        self.with_cmgs = flown.counts.with_cmgs
-        bench.start(self.bench, self.with_cmgs)
+        bench.start(self.bench)
 
     def step(self, tamper=lambda sensors: None):
         tamper(self.bench.link.sensors)
-        tick.step(self.flight, self.bench.link.sensors, self.bench.tick, self.with_cmgs)
-        bench.step(self.bench, self.flight.commands, self.with_cmgs)
+        tick.step(self.flight, self.bench.link.sensors, self.bench.tick)
+        bench.step(self.bench, self.flight.commands)
         return self.flight.commands.wheel_torque_nm.copy()
 
 

@@ -18,7 +18,7 @@ from ground.running.direct import CHANNELS
 from ground.scenario.schema import Scenario
 from ground.scenario.units import Quantity
 from ground.scenario.values import Section, parts_of, section_of
-from hil.vocabulary import VOCABULARY
+from hil.vocabulary import VOCABULARY, WHOLE_GYRO_WORDS
 
 DOCS = Path(__file__).parent.parent / "docs"
 _BLOCK = re.compile(r"(<!-- from the code: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
@@ -34,7 +34,7 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 def _field_texts(section: type[Section]) -> dict[str, str]:
     body: Any = ast.parse(inspect.getsource(section)).body[0]
     return {
-        field.target.id: str(text.value.value)
+        field.target.id: " ".join(str(text.value.value).split())
         for field, text in itertools.pairwise(body.body)
         if isinstance(field, ast.AnnAssign) and isinstance(field.target, ast.Name)
         if isinstance(text, ast.Expr) and isinstance(text.value, ast.Constant)
@@ -75,15 +75,16 @@ def _key_tables(section: type[Section] = Scenario, path: str = "", many: bool = 
 
 def _faults() -> str:
     names = {name: f"{name}N" for name in VOCABULARY if name not in ("tracker", "link")}
+    names["whole gyro"] = "gyro"
     rows = (
         (
             f"`{names.get(target, target)}`",
             f"`{kind}`",
-            "" if word.unit is None else word.unit or "number",
+            "" if word.unit is None else (word.unit or "number") + ", or three" * word.per_axis,
             "yes" * word.ramps,
             word.text,
         )
-        for target, words in VOCABULARY.items()
+        for target, words in (VOCABULARY | {"whole gyro": WHOLE_GYRO_WORDS}).items()
         for kind, word in words.items()
     )
     return _table(("Target", "Kind", "Value", "Ramps", "Effect"), rows)
@@ -114,7 +115,8 @@ def _channels() -> str:
     text = ""
     for name, row in CHANNELS.items():
         groups = itertools.groupby(
-            columns(row, Counts(1, 1)), lambda column: (column.unit, column.text)
+            columns(row, Counts(1, 1, 1, 3, True, True, True)),
+            lambda column: (column.unit, column.text),
         )
         rows = [(", ".join(f"`{c.name}`" for c in group), *meaning) for meaning, group in groups]
         text += f"\n`{name}`: {row.__doc__}\n\n{_table(('Columns', 'Unit', 'Meaning'), rows)}"

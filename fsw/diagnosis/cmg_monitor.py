@@ -7,11 +7,12 @@ balance of angle against command whose threshold is the most that noise and mode
 import math
 from typing import Annotated
 
-from fsw.diagnosis.effectiveness import AMOUNT, BIAS, EFFECTIVENESS, Effectiveness, correct, predict
-from fsw.diagnosis.health import Health, flagged
+from fsw.diagnosis.effectiveness import AMOUNT, BIAS, EFFECTIVENESS
+from fsw.diagnosis.health import Health, flagged, isolate
 from fsw.diagnosis.wheel_monitor import SCALE_MARGIN, MonitorSettings
 from fsw.events import Event, EventLog, log_event
 from fsw.kernel import kernel
+from fsw.maths.kalman import Filter, carry, measure_first
 from fsw.maths.vectors import clip
 from fsw.model import CmgModel, Model
 from fsw.navigation.cmgs import CmgTrack, CmgTracks
@@ -28,7 +29,7 @@ _ROTOR_TOLERANCE = 0.03
 
 
 class CmgWatch(Record):
-    filter: Effectiveness
+    filter: Filter
     balance_rad: float
     allowance_rad: float
     doubt_rad: float
@@ -51,9 +52,9 @@ class CmgMonitor(Record):
 
 
 @kernel
-def _estimate(cmg: CmgModel, track: CmgTrack, state: Effectiveness, elapsed_s: float) -> None:
+def _estimate(cmg: CmgModel, track: CmgTrack, state: Filter, elapsed_s: float) -> None:
     p, limit_squared = state.covariance, cmg.typical_rate_rad_s**2
-    predict(state, track.travel_rad, elapsed_s)
+    carry(state, AMOUNT, (1.0, track.travel_rad, elapsed_s, 0.0), 0.0)
     p[EFFECTIVENESS, EFFECTIVENESS] += _WALK[0] * elapsed_s
     p[BIAS, BIAS] += _WALK[1] * limit_squared * elapsed_s
     innovation = track.reading_rad - state.estimate[AMOUNT]
@@ -63,7 +64,7 @@ def _estimate(cmg: CmgModel, track: CmgTrack, state: Effectiveness, elapsed_s: f
         p[AMOUNT, AMOUNT] += innovation**2
         p[EFFECTIVENESS, EFFECTIVENESS] = min(p[EFFECTIVENESS, EFFECTIVENESS], 1.0) + _JUMP[0]
         p[BIAS, BIAS] += _JUMP[1] * limit_squared
-    correct(state, innovation, noise_variance)
+    measure_first(state, innovation, noise_variance)
     track.angle_rad = state.estimate[AMOUNT]
 
 
@@ -83,13 +84,6 @@ def _weigh(
     noise_rad = sigmas * math.sqrt(2.0) * cmg.angle_sigma_rad
     threshold_rad = noise_rad + watch.allowance_rad + doubt_rad + watch.doubt_rad
     watch.exceedance = abs(watch.balance_rad) / threshold_rad
-
-
-@kernel
-def _isolate(health: Health, log: EventLog, event: int, part: int, value: float) -> None:
-    if not flagged(health.isolated, part):
-        health.isolated |= 1 << part
-        log_event(log, event, part, value)
 
 
 @kernel
@@ -135,7 +129,7 @@ def _judge_gimbal(
     watch.gimbal_odd_s = watch.gimbal_odd_s + elapsed_s if watch.exceedance > 1.0 else 0.0
     if watch.gimbal_odd_s >= patience_s:
         fault_rad_s = (state.estimate[EFFECTIVENESS] - 1.0) * track.mean_rate_rad_s
-        _isolate(health, log, Event.GIMBAL_ISOLATED.value, part, fault_rad_s + state.estimate[BIAS])
+        isolate(health, log, Event.GIMBAL_ISOLATED.value, part, fault_rad_s + state.estimate[BIAS])
 
     effectiveness = clip(state.estimate[EFFECTIVENESS], 0.0, 1.5)
     health.gimbal_effectiveness[index] = effectiveness
@@ -186,7 +180,7 @@ def monitor_cmgs(
         odd = abs(share - 1.0) > _ROTOR_TOLERANCE + cmg.speed_doubt_rad_s / cmg.speed_rad_s
         watch.rotor_odd_s = watch.rotor_odd_s + elapsed_s if odd else 0.0
         if watch.rotor_odd_s >= settings.persistence * settings.period_s - 1e-9:
-            _isolate(health, log, Event.ROTOR_ISOLATED.value, FIRST_ROTOR + index, share)
+            isolate(health, log, Event.ROTOR_ISOLATED.value, FIRST_ROTOR + index, share)
             if abs(share) < settings.exclude_below:
                 _exclude(health, log, FIRST_ROTOR + index, share)
         # Unlike a stuck gimbal, a rotor can be seen to recover without being used.

@@ -1,14 +1,18 @@
-"""The one health state: what diagnosis has concluded, for control and allocation to act on."""
+"""The one health state: what diagnosis has concluded, for the rest of the tick to act on."""
 
+from fsw.events import Event, EventLog, log_event, log_values
 from fsw.kernel import kernel
-from fsw.records import PerCmg, PerWheel, Record
+from fsw.parts import NO_PART, PART_COUNT
+from fsw.records import PerCmg, PerWheel, Record, Stored3
 
 
 class Health(Record):
     # One bit per part, numbered as in fsw.parts.
     isolated: int
     excluded: int
-    stale: int
+    suspected: int  # one of these is faulty, and nothing yet tells which
+    stale: int  # sensors that are silent or stuck just now
+    doubted: int  # sensors that navigation does without for the moment
     resting: int  # drives to be left uncommanded for a moment, so that their bias shows
     full: int  # wheels at their speed limit
     # A wheel's motor gives effectiveness * command + bias.
@@ -18,8 +22,45 @@ class Health(Record):
     gimbal_effectiveness: PerCmg
     gimbal_bias_rad_s: PerCmg
     revision: int  # rises with every change above that allocation must follow
+    # An isolated sensor reads (1 + scale error) * truth + offset.
+    gyro_offset_rad_s: Stored3
+    gyro_scale_error: Stored3
+    tracker_offset_rad: Stored3
+    tachometer_offset_rad_s: PerWheel
 
 
 @kernel
 def flagged(word: int, part: int) -> bool:
     return (word >> part) & 1 == 1
+
+
+@kernel
+def with_flag(word: int, part: int, raised: bool) -> int:
+    return word | 1 << part if raised else word & ~(1 << part)
+
+
+@kernel
+def isolate(health: Health, log: EventLog, event: int, part: int, value: float) -> None:
+    if not flagged(health.isolated, part):
+        health.isolated |= 1 << part
+        log_event(log, event, part, value)
+
+
+@kernel
+def exclude_sensor(health: Health, log: EventLog, part: int) -> None:
+    if not flagged(health.excluded, part):
+        health.excluded |= 1 << part
+        log_event(log, Event.SENSOR_EXCLUDED.value, part, 0.0)
+
+
+@kernel
+def suspect(health: Health, log: EventLog, parts: int) -> None:
+    """Say, once, that it is one of these. The event names the first four."""
+    if health.suspected & parts == parts:
+        return
+    health.suspected |= parts
+    first, others = NO_PART, (-1.0, -1.0, -1.0)
+    for part in range(PART_COUNT - 1, -1, -1):
+        if flagged(parts, part):
+            first, others = part, (float(first), others[0], others[1])
+    log_values(log, Event.FAULT_NARROWED.value, first, others)

@@ -12,9 +12,9 @@ from fsw.navigation.lag import lag_doubt
 from fsw.navigation.wheels import WheelTrack
 from fsw.records import Record
 
-LEDGER_LENGTH = 64
+LEDGER_LENGTH = 256
 # Torque that no model accounts for, as a share of the wheel's rating.
-_UNMODELLED = 0.002
+UNMODELLED = 0.002
 # Above this share of its top speed, a drive may withhold torque without being faulty.
 _NEAR_TOP_SPEED = 0.97
 
@@ -53,7 +53,7 @@ def _friction_and_slack(
     reach_rad_s += wheel.speed_doubt_rad_s
     one_way = before * now > 0.0 and min(abs(before), abs(now)) > reach_rad_s
     friction_nm = sliding_friction(wheel, 0.5 * (before + now), track.direction if one_way else 0.0)
-    slack_nm = model.friction_error * abs(friction_nm) + _UNMODELLED * wheel.typical_torque_nm
+    slack_nm = model.friction_error * abs(friction_nm) + UNMODELLED * wheel.typical_torque_nm
     slack_nm += wheel.viscous_nm_s * reach_rad_s
     if not one_way:
         slack_nm += (1.0 + model.friction_error) * wheel.stiction_nm
@@ -69,22 +69,26 @@ def write_entry(
     wheel: WheelModel,
     track: WheelTrack,
     ledger: Ledger,
-    reading_rad_s: float,
-    age_s: float,
+    reading: tuple[float, float, float],
     axial_rate_rad_s: float,
+    more_slack_nms: float,
 ) -> None:
+    """`reading` is speed, time and age."""
+    reading_rad_s, time_s, age_s = reading
     previous = entry_before(ledger, 0)
     slack_nms = previous.slack_nms
     if ledger.written > 0:
-        elapsed_s = track.reading_time_s - previous.time_s
-        friction_nms, more_slack_nms = _friction_and_slack(model, wheel, track, ledger, elapsed_s)
+        elapsed_s = time_s - previous.time_s
+        friction_nms, friction_slack_nms = _friction_and_slack(
+            model, wheel, track, ledger, elapsed_s
+        )
         ledger.friction_nms += friction_nms
-        slack_nms += more_slack_nms
+        slack_nms += friction_slack_nms + more_slack_nms
     ledger.effort_nms, ledger.speed_rad_s = track.effort_nms, track.speed_rad_s
 
     entry = ledger.entries[ledger.written % LEDGER_LENGTH]
     ledger.written += 1
-    entry.time_s, entry.slack_nms = track.reading_time_s, slack_nms
+    entry.time_s, entry.slack_nms = time_s, slack_nms
     entry.carried_nms = wheel.inertia_kg_m2 * axial_rate_rad_s
     entry.gained_nms = wheel.inertia_kg_m2 * reading_rad_s + entry.carried_nms + ledger.friction_nms
     entry.commanded_nms = track.echo_nms - track.lag.held - track.mean_torque_nm * age_s

@@ -1,7 +1,6 @@
 """Ruggiero's first observer: each wheel's fault torque, from its momentum."""
 
 from fsw.kernel import kernel
-from fsw.link.frames import SensorFrame
 from fsw.maths.vectors import clip
 from fsw.model import Model
 from fsw.navigation.wheels import WheelTracks
@@ -28,16 +27,15 @@ def observe_wheels(
     settings: WheelObserverSettings,
     tracks: WheelTracks,
     observer: WheelObserver,
-    sensors: SensorFrame,
 ) -> None:
     for index in range(model.wheel_count):
         track = tracks.wheels[index]
-        if not track.reading_is_new:
+        if not track.pulse.is_new:
             continue
-        measured = model.wheels[index].inertia_kg_m2 * sensors.wheel_speed_rad_s[index]
+        measured = model.wheels[index].inertia_kg_m2 * track.pulse.value
         commanded = track.echo_nms - track.lag.held
         if (observer.started >> index) & 1:
-            elapsed_s = track.reading_time_s - observer.time_s[index]
+            elapsed_s = track.pulse.time_s - observer.time_s[index]
             predicted = observer.momentum_nms[index] + commanded - observer.commanded_nms[index]
             predicted += observer.fault_nm[index] * elapsed_s
             # A sampled sign function chatters; this one lands on the surface when it is in reach.
@@ -52,4 +50,4 @@ def observe_wheels(
         else:
             observer.started |= 1 << index
             observer.momentum_nms[index] = measured
-        observer.time_s[index], observer.commanded_nms[index] = track.reading_time_s, commanded
+        observer.time_s[index], observer.commanded_nms[index] = track.pulse.time_s, commanded

@@ -10,7 +10,6 @@ from fsw.executive.tick import step
 from fsw.kernel import kernel
 from fsw.link.compiled import BUFFER_BYTES, Codec, Layout, pack_frame, unpack_frame
 from fsw.link.frames import ActuatorFrame, SensorFrame
-from fsw.parts import WithCmgs
 from fsw.records import Integers, Record
 
 _types: Any = types
@@ -35,11 +34,10 @@ def flight_tick(
     commands: list[ActuatorFrame],
     rows: list[FlightRow],
     readings: list[SensorRow],
-    with_cmgs: WithCmgs,
     tick: int,
     row: int,
 ) -> None:
-    step(flights[0], sensors[0], tick, with_cmgs)
+    step(flights[0], sensors[0], tick)
     commands[0] = flights[0].commands
     if row >= 0:
         write_flight_rows(flights[0], sensors[0], rows[row], readings[row])

@@ -1,19 +1,17 @@
 """Which mode the craft is in, and why."""
 
-from fsw.diagnosis.health import Health
 from fsw.events import Event, EventLog, Mode, log_event
 from fsw.kernel import kernel
-from fsw.parts import FIRST_GYRO, NO_PART, TRACKER
+from fsw.parts import NO_PART
 from fsw.records import Record
 
-GYRO_BITS = 0b111 << FIRST_GYRO
-TRACKER_BIT = 1 << TRACKER
 _RESUME_AFTER_S = 1.0
 
 
 class ModeSettings(Record):
     goal: int
     detumble_above_rad_s: float
+    most_doubt_rad: float  # in the attitude, for pointing to go on without fixes
 
 
 class Modes(Record):
@@ -34,16 +32,15 @@ def watch_link(modes: Modes, log: EventLog, silence_s: float, timeout_s: float) 
 def update_mode(
     settings: ModeSettings,
     modes: Modes,
-    health: Health,
     log: EventLog,
     time_s: float,
     rate_rad_s: float,
     navigating: bool,
     disabled: bool,
 ) -> None:
-    """Safe mode lasts while its cause does, and a second longer. `disabled` never clears."""
+    """Safe mode lasts while its cause does, and a second longer."""
     mode = modes.mode
-    if disabled or modes.link_lost or health.stale & (GYRO_BITS | TRACKER_BIT) != 0:
+    if disabled or modes.link_lost:
         mode, modes.clear_since_s = Mode.SAFE.value, time_s
     elif mode == Mode.SAFE and time_s - modes.clear_since_s < _RESUME_AFTER_S:
         pass

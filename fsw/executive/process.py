@@ -5,15 +5,14 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from fsw.executive.assembly import new_flight
 from fsw.executive.exchange import Exchange, answer, flight_tick, receive
 from fsw.executive.scheduler import Histogram, Pacer
 from fsw.executive.service import Orders, Service
-from fsw.executive.state import new_flight
 from fsw.executive.table import Table
 from fsw.executive.telemetry import FLIGHT_CHANNELS
 from fsw.kernel import ready
 from fsw.link.compiled import describe_layout
-from fsw.link.endpoint import Terms
 from fsw.link.frames import ActuatorFrame, SensorFrame
 from fsw.link.messages import Kind, Message, RecordCodec
 from fsw.link.transports import LinkError
@@ -31,17 +30,13 @@ class FlightProcess:
         table = build(Table, orders["parameters"])
         flight, sensors, commands = new_flight(table), new(SensorFrame), new(ActuatorFrame)
         sensors.sample_tick = -1
-        terms = Terms(
-            float(table.model.period_s),
-            int(table.model.wheel_count),
-            orders["realtime"],
-            int(table.model.cmg_count),
-        )
-        self._service = Service(orders, terms, flight.log, FLIGHT_CHANNELS, {}, is_bench=False)
+        period_s = float(table.model.period_s)
+        self._service = Service(orders, period_s, flight.log, FLIGHT_CHANNELS, {}, is_bench=False)
+        counts = self._service.counts
         self._link, self._downlink = self._service.link, self._service.downlink
         self._flight = flight
-        self._sensors = RecordCodec(sensors, terms.counts)
-        self._commands = RecordCodec(commands, terms.counts)
+        self._sensors = RecordCodec(sensors, counts)
+        self._commands = RecordCodec(commands, counts)
         self._record_every = orders["record_every"]
         self._work = Histogram()
         self._pacer: Pacer | None = None
@@ -61,7 +56,7 @@ class FlightProcess:
             return partial(ready(function, *blocks, 0, 0), *blocks)
 
         state = block(flight), block(sensors), block(commands)
-        self._step = bound(flight_tick, *state, *self._downlink.blocks, terms.counts.with_cmgs)
+        self._step = bound(flight_tick, *state, *self._downlink.blocks)
         self._receive = bound(receive, block(exchange), self._sensors.words)
         self._answer = bound(answer, block(exchange), self._commands.words)
 

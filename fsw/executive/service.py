@@ -27,6 +27,7 @@ class Orders(TypedDict):
     """How the ground starts a process. It arrives as one line of JSON on standard input."""
 
     parameters: dict[str, Any]
+    counts: list[Any]
     real_wheels: list[dict[str, Any]]
     link: str
     port: str
@@ -69,19 +70,20 @@ class Service:
     def __init__(
         self,
         orders: Orders,
-        terms: Terms,
+        period_s: float,
         log: EventLog,
         channels: Mapping[str, type[Record]],
         handlers: dict[int, Handler],
         is_bench: bool,
         notices: Sequence[str] = (),
     ) -> None:
-        self.orders, self.terms = orders, terms
+        self.orders, self.counts = orders, Counts(*orders["counts"])
+        terms = self.terms = Terms(period_s, orders["realtime"], self.counts.hardware)
         self.link = Endpoint(
             open_transport(orders["link"], orders["port"], orders["baud"], is_bench)
         )
         self.ground = GroundPort(handlers, may_block=not terms.realtime)
-        self.downlink = Downlink(channels, terms.counts, self.ground)
+        self.downlink = Downlink(channels, self.counts, self.ground)
         self._events = LogReader(log)
         self._priority = 40 if is_bench else 50
         # Announced before compiling, so that the other process can compile meanwhile.

@@ -4,32 +4,61 @@ from fsw.allocation.authority import Authority
 from fsw.allocation.cluster import Cluster
 from fsw.allocation.steering import Steering
 from fsw.allocation.wheels import Allocator
+from fsw.control.dumping import Dump
 from fsw.diagnosis.body_sliding_mode import BodyObserver
 from fsw.diagnosis.cmg_monitor import CmgMonitor
+from fsw.diagnosis.geometric import Geometric
 from fsw.diagnosis.gimbal_adaptive import AdaptiveEstimator
 from fsw.diagnosis.health import Health
+from fsw.diagnosis.observer_bank import Bank
+from fsw.diagnosis.sensor_monitor import SensorMonitor
 from fsw.diagnosis.wheel_monitor import Monitor
 from fsw.diagnosis.wheel_sliding_mode import WheelObserver
 from fsw.events import EventLog
 from fsw.executive.modes import Modes
 from fsw.executive.table import Table
+from fsw.kernel import kernel
 from fsw.link.frames import ActuatorFrame
 from fsw.navigation.attitude import Navigation
 from fsw.navigation.cmgs import CmgTracks
+from fsw.navigation.readings import Fix, Readings
 from fsw.navigation.wheels import WheelTracks
-from fsw.records import Record, Stored3, new
+from fsw.records import Record, Stored3
+
+
+class Slots(Record):
+    """The address of the kernel for each part of a tick, in their order; zero for none."""
+
+    follow: int  # the actuators
+    fix_by_triad: int
+    diagnose: int
+    check_sensors: int  # this and the next two are called by `diagnose`
+    geometric: int
+    bank: int
+    observe: int  # after navigation
+    review: int  # what the actuators can still do, whenever their health changes
+    command: int
 
 
 class Flight(Record):
+    slots: Slots
     table: Table
     tick: int
     frame_tick: int
     heard_tick: int
     housekeeping_s: float
+    # The newest frame's time, and how long after the one before it came.
+    frame_s: float
+    elapsed_ticks: int
+    elapsed_s: float
     tracks: WheelTracks
     navigation: Navigation
+    readings: Readings
+    fix: Fix
     health: Health
-    monitor: Monitor
+    unaided_fix: Fix
+    unaided_health: Health  # in force while diagnosis only observes
+    sensors: SensorMonitor
     wheel_observer: WheelObserver
     body_observer: BodyObserver
     cmg_tracks: CmgTracks
@@ -44,13 +73,13 @@ class Flight(Record):
     unallocated_body_nm: Stored3
     command_withheld: bool
     commands: ActuatorFrame
+    dumping: Dump
+    monitor: Monitor
+    geometric: Geometric
+    bank: Bank
     log: EventLog
 
 
-def new_flight(table: Table) -> Flight:
-    flight = new(Flight)
-    flight.table = table
-    flight.tick = flight.frame_tick = flight.commands.command_tick = -1
-    flight.health.effectiveness[:] = flight.health.gimbal_effectiveness[:] = 1.0
-    flight.health.revision = 1
-    return flight
+@kernel
+def acting_health(flight: Flight) -> Health:
+    return flight.health if flight.table.accommodate else flight.unaided_health

@@ -1,8 +1,12 @@
 """The parameter table: with the sensor frames, all that the flight side ever knows."""
 
+from fsw.control.dumping import DumpSettings
 from fsw.control.feedback import ControlSettings
+from fsw.diagnosis.balance import SensorSettings
 from fsw.diagnosis.body_sliding_mode import BodyObserverSettings
+from fsw.diagnosis.geometric import GeometricSettings
 from fsw.diagnosis.gimbal_adaptive import AdaptiveSettings
+from fsw.diagnosis.observer_bank import BankSettings
 from fsw.diagnosis.staleness import Timeouts
 from fsw.diagnosis.wheel_monitor import MonitorSettings
 from fsw.diagnosis.wheel_sliding_mode import WheelObserverSettings
@@ -17,11 +21,17 @@ class Table(Record):
     model: Model
     navigation: NavigationSettings
     timeouts: Timeouts
+    diagnoses: bool
+    accommodate: bool
     monitor: MonitorSettings
+    sensors: SensorSettings
+    geometric: GeometricSettings
+    bank: BankSettings
     wheel_observer: WheelObserverSettings
     body_observer: BodyObserverSettings
     gimbal_estimator: AdaptiveSettings
     control: ControlSettings
+    dumping: DumpSettings
     bounded_allocation: bool
     steering_law: int
     modes: ModeSettings

@@ -2,16 +2,17 @@
 
 from typing import Annotated
 
+from fsw.channels import axes, gyros
+from fsw.diagnosis.alarm import level
+from fsw.diagnosis.health import flagged
+from fsw.diagnosis.observer_bank import FIRST_GYRO_OBSERVER, FIRST_WHEEL_OBSERVER, GLOBAL
 from fsw.executive.state import Flight
 from fsw.kernel import kernel
 from fsw.link.frames import SensorFrame
 from fsw.maths.quaternions import quaternion, store_quaternion
-from fsw.maths.vectors import apply, store, vector
-from fsw.records import Note, PerCmg, PerWheel, Record, Stored3, Stored4
-
-
-def axes(pattern: str) -> str:
-    return " ".join(pattern.format(axis) for axis in "xyz")
+from fsw.maths.vectors import apply, norm, store, subtract, vector
+from fsw.parts import FIRST_DIRECTION, FIRST_TACHOMETER
+from fsw.records import Floats, Note, PerCmg, PerDirection, PerWheel, Record, Stored3, Stored4
 
 
 class FlightRow(Record):
@@ -66,6 +67,39 @@ class FlightRow(Record):
         PerCmg, Note("", "residual over its threshold", "gimbal{}_exceedance")
     ]
     rotor_speed: Annotated[PerCmg, Note("rad/s", "estimated speed", "rotor{}_speed_rad_s")]
+    dumping: Annotated[Stored3, Note("N m", "dumping torque commanded", axes("dump_{}_nm"))]
+    monitor_gyro: Annotated[
+        Stored3,
+        Note("rad/s", "estimate of what a fault adds to the reading", gyros("offset_rad_s")),
+    ]
+    monitor_tracker: Annotated[Stored3, Note("rad", "likewise", axes("tracker_offset_{}_rad"))]
+    tachometer_offset: Annotated[PerWheel, Note("rad/s", "likewise", "tachometer{}_offset_rad_s")]
+    direction_offset: Annotated[
+        PerDirection, Note("", "an isolated sensor's distance from its twin", "direction{}_offset")
+    ]
+    monitor_kinematic: Annotated[
+        Stored3, Note("", "gyro against attitude, over its threshold", axes("kinematic_{}_ratio"))
+    ]
+    residuals: Annotated[
+        Floats, 16, Note("", "Baldi's residuals, over their thresholds", "residual{}_ratio")
+    ]
+    geometric: Annotated[
+        PerWheel, Note("N m", "their estimate, were this wheel the cause", "geometric_wheel{}_nm")
+    ]
+    bank_global: Annotated[
+        float, Note("", "Stancu's global observer, over its threshold", "bank_global_ratio")
+    ]
+    bank_gyros: Annotated[
+        Stored3, Note("", "the observer that is blind to each gyro axis", gyros("ratio", "bank_"))
+    ]
+    bank_wheels: Annotated[PerWheel, Note("", "and to each wheel", "bank_wheel{}_ratio")]
+    bank_torque: Annotated[
+        Stored3, Note("N m", "torque that the global observer reconstructs", axes("sliding_{}_nm"))
+    ]
+    bank_twisting: Annotated[Stored3, Note("N m", "by super-twisting", axes("twisting_{}_nm"))]
+    bank_fitted: Annotated[
+        PerWheel, Note("N m", "fault torque by the loss-factor fit", "bank_wheel{}_fitted_nm")
+    ]
 
 
 class SensorRow(Record):
@@ -78,6 +112,9 @@ class SensorRow(Record):
     tachometer: Annotated[PerWheel, Note("rad/s", "wheel speed reading", "tachometer{}_rad_s")]
     encoder: Annotated[PerCmg, Note("rad", "encoder reading", "gimbal{}_angle_rad")]
     rotor: Annotated[PerCmg, Note("rad/s", "rotor speed reading", "rotor{}_speed_rad_s")]
+    direction_x: Annotated[PerDirection, Note("", "direction reading", "direction{}_x")]
+    direction_y: Annotated[PerDirection, Note("", "direction reading", "direction{}_y")]
+    direction_z: Annotated[PerDirection, Note("", "direction reading", "direction{}_z")]
 
 
 FLIGHT_CHANNELS: dict[str, type[Record]] = {"flight": FlightRow, "sensors": SensorRow}
@@ -103,6 +140,41 @@ def _write_cmgs(flight: Flight, sensors: SensorFrame, row: FlightRow, readings: 
         row.gimbal_exceedance[index] = flight.cmg_monitor.cmgs[index].exceedance
         readings.encoder[index] = sensors.gimbal_angle_rad[index]
         readings.rotor[index] = sensors.rotor_speed_rad_s[index]
+
+
+@kernel
+def _write_sensor_checks(
+    flight: Flight, sensors: SensorFrame, row: FlightRow, readings: SensorRow
+) -> None:
+    model, health, bank = flight.table.model, flight.health, flight.bank
+    for index in range(3):
+        check, rate_rad_s = flight.sensors.kinematics.axes[index], row.rate[index]
+        offset_rad_s = health.gyro_offset_rad_s[index] - check.natural_bias_rad_s
+        row.monitor_gyro[index] = offset_rad_s + health.gyro_scale_error[index] * rate_rad_s
+        row.monitor_tracker[index] = health.tracker_offset_rad[index]
+        row.monitor_kinematic[index] = level(check.alarm) / flight.table.sensors.sigmas
+        row.bank_gyros[index] = bank.observers[FIRST_GYRO_OBSERVER + index].ratio
+    for index in range(model.wheel_count):
+        track = flight.tracks.wheels[index]
+        row.tachometer_offset[index] = health.tachometer_offset_rad_s[index]
+        if flagged(health.excluded, FIRST_TACHOMETER + index) or track.pulse.is_stuck:
+            row.tachometer_offset[index] = track.pulse.value - track.speed_rad_s
+        row.bank_wheels[index] = bank.observers[FIRST_WHEEL_OBSERVER + index].ratio
+        row.geometric[index] = flight.geometric.ballot.sizes[index]
+        row.bank_fitted[index] = bank.reconstruction.wheels[index].fault_nm
+    for index in range(model.direction_count):
+        own, twin = flight.readings.directions[index], flight.readings.directions[index ^ 1]
+        gap = norm(subtract(vector(own.body), vector(twin.body)))
+        row.direction_offset[index] = gap * flagged(health.isolated, FIRST_DIRECTION + index)
+        readings.direction_x[index] = sensors.direction_x[index]
+        readings.direction_y[index] = sensors.direction_y[index]
+        readings.direction_z[index] = sensors.direction_z[index]
+    for index in range(len(row.residuals)):
+        row.residuals[index] = flight.geometric.ratios[index]
+    overall, inertia = bank.observers[GLOBAL], model.free_inertia_kg_m2
+    row.bank_global = overall.ratio
+    store(row.bank_torque, apply(inertia, vector(overall.injection_rad_s2)))
+    store(row.bank_twisting, apply(inertia, vector(bank.reconstruction.unexplained_rad_s2)))
 
 
 @kernel
@@ -134,4 +206,6 @@ def write_flight_rows(
         row.command[index] = flight.commands.wheel_torque_nm[index]
         row.exceedance[index] = flight.monitor.wheels[index].exceedance
         readings.tachometer[index] = sensors.wheel_speed_rad_s[index]
+    store(row.dumping, vector(flight.commands.dump_torque_nm))
+    _write_sensor_checks(flight, sensors, row, readings)
     _write_cmgs(flight, sensors, row, readings)

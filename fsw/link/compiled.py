@@ -15,7 +15,7 @@ from fsw.link.messages import HEADER_LENGTH, PROTOCOL_VERSION, SCALAR, RecordCod
 from fsw.records import Bytes, Integers, Record
 
 BUFFER_BYTES = 65536  # a whole datagram, since what is not read of one is lost
-_MAX_FIELDS, _MAX_WORDS, _MAX_BODY_BYTES = 15, 128, 2048
+_MAX_FIELDS, _MAX_WORDS, _MAX_BODY_BYTES = 32, 128, 2048
 _FLOAT, _NIL, _ARRAY, _LONG_ARRAY, _UNSIGNED = 0xCB, 0xC0, 0x90, 0xDC, 0xCC
 
 

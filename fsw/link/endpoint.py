@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 from fsw.link.framing import Counters, Deframer
 from fsw.link.messages import Encoder, Kind, Message, decode
 from fsw.link.transports import LinkError, Transport
-from fsw.parts import Counts
 
 _OPENERS = (int(Kind.HELLO), int(Kind.WELCOME))
 # Reads per call, so that a flood of noise cannot hold up the caller's deadline.
@@ -19,17 +18,13 @@ class Terms(NamedTuple):
     """What both ends must agree on."""
 
     period_s: float
-    wheel_count: int
     realtime: bool
-    cmg_count: int
-
-    @property
-    def counts(self) -> Counts:
-        return Counts(self.wheel_count, self.cmg_count)
+    hardware: dict[str, int]
 
     def __str__(self) -> str:
         pace = "real time" if self.realtime else "lockstep"
-        return f"{self.counts} and a period of {self.period_s:g} s in {pace}"
+        fitted = ", ".join(f"{count} {kind}" for kind, count in self.hardware.items())
+        return f"{fitted:.200} and a period of {self.period_s:g} s in {pace}"
 
     def require(self, fields: list[Any], own_name: str, peer_name: str) -> None:
         if Terms(*fields) != self:

@@ -2,7 +2,18 @@
 
 from typing import Annotated
 
-from fsw.records import MAX_WHEELS, Integers, Note, PerCmg, PerWheel, Record, Stored3, Stored4
+from fsw.records import (
+    DIRECTIONS,
+    MAX_WHEELS,
+    Integers,
+    Note,
+    PerCmg,
+    PerDirection,
+    PerWheel,
+    Record,
+    Stored3,
+    Stored4,
+)
 
 # The age of a reading that has never been taken.
 NEVER_US = 2**32 - 1
@@ -22,6 +33,13 @@ class SensorFrame(Record):
     gimbal_angle_rad: Annotated[PerCmg, Note("rad", "encoder reading, not wrapped")]
     gimbal_travel_rad: Annotated[PerCmg, Note("rad", "running integral of the rates commanded")]
     rotor_speed_rad_s: Annotated[PerCmg, Note("rad/s", "speed relative to the gimbal")]
+    direction_x: Annotated[PerDirection, Note("", "each sensor's direction, along body x")]
+    direction_y: Annotated[PerDirection, Note("", "and y")]
+    direction_z: Annotated[PerDirection, Note("", "and z")]
+    direction_age_us: Annotated[Integers, DIRECTIONS, Note("us", "age of each direction")]
+    dump_impulse_nms: Annotated[
+        Stored3, Note("N m s", "running integral of the dumping torque commanded")
+    ]
 
 
 class ActuatorFrame(Record):
@@ -30,5 +48,7 @@ class ActuatorFrame(Record):
     mode: Annotated[int, Note("", "0 standby, 1 detumble, 2 pointing, 3 safe")]
     isolated: Annotated[int, Note("", "one bit per part found faulty")]
     excluded: Annotated[int, Note("", "one bit per part taken out of use")]
+    suspected: Annotated[int, Note("", "one bit per part, where one of several is faulty")]
     gimbal_rate_rad_s: Annotated[PerCmg, Note("rad/s", "rate of each gimbal")]
     demand_body_nm: Annotated[Stored3, Note("N m", "the torque that they are meant to give")]
+    dump_torque_nm: Annotated[Stored3, Note("N m", "outside torque, in body axes")]

@@ -45,8 +45,8 @@ class Declaration(NamedTuple):
     record: type[Record] | None = None
 
 
-_TERMS = {"period_s": float, "wheel_count": int, "realtime": bool, "cmg_count": int}
-_FAULT = {"target": str, "kind": str, "value": float | None, "at_s": float | None}
+_TERMS = {"period_s": float, "realtime": bool, "hardware": dict}
+_FAULT = {"target": str, "kind": str, "value": float | list | None, "at_s": float | None}
 _FAULT |= {"duration_s": float | None, "ramp_s": float, "every_s": float | None}
 _EVENT = {"event": int, "part": int, "values": list}
 
@@ -133,10 +133,11 @@ class RecordCodec:
         self.shapes: list[tuple[int, int, bool]] = []
         self._parts: list[int | slice] = []
         pattern, position = "=", 0
-        for name in layout.names:
+        names = list(layout.names)
+        while counts.of(names[-1]) == 0:
+            names.pop()  # a frame ends with the last field that this craft uses
+        for name in names:
             field, count = layout[name], counts.of(name)
-            if name.startswith("gimbal") and not counts.cmgs:
-                break  # a wheel craft's frames end here
             capacity = field.shape[0] if field.shape else 1
             length = capacity if count is None else count
             pattern += f"{length}{'d' if field.base.kind == 'f' else 'q'}{8 * (capacity - length)}x"

@@ -55,6 +55,11 @@ def norm(a: Vec3) -> float:
 
 
 @kernel
+def unit(a: Vec3) -> Vec3:
+    return scale(1.0 / norm(a), a)
+
+
+@kernel
 def clip(value: float, low: float, high: float) -> float:
     """NaN passes through, so that it is caught where commands are checked and not hidden here."""
     return low if value < low else high if value > high else value

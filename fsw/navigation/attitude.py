@@ -7,20 +7,21 @@ gyro. Process noise grows with the torque, since that is when an error in the mo
 import math
 from typing import Annotated
 
+from fsw.diagnosis.health import Health, flagged
 from fsw.kernel import kernel
-from fsw.link.frames import SensorFrame
 from fsw.maths.quaternions import (
+    Quaternion,
     difference,
-    normalise,
     quaternion,
-    squared_length,
     store_quaternion,
     to_rotation,
     turn,
 )
 from fsw.maths.vectors import Vec3, add, apply, cross, dot, scale, store, vector
 from fsw.model import Model
+from fsw.navigation.readings import Fix, Readings
 from fsw.navigation.wheels import WheelTracks
+from fsw.parts import FIRST_GYRO, GYRO_BITS, TRACKER_BIT
 from fsw.records import Floats, Record, Stored3, Stored4
 
 ANGLE, RATE, DISTURBANCE, BIAS = range(4)
@@ -31,7 +32,8 @@ _ERROR_MEMORY_S = 0.5
 
 
 class NavigationSettings(Record):
-    filtered: bool
+    filtered: bool  # otherwise only while a sensor is out
+    fix_timeout_s: float
     gyro_bias_sigma_rad_s: float
     gyro_bias_walk_rad2_s3: float
     disturbance_sigma_rad_s2: Stored3
@@ -48,7 +50,6 @@ class Trust(Record):
 class AxisFilter(Record):
     estimate: Stored4  # the angle is the turn since the last frame
     covariance: Annotated[Floats, (4, 4)]  # upper triangle only
-    gyro_time_s: float
     gyro: Trust
     tracker: Trust
 
@@ -59,21 +60,58 @@ class Navigation(Record):
     disturbance_body_rad_s2: Stored3
     gyro_bias_rad_s: Stored3
     has_attitude: bool
-    tracker_time_s: float
+    filtering: bool
+    fix_time_s: float
+    is_coasting: bool  # fixes have stopped
     axes: Annotated[list[AxisFilter], 3]
 
 
 @kernel
 def start_navigation(settings: NavigationSettings, navigation: Navigation) -> None:
     navigation.attitude[0] = 1.0
-    navigation.tracker_time_s = -1.0
+    navigation.filtering = settings.filtered
     for index in range(3):
         axis = navigation.axes[index]
-        axis.gyro_time_s = -1.0
         axis.covariance[ANGLE, ANGLE] = axis.covariance[RATE, RATE] = 1.0
         disturbance_sigma = 10.0 * settings.disturbance_sigma_rad_s2[index]
         axis.covariance[DISTURBANCE, DISTURBANCE] = disturbance_sigma**2
         axis.covariance[BIAS, BIAS] = settings.gyro_bias_sigma_rad_s**2
+
+
+@kernel
+def restart_navigation(
+    settings: NavigationSettings,
+    navigation: Navigation,
+    index: int,
+    attitude: Quaternion,
+    angle_sigma_rad: float,
+    rate_rad_s: float,
+    bias_rad_s: float,
+    bias_variance: float,
+) -> None:
+    """Forget, on one axis, what a faulty sensor may have taught the filter."""
+    axis = navigation.axes[index]
+    store_quaternion(navigation.attitude, attitude)
+    navigation.rate_body_rad_s[index] = axis.estimate[RATE] = rate_rad_s
+    navigation.disturbance_body_rad_s2[index] = axis.estimate[DISTURBANCE] = 0.0
+    axis.estimate[ANGLE], axis.estimate[BIAS] = 0.0, bias_rad_s
+    axis.gyro.was_outlier = axis.tracker.was_outlier = False
+    for row in range(4):
+        for column in range(4):
+            axis.covariance[row, column] = 0.0
+    push_rad_s2 = 10.0 * settings.disturbance_sigma_rad_s2[index]
+    axis.covariance[ANGLE, ANGLE] = angle_sigma_rad**2
+    axis.covariance[RATE, RATE] = (10.0 * push_rad_s2 + 0.1 * abs(rate_rad_s)) ** 2 + bias_variance
+    axis.covariance[DISTURBANCE, DISTURBANCE] = push_rad_s2**2
+    axis.covariance[BIAS, BIAS] = bias_variance
+
+
+@kernel
+def attitude_doubt_rad(navigation: Navigation) -> float:
+    x, y, z = navigation.axes[0], navigation.axes[1], navigation.axes[2]
+    return math.sqrt(
+        x.covariance[ANGLE, ANGLE] + y.covariance[ANGLE, ANGLE] + z.covariance[ANGLE, ANGLE]
+    )
 
 
 @kernel
@@ -198,43 +236,66 @@ def _use_tracker(axis: AxisFilter, angle_rad: float, sigma_rad: float) -> None:
 
 
 @kernel
+def _begin_filtering(
+    settings: NavigationSettings, navigation: Navigation, fix: Fix, age_s: float
+) -> None:
+    rate, variance = vector(navigation.rate_body_rad_s), settings.gyro_bias_sigma_rad_s**2
+    attitude = turn(quaternion(navigation.attitude), scale(age_s, rate))
+    for index in range(3):
+        sigma_rad = fix.sigma_rad[index] + 0.1 * age_s * abs(rate[index])
+        sigma_rad = sigma_rad if navigation.has_attitude else 1.0
+        restart_navigation(
+            settings, navigation, index, attitude, sigma_rad, rate[index], 0.0, variance
+        )
+
+
+@kernel
 def navigate(
     model: Model,
     settings: NavigationSettings,
+    health: Health,
     tracks: WheelTracks,
+    readings: Readings,
+    fix: Fix,
     navigation: Navigation,
-    sensors: SensorFrame,
-    ticks: int,
+    now_s: float,
+    elapsed_s: float,
 ) -> None:
-    """Advance by the `ticks` since the last frame, then take this frame's new readings."""
-    now_s = sensors.sample_tick * model.period_s
-    if settings.filtered:
-        _predict(model, settings, tracks, navigation, ticks * model.period_s)
+    """Advance to this frame's time, then take its new readings."""
+    unusable = (health.stale | health.excluded) & GYRO_BITS | health.doubted
+    has_fix = fix.is_new and not unusable & TRACKER_BIT
+    navigation.is_coasting = now_s - fix.time_s > settings.fix_timeout_s
+    filtering = settings.filtered or unusable != 0 or navigation.is_coasting
+    if filtering and not navigation.filtering:
+        _begin_filtering(settings, navigation, fix, now_s - elapsed_s - navigation.fix_time_s)
+    navigation.filtering = filtering
+    if filtering:
+        _predict(model, settings, tracks, navigation, elapsed_s)
     for index in range(3):
-        axis, reading = navigation.axes[index], sensors.gyro_rad_s[index]
-        time_s = now_s - 1e-6 * sensors.gyro_age_us[index]
-        if time_s > axis.gyro_time_s + 2e-6 and math.isfinite(reading):
-            axis.gyro_time_s = time_s
-            if settings.filtered:
+        axis, gyro = navigation.axes[index], readings.gyros[index]
+        if gyro.is_new and not flagged(unusable, FIRST_GYRO + index):
+            reading = gyro.value
+            if (health.isolated | health.suspected) & GYRO_BITS:
+                reading -= health.gyro_offset_rad_s[index]
+                reading /= 1.0 + health.gyro_scale_error[index]
+            if filtering:
                 _use_gyro(axis, reading, model.gyro_sigma_rad_s[index])
             else:
                 axis.estimate[RATE] = reading
 
-    age_s = 1e-6 * sensors.tracker_age_us
-    seen = quaternion(sensors.tracker_attitude)
-    if now_s - age_s > navigation.tracker_time_s + 2e-6 and 0.5 < squared_length(seen) < 2.0:
-        navigation.tracker_time_s = now_s - age_s
-        if not (settings.filtered and navigation.has_attitude):
-            store_quaternion(navigation.attitude, normalise(seen))
+    if has_fix:
+        navigation.fix_time_s, seen = fix.time_s, quaternion(fix.attitude)
+        if not (filtering and navigation.has_attitude):
+            store_quaternion(navigation.attitude, seen)
             navigation.has_attitude = True
-        if settings.filtered:
-            error = to_rotation(difference(quaternion(navigation.attitude), normalise(seen)))
+        if filtering:
+            error = to_rotation(difference(quaternion(navigation.attitude), seen))
             for index in range(3):
-                angle_rad = error[index] + age_s * navigation.rate_body_rad_s[index]
-                _use_tracker(navigation.axes[index], angle_rad, model.tracker_sigma_rad[index])
+                angle_rad = error[index] + (now_s - fix.time_s) * navigation.rate_body_rad_s[index]
+                _use_tracker(navigation.axes[index], angle_rad, fix.sigma_rad[index])
 
     x, y, z = navigation.axes[0].estimate, navigation.axes[1].estimate, navigation.axes[2].estimate
-    if settings.filtered:
+    if filtering:
         corrected = turn(quaternion(navigation.attitude), (x[ANGLE], y[ANGLE], z[ANGLE]))
         store_quaternion(navigation.attitude, corrected)
     store(navigation.rate_body_rad_s, (x[RATE], y[RATE], z[RATE]))

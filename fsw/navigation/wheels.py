@@ -7,12 +7,14 @@ and not from the commands sent, keeps a lost, late or cut command from looking l
 import math
 from typing import Annotated
 
-from fsw.diagnosis.health import Health
+from fsw.diagnosis.health import Health, flagged
 from fsw.kernel import kernel
 from fsw.link.frames import SensorFrame
-from fsw.maths.vectors import ZERO, Vec3, add_scaled, store, vector
+from fsw.maths.vectors import ZERO, Vec3, add_scaled, norm, scale, store, subtract, vector
 from fsw.model import Model, WheelModel, sliding_friction
 from fsw.navigation.lag import LagTrack, follow_lag
+from fsw.navigation.pulse import Pulse, take_sample
+from fsw.parts import FIRST_TACHOMETER
 from fsw.records import MAX_WHEELS, Record, Stored3
 
 
@@ -23,8 +25,9 @@ class WheelTrack(Record):
     mean_torque_nm: float  # a healthy motor's, since the last frame
     speed_rad_s: float
     direction: float  # 0 while the sign of the speed is in doubt
-    reading_time_s: float
-    reading_is_new: bool
+    pulse: Pulse
+    is_blind: bool  # its tachometer is not in use, so the model carries the speed
+    reading_time_s: float  # of the last one that was used
     has_reading: bool
     doubted_last: bool
 
@@ -32,8 +35,10 @@ class WheelTrack(Record):
 class WheelTracks(Record):
     wheels: Annotated[list[WheelTrack], MAX_WHEELS]
     momentum_body_nms: Stored3
-    torque_body_nm: Stored3  # on the wheels, so the body feels its negative
+    torque_body_nm: Stored3  # on the wheels, less any dumping: the body feels its negative
     doubtful_torque_nm: float
+    dump_echo_nms: Stored3
+    dump_torque_body_nm: Stored3
 
 
 @kernel
@@ -53,7 +58,8 @@ def start_tracks(model: Model, tracks: WheelTracks, sensors: SensorFrame) -> Non
     for index in range(model.wheel_count):
         echo_nms = sensors.wheel_impulse_nms[index]
         tracks.wheels[index].echo_nms = echo_nms if math.isfinite(echo_nms) else 0.0
-        tracks.wheels[index].reading_time_s = -1.0
+    if math.isfinite(norm(vector(sensors.dump_impulse_nms))):
+        store(tracks.dump_echo_nms, vector(sensors.dump_impulse_nms))
 
 
 @kernel
@@ -81,18 +87,26 @@ def track_wheels(
         net_nm -= sliding_friction(wheel, track.speed_rad_s, track.direction)
         track.speed_rad_s += net_nm * elapsed_s * wheel.inverse_inertia
 
-        reading = sensors.wheel_speed_rad_s[index]
-        age_s = 1e-6 * sensors.wheel_age_us[index]
-        time_s = now_s - age_s
-        track.reading_is_new = time_s > track.reading_time_s + 2e-6 and math.isfinite(reading)
-        if track.reading_is_new:
-            _take_reading(wheel, track, reading + net_nm * age_s * wheel.inverse_inertia, time_s)
+        pulse, age_us = track.pulse, sensors.wheel_age_us[index]
+        take_sample(pulse, sensors.wheel_speed_rad_s[index], now_s, age_us, wheel.speed_repeats)
+        track.is_blind = flagged(health.stale | health.excluded, FIRST_TACHOMETER + index)
+        if pulse.is_new and not flagged(health.excluded, FIRST_TACHOMETER + index):
+            reading = pulse.value - health.tachometer_offset_rad_s[index]
+            reading += net_nm * 1e-6 * age_us * wheel.inverse_inertia
+            _take_reading(wheel, track, reading, pulse.time_s)
         turning = abs(track.speed_rad_s) > wheel.speed_doubt_rad_s
         track.direction = math.copysign(1.0, track.speed_rad_s) if turning else 0.0
 
         axis = vector(wheel.axis_body)
         momentum = add_scaled(momentum, wheel.inertia_kg_m2 * track.speed_rad_s, axis)
         torque = add_scaled(torque, net_nm, axis)
+    if model.can_dump and math.isfinite(norm(vector(sensors.dump_impulse_nms))):
+        echo = vector(sensors.dump_impulse_nms)
+        dumping = scale(per_second, subtract(echo, vector(tracks.dump_echo_nms)))
+        store(tracks.dump_echo_nms, echo)
+        store(tracks.dump_torque_body_nm, dumping)
+        torque = subtract(torque, dumping)
+        doubt_nm += 4.0 * model.torque_error * norm(dumping)
     store(tracks.momentum_body_nms, momentum)
     store(tracks.torque_body_nm, torque)
     tracks.doubtful_torque_nm = doubt_nm

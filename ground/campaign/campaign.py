@@ -1,6 +1,7 @@
 """Runs a campaign: design once, fly the cases, keep each as it finishes, and sum up."""
 
 import hashlib
+import io
 import json
 import shlex
 import signal
@@ -13,17 +14,17 @@ from typing import Any
 
 import msgpack
 
-from fsw.kernel import is_compiled, kernel_digest
 from ground.campaign.cases import Cases
 from ground.campaign.pools import cluster_pool, local_cores, local_pool
 from ground.campaign.store import Store
 from ground.campaign.tally import Tally
-from ground.campaign.worker import COLUMNS, Job, run_batch
+from ground.campaign.worker import COLUMNS, Job, code_digest, run_batch
 from ground.design.gains import Notify
+from ground.design.parameters import flight_parameters
 from ground.design.table import design_table
 from ground.errors import InputError, RunError
 from ground.files import file_stem, write_text
-from ground.running.direct import COMPILING
+from ground.running.direct import announce_compiling
 from ground.scenario.schema import Scenario
 from hil.fused import run_fused
 
@@ -83,7 +84,7 @@ def _prepare(scenario: Scenario, runs: int, notify: Notify) -> tuple[Cases, Job]
     if not scenario.dispersions:
         notify("The scenario has no dispersions, so only the noise varies")
     gain = design_table(scenario, notify)["design"]["gain"]
-    return cases, Job(scenario.model_dump(), gain, kernel_digest("hil"))
+    return cases, Job(scenario.model_dump(), gain, code_digest())
 
 
 def _fly(
@@ -95,8 +96,9 @@ def _fly(
     if crew.cluster is not None:
         pool, workers = cluster_pool(job, crew.cluster, crew.notify), 16
     else:
-        if not is_compiled(run_fused, scenario.counts.with_cmgs):
-            crew.notify(COMPILING)
+        announce_compiling(
+            scenario, flight_parameters(scenario, job.gain), [run_fused], crew.notify
+        )
         workers = min(crew.workers or local_cores(), remaining)
         if workers > 1:
             # One tick of one case loads the kernels here, once, for all the workers.
@@ -115,10 +117,17 @@ def _fly(
             show(tally.runs)
 
 
-def measure(scenario: Scenario, runs: int, crew: Crew) -> dict[str, Any]:
-    """A campaign's summary, with nothing written."""
+def measure(
+    scenario: Scenario, runs: int, crew: Crew, rows: list[dict[str, Any]] | None = None
+) -> dict[str, Any]:
+    """A campaign's summary, with nothing written. Its cases are added to `rows`."""
+
+    def keep(batch: bytes) -> None:
+        if rows is not None:
+            rows.extend(msgpack.Unpacker(io.BytesIO(batch)))
+
     tally = Tally()
-    _fly(scenario, _prepare(scenario, runs, crew.notify)[1], runs, crew, tally, lambda _: None)
+    _fly(scenario, _prepare(scenario, runs, crew.notify)[1], runs, crew, tally, keep)
     if tally.runs < runs:
         raise RunError("interrupted")
     return tally.summary()

@@ -96,6 +96,10 @@ def _indices(target: Target, count: int) -> range:
     return range(width * target.element, width * (target.element + 1))
 
 
+def _matches(value: Any, wanted: Any) -> bool:
+    return value == wanted or (isinstance(wanted, list) and value in wanted)
+
+
 class Cases:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
@@ -107,12 +111,15 @@ class Cases:
             target = target_of(dispersion.key)
             # With the faults taken out, the same dispersions give the healthy campaign.
             if _value_at(self._full, target.path[:-1]) is None:
-                self.skipped.append(dispersion.key)
+                self.skipped += [dispersion.key] * (dispersion.key not in self.skipped)
             else:
                 self._dispersions.append((number, dispersion, target))
         # Whole tables where something varies; elsewhere defaults are left out, to validate faster.
         self._nominal |= {t.path[0]: self._full[t.path[0]] for *_, t in self._dispersions}
         self._in_flight = {target.path[0] for *_, target in self._dispersions} & _KNOWN_IN_FLIGHT
+        targets = [fault.target for fault in scenario.faults]
+        targets += [value for _, found, _ in self._dispersions for value in found.choice or ()]
+        self._has_vectors = "gyro" in targets or scenario.sensors.directions is not None
         first = scenario.guidance[0] if scenario.guidance else None
         if first is not None and (first.at > 0 or first.duration or not first.attitude):
             self._in_flight |= {"initial"}  # the plan starts from the initial attitude
@@ -125,7 +132,8 @@ class Cases:
                 offered = [
                     value for other in earlier if other.key == key for value in other.choice or ()
                 ]
-                if want not in (offered or [_value_at(self._full, tuple(key.split(".")))]):
+                offered = offered or [_value_at(self._full, tuple(key.split(".")))]
+                if not any(_matches(value, want) for value in offered):
                     cause = f"{key} is never {want!r}"
                     raise InputError(f"{self.scenario.name}: dispersions.{number}.when: {cause}")
             for value in (dispersion.choice or ())[:_MAX_DRAWS]:
@@ -137,8 +145,13 @@ class Cases:
         """The name and type of everything that can be drawn."""
         found: dict[str, type] = {}
         for _, dispersion, target in self._dispersions:
+            if dispersion.same_as:
+                continue
             if self._picks_whole(dispersion, target):
                 found[dispersion.key] = str
+            elif target.unit is None:
+                endings = ("", ".1", ".2", ".3") if self._has_vectors else ("",)
+                found |= {f"{dispersion.key}{ending}": float for ending in endings}
             else:
                 indices = _indices(target, len(_as_numbers(self._full, target)))
                 found |= {_column(target, index): float for index in indices}
@@ -158,6 +171,8 @@ class Cases:
     ) -> tuple[Any, dict[str, Any]]:
         """The field's new value, and what was drawn."""
         choices = dispersion.choice or []
+        if dispersion.same_as:
+            return _value_at(document, target_of(dispersion.same_as).path), {}
         if self._picks_whole(dispersion, target):
             if target.element is not None or dispersion.relative:
                 raise ValueError("a choice of lists or tables replaces the whole key")
@@ -166,11 +181,12 @@ class Cases:
         unit = target.unit
         if unit is None:
             fault = _value_at(document, target.path[:-1])
-            unit = word_for(fault["target"], fault["kind"]).unit
-            if unit is None:
+            word = word_for(fault["target"], fault["kind"])
+            if (unit := word.unit) is None:
                 return None, {}
+            target = target._replace(shape="vector" if word.per_axis else "one")
         unit = "" if dispersion.relative else unit
-        numbers = _as_numbers(document, target)
+        numbers = _as_numbers(document, target)[: 1 if target.shape == "one" else None]
         indices = _indices(target, len(numbers))
         count = 1 if dispersion.together else len(indices)
         centre: float | None = 0.0
@@ -197,7 +213,10 @@ class Cases:
         drawn: dict[str, Any] = {}
         for number, dispersion, target in self._dispersions:
             conditions = dispersion.when.items()
-            if any(_value_at(document, tuple(key.split("."))) != want for key, want in conditions):
+            if not all(
+                _matches(_value_at(document, tuple(key.split("."))), want)
+                for key, want in conditions
+            ):
                 continue
             try:
                 value, more = self._vary(document, dispersion, target, random)

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import msgpack
 import numpy as np
 
-from fsw.executive.state import new_flight
+from fsw.executive.assembly import MODULES, new_flight
 from fsw.executive.table import Table
 from fsw.kernel import kernel_digest
+from fsw.parts import split_name
 from fsw.records import block, build, new_array
 from ground.campaign.cases import Cases
 from ground.design.parameters import flight_parameters
@@ -16,6 +17,7 @@ from ground.errors import RunError
 from ground.running.direct import CHANNELS, bench_for
 from ground.running.summary import Summary, explain, slowest_isolation_s, summarise
 from ground.scenario.loading import validate
+from ground.scenario.plant_sections import Fault
 from ground.scenario.schema import Scenario
 from hil.bench import outcome
 from hil.fused import run_fused
@@ -37,10 +39,12 @@ COLUMNS: dict[str, type] = {
     "fault_time_s": float,
     "detected": str,
     "excluded": str,
+    "suspects": str,
     "healthy_excluded": bool,
     "isolation_time_s": float,
     "estimate_error_nm": float,
     "estimate_error_rad_s": float,
+    "late_estimate_error": float,
     "effectiveness_error": float,
     "settling_time_s": float,
     "final_error_deg": float,
@@ -59,8 +63,19 @@ class Job(NamedTuple):
     code: str
 
 
+def code_digest() -> str:
+    return kernel_digest(*MODULES, "hil.fused")
+
+
 def sample_ticks(scenario: Scenario) -> int:
     return math.ceil(scenario.ticks / SAMPLES)
+
+
+def _size(fault: Fault) -> float | None:
+    """Of three values, the one that is furthest from no fault."""
+    if not isinstance(fault.value, list):
+        return fault.value
+    return max(fault.value, key=lambda part: abs(part - (fault.kind == "scale")))
 
 
 def _faults_flown(scenario: Scenario, ticks: int) -> list[dict[str, Any]]:
@@ -68,7 +83,7 @@ def _faults_flown(scenario: Scenario, ticks: int) -> list[dict[str, Any]]:
     faults, period_s = [], scenario.period_s
     for fault in scenario.faults:
         if (tick := tick_at(fault.at, period_s)) <= ticks:
-            entry = {"target": fault.target, "kind": fault.kind, "value": fault.value}
+            entry = {"target": fault.target, "kind": fault.kind, "value": _size(fault)}
             faults.append(entry | {"time_s": round(tick * period_s, 9), "cleared_s": fault.until})
     return faults
 
@@ -87,6 +102,10 @@ def _judge_isolation(scenario: Scenario, summary: Summary) -> dict[str, Any]:
     isolation = "healthy" if first is None else "missed" if delay_s is None else "right"
     if any(found["time_s"] >= first_s for found in blamed):
         isolation = "wrong"
+
+    def named(parts: list[str]) -> set[str]:
+        return {"gyro" if "gyro" in faulty and part.startswith("gyro") else part for part in parts}
+
     return {
         "isolation": isolation,
         "false_alarm": bool(blamed),
@@ -94,35 +113,51 @@ def _judge_isolation(scenario: Scenario, summary: Summary) -> dict[str, Any]:
         "fault_kind": first and first["kind"],
         "fault_value": first and first["value"],
         "fault_time_s": first and first_s,
-        "detected": "+".join(sorted(found["target"] for found in summary["detections"])) or None,
+        "detected": "+".join(sorted(named([found["target"] for found in summary["detections"]])))
+        or None,
         "excluded": "+".join(summary["excluded"]) or None,
-        "healthy_excluded": not faulty.issuperset(summary["excluded"]),
+        "suspects": "+".join(summary["suspects"]) or None,
+        "healthy_excluded": not faulty.issuperset(named(summary["excluded"])),
         "isolation_time_s": delay_s,
     }
 
 
+# A kind of part, its fields in the bench's and the flight side's rows, and its error's column.
+_ESTIMATES = (
+    ("wheel", "fault", "fault", "effectiveness", "estimate_error_nm"),
+    ("gimbal", "gimbal_fault", "gimbal_fault", "gimbal_effectiveness", "estimate_error_rad_s"),
+    ("gyro", "gyro_offset", "monitor_gyro", None, "estimate_error_rad_s"),
+)
+
+
+def _root_mean_square(values: Any) -> float:
+    return math.sqrt(math.fsum(values.ravel() ** 2) / values.size)
+
+
 def _judge_estimate(row: dict[str, Any], true: Any, estimated: Any) -> dict[str, Any]:
-    """RMS error of the fault estimate after isolation, and the error of the last effectiveness."""
+    """RMS error of the fault estimate after isolation, and over the run's last quarter."""
     if row["isolation"] != "right":
         return {}
     start = np.searchsorted(estimated["time_s"], row["fault_time_s"] + row["isolation_time_s"])
-    for kind, prefix, figure in (("wheel", "", "nm"), ("gimbal", "gimbal_", "rad_s")):
-        parts = (part for part in row["fault_target"].split("+") if part.startswith(kind))
-        if (units := [int(part[-1]) - 1 for part in parts]) and start < len(estimated):
-            errors, gaps = (
-                (estimated[name] - true[name][: len(estimated)])[start:, units]
-                for name in (f"{prefix}fault", f"{prefix}effectiveness")
-            )
-            return {
-                f"estimate_error_{figure}": math.sqrt(math.fsum(errors.ravel() ** 2) / errors.size),
-                "effectiveness_error": float(np.abs(gaps[-1]).max()),
-            }
+    parts, true = [*map(split_name, row["fault_target"].split("+"))], true[: len(estimated)]
+    for kind, truth, estimate, effectiveness, column in _ESTIMATES:
+        numbers = [number for name, number in parts if name == kind]
+        if numbers and start < len(estimated):
+            units = [0, 1, 2] if None in numbers else [(number or 0) - 1 for number in numbers]
+            errors = (estimated[estimate] - true[truth])[:, units]
+            late = errors[max(start, 3 * len(errors) // 4) :]
+            found = {column: _root_mean_square(errors[start:])}
+            found["late_estimate_error"] = _root_mean_square(late)
+            if effectiveness:
+                gaps = (estimated[effectiveness] - true[effectiveness])[-1, units]
+                found["effectiveness_error"] = float(np.abs(gaps).max())
+            return found
     return {}
 
 
 def run_batch(job: Job, numbers: range) -> bytes:
     """Each case as one msgpack map: `COLUMNS`, what was drawn, and its `history`."""
-    if job.code != kernel_digest("hil"):
+    if job.code != code_digest():
         raise RunError("a worker has another version of Polhode or Numba; install the same on all")
     nominal = validate(job.scenario)
     cases, table = Cases(nominal), build(Table, flight_parameters(nominal, job.gain))
@@ -137,9 +172,7 @@ def run_batch(job: Job, numbers: range) -> bytes:
         bench, rows, flight_rows, every = bench_for(scenario), 0, 0, sample_ticks(scenario)
         while not bench.finished:
             space: Any = [array[rows:] for array in blocks.values()]
-            more, more_flight = run_fused(
-                block(flight), block(bench), nominal.counts.with_cmgs, every, *space
-            )
+            more, more_flight = run_fused(block(flight), block(bench), every, *space)
             rows, flight_rows = rows + more, flight_rows + more_flight
 
         summary = summarise(scenario, outcome(bench), _faults_flown(scenario, int(bench.tick)))

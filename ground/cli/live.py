@@ -20,10 +20,10 @@ def _time_s(text: str | None, option: str) -> float | None:
 
 
 def inject(
-    target: Annotated[str, Argument(help="wheelN, tachometerN, gyroN, tracker or link.")],
+    target: Annotated[str, Argument(help="A part, such as wheel2, gyro1, tracker or link.")],
     kind: Annotated[str | None, Argument(help="dead, loss, bias, stuck, silent and so on.")] = None,
     size: Annotated[
-        str | None, Argument(metavar="[VALUE]", help='Its size: 0.5, or "20 mN m".')
+        str | None, Argument(metavar="[VALUE]", help='Its size: 0.5, "20 mN m", or "[0.1, 0, 0]".')
     ] = None,
     value: Annotated[
         str | None, Option(help="The same as VALUE; use it for a negative one.")
@@ -43,8 +43,9 @@ def inject(
     """Inject a fault into a running bench, or clear one."""
     from fsw.link.messages import Kind
     from ground.running.client import choose_bench, command, connect
-    from ground.scenario.units import to_si
-    from hil.vocabulary import Injection, part_of, word_for
+    from ground.scenario.loading import parse_setting
+    from ground.scenario.plant_sections import fault_value
+    from hil.vocabulary import Injection, part_of
 
     if size is not None and value is not None:
         raise InputError("give the value once")
@@ -55,8 +56,8 @@ def inject(
         raise InputError(f"name a kind of fault, as in: polhode inject {target} dead")
     try:
         part_of(target)
-        unit = None if kind is None else word_for(target, kind).unit
-        number = None if value is None else 0.0 if unit is None else to_si(value, unit)
+        written = parse_setting(f"value={value}")[1] if value and "[" in value else value
+        number = None if kind is None else fault_value(target, kind, written)
     except ValueError as error:
         raise InputError(str(error)) from error
     times = _time_s(at, "--at"), _time_s(lasting, "--for"), _time_s(ramp, "--ramp") or 0.0

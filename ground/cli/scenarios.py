@@ -57,6 +57,8 @@ def design(
         refuse_existing(out, force)
         write_table(table, out)
     if as_json:
-        print_json({"table": str(out), **table["design"]})
+        print_json(
+            {"table": str(out), **table["design"], "smallest_faults": table["smallest_faults"]}
+        )
     else:
         print_table([*design_rows(table), ("Table", str(out))])

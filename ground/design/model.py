@@ -6,17 +6,21 @@ from typing import Any
 import numpy as np
 
 from fsw.model import UNLIMITED
+from fsw.navigation.pulse import ENDLESS
 from fsw.records import Floats
+from ground.design.thresholds import most_repeats, sigmas
 from ground.scenario.cmgs import cmg_fields
 from ground.scenario.craft import (
     believed_cmgs,
     believed_inertia,
     believed_wheels,
     free_inertia,
+    noisy_gyro,
     wheel_fields,
 )
 from ground.scenario.flight_sections import PAPER_METHODS
 from ground.scenario.schema import Scenario
+from ground.scenario.surroundings import direction_fields, pressure_torques_nm, sky_fields
 from ground.scenario.values import each
 
 # Even a perfect sensor is given a little noise, so that no filter divides by zero.
@@ -30,17 +34,20 @@ def is_filtered(scenario: Scenario) -> bool:
     return (scenario.navigation.method or default) == "filter"
 
 
-def check_period_s(scenario: Scenario) -> float:
-    """The time between a monitor's checks."""
-    lags_s = each(believed_wheels(scenario).lag, 1) if scenario.wheels else []
-    asked_s = scenario.diagnosis.period or max([0.1, *lags_s])
-    return max(asked_s, scenario.sample_period_s(scenario.sensors.tachometer.rate))
-
-
 def tachometer_bias(scenario: Scenario) -> float:
     """A bound, as a data sheet gives. The flight side is not told the sign, or which wheel."""
     stated = scenario.model.tachometer_bias
     return max(map(abs, each(scenario.sensors.tachometer.bias, 1))) if stated is None else stated
+
+
+def gyro_bias(scenario: Scenario) -> float:
+    gyro = scenario.sensors.gyro
+    return scenario.model.gyro_bias or max(1e-3, gyro.bias_instability, *map(abs, gyro.bias))
+
+
+def alignment_error(scenario: Scenario) -> float:
+    stated = scenario.model.alignment_error
+    return max(1e-3, math.hypot(*scenario.sensors.tracker.bias)) if stated is None else stated
 
 
 def _sigmas(sensor: Any, count: int) -> list[float]:
@@ -56,7 +63,12 @@ def _lag(scenario: Scenario, time_s: float) -> dict[str, Any]:
 
 def _wheels(scenario: Scenario, free: Floats) -> list[dict[str, Any]]:
     wheels = wheel_fields(believed_wheels(scenario))
-    for wheel, sigma in zip(wheels, _sigmas(scenario.sensors.tachometer, len(wheels)), strict=True):
+    tachometer, count = scenario.sensors.tachometer, len(wheels)
+    gyro_sigma = math.hypot(*_sigmas(noisy_gyro(scenario), 3)) / math.sqrt(3)
+    flaws = each(tachometer.noise, count), each(tachometer.quantisation, count)
+    for wheel, sigma, *flaw in zip(wheels, _sigmas(tachometer, count), *flaws, strict=True):
+        wheel["momentum_sigma_nms"] = wheel["inertia_kg_m2"] * math.hypot(sigma, gyro_sigma)
+        wheel["speed_repeats"] = most_repeats(scenario, tachometer.rate, *flaw)
         typical_nm = wheel["max_torque_nm"]
         if typical_nm == UNLIMITED:
             typical_nm = _TYPICAL_ACCELERATION_RAD_S2 * float(np.trace(free)) / 3
@@ -64,12 +76,14 @@ def _wheels(scenario: Scenario, free: Floats) -> list[dict[str, Any]]:
         wheel["speed_doubt_rad_s"] = 4 * sigma + tachometer_bias(scenario)
         wheel["inverse_inertia"] = 1 / wheel["inertia_kg_m2"]
         wheel["lag"] = _lag(scenario, wheel.pop("lag_s"))
+    for real in scenario.real_wheels:
+        wheels[real.wheel - 1]["speed_repeats"] = ENDLESS  # at rest it may read exactly zero
     return wheels
 
 
 def _cmgs(scenario: Scenario) -> list[dict[str, Any]]:
     units, sensors = cmg_fields(believed_cmgs(scenario)), scenario.sensors
-    sigmas = (_sigmas(sensor, len(units)) for sensor in (sensors.encoder, sensors.tachometer))
+    noises = (_sigmas(sensor, len(units)) for sensor in (sensors.encoder, sensors.tachometer))
     shared = ("spin_axis_body", "rotor_inertia_kg_m2", "speed_rad_s", "max_rate_rad_s")
     return [
         {name: unit[name] for name in shared}
@@ -82,7 +96,7 @@ def _cmgs(scenario: Scenario) -> list[dict[str, Any]]:
             "angle_sigma_rad": max(angle_sigma, 10 * _LEAST_SIGMA),
             "speed_doubt_rad_s": 4 * speed_sigma + tachometer_bias(scenario),
         }
-        for unit, angle_sigma, speed_sigma in zip(units, *sigmas, strict=True)
+        for unit, angle_sigma, speed_sigma in zip(units, *noises, strict=True)
     ]
 
 
@@ -100,8 +114,23 @@ def torquers(model: dict[str, Any]) -> list[dict[str, Any]]:
     ]
 
 
+def _attitude_sensing(scenario: Scenario) -> dict[str, Any]:
+    tracker, directions = scenario.sensors.tracker, scenario.sensors.directions
+    if directions is None:
+        repeats = most_repeats(scenario, tracker.rate, max(tracker.noise), tracker.quantisation)
+        return {"attitude_sigma_rad": _sigmas(tracker, 3), "attitude_repeats": repeats}
+    sigma, period_s = max(directions.noise, _LEAST_SIGMA), scenario.sample_period_s(directions.rate)
+    # The length of three noisy components is about one sigma more than the largest of them.
+    gap = (sigmas(scenario, period_s) + 1) * math.sqrt(2) * sigma
+    return direction_fields(scenario) | {
+        "attitude_sigma_rad": [sigma] * 3,
+        "attitude_repeats": most_repeats(scenario, directions.rate, directions.noise, 0.0),
+        "twin_gap": gap if "sensor-monitor" in scenario.diagnosis_methods else UNLIMITED,
+    }
+
+
 def model_parameters(scenario: Scenario) -> dict[str, Any]:
-    stated, sensors, period_s = scenario.model, scenario.sensors, scenario.period_s
+    stated, gyro, period_s = scenario.model, noisy_gyro(scenario), scenario.period_s
     inertia = believed_inertia(scenario)
     free = (
         free_inertia(inertia, believed_wheels(scenario)) if scenario.wheels else np.array(inertia)
@@ -119,10 +148,20 @@ def model_parameters(scenario: Scenario) -> dict[str, Any]:
             c["rotor_inertia_kg_m2"] * c["speed_rad_s"] / len(cmgs) for c in cmgs
         ),
         "cmgs": cmgs,
-        "gyro_sigma_rad_s": _sigmas(sensors.gyro, 3),
-        "tracker_sigma_rad": _sigmas(sensors.tracker, 3),
+        "gyro_sigma_rad_s": _sigmas(gyro, 3),
+        "gyro_repeats": most_repeats(scenario, gyro.rate, min(gyro.noise), gyro.quantisation),
+        **_attitude_sensing(scenario),
+        "sky": sky_fields(scenario),
+        "can_dump": scenario.dumping is not None,
         "inertia_error": stated.inertia_error,
         "torque_error": stated.torque_error,
         "lag_error": stated.lag_error,
         "friction_error": stated.friction_error,
     }
+
+
+def disturbance_nm(scenario: Scenario, model: dict[str, Any]) -> float:
+    """The size of outside torque to expect."""
+    weakest_nm = min(wheel["typical_torque_nm"] for wheel in torquers(model))
+    pressing_nm = sum(pressure_torques_nm(scenario).values())
+    return scenario.model.disturbance or max(1e-3 * float(weakest_nm), pressing_nm)

@@ -8,7 +8,8 @@ from fsw.allocation.cluster import SteeringLaw
 from fsw.control.feedback import Law
 from fsw.events import Mode
 from fsw.model import UNLIMITED
-from ground.design.model import check_period_s, is_filtered, model_parameters, torquers
+from ground.design.detectors import detector_settings
+from ground.design.model import disturbance_nm, gyro_bias, is_filtered, model_parameters
 from ground.scenario.plan import plan_parameters
 from ground.scenario.schema import Scenario
 
@@ -23,52 +24,32 @@ _CLUSTER_SHARE = 0.16
 _STEERING = {"weighted": SteeringLaw.WEIGHTED, "singularity-robust": SteeringLaw.SINGULARITY_ROBUST}
 
 
+def _timeout_s(scenario: Scenario, rate_hz: float | None) -> float:
+    return max(4.5 * scenario.sample_period_s(rate_hz), 0.25)
+
+
 def _navigation(scenario: Scenario, model: dict[str, Any]) -> dict[str, Any]:
-    weakest_nm = min(wheel["typical_torque_nm"] for wheel in torquers(model))
-    disturbance_nm = scenario.model.disturbance or 1e-3 * weakest_nm
+    gyro, lightness = scenario.sensors.gyro, np.diag(model["inverse_free_inertia"])
     # Some walk is always allowed for, or the filter would stop following the bias at all.
-    walk_rad_s = max(scenario.sensors.gyro.bias_walk, 0.02 * scenario.model.gyro_bias)
+    walk_rad2_s3 = max(gyro.bias_walk, 0.02 * gyro_bias(scenario)) ** 2 / 3600
     return {
         "filtered": is_filtered(scenario),
-        "gyro_bias_sigma_rad_s": scenario.model.gyro_bias,
-        "gyro_bias_walk_rad2_s3": walk_rad_s**2 / 3600,
-        "disturbance_sigma_rad_s2": (
-            disturbance_nm * np.diag(model["inverse_free_inertia"])
-        ).tolist(),
+        "fix_timeout_s": _timeout_s(scenario, scenario.sensors.attitude_rate),
+        "gyro_bias_sigma_rad_s": gyro_bias(scenario),
+        "gyro_bias_walk_rad2_s3": walk_rad2_s3
+        + 2 * gyro.bias_instability**2 / gyro.correlation_time,
+        "disturbance_sigma_rad_s2": (disturbance_nm(scenario, model) * lightness).tolist(),
     }
 
 
-def _diagnosis(scenario: Scenario, model: dict[str, Any]) -> dict[str, Any]:
-    diagnosis, wheels = scenario.diagnosis, torquers(model)
-    methods = scenario.diagnosis_methods
-    torques_nm = [wheel["typical_torque_nm"] for wheel in wheels]
-    tachometer_s = max(scenario.sample_period_s(scenario.sensors.tachometer.rate), 0.1)
-    least_inertia = float(np.linalg.eigvalsh(model["inertia_kg_m2"])[0])
+def _dumping(scenario: Scenario) -> dict[str, Any]:
+    dumping = scenario.dumping
+    if dumping is None:
+        return {}
     return {
-        "monitor": {
-            "enabled": bool(methods & {"wheel-monitor", "cmg-monitor"}),
-            "period_s": check_period_s(scenario),
-            "sigmas": diagnosis.sigmas,
-            "persistence": diagnosis.persistence,
-            "exclude_below": diagnosis.exclude_below,
-        },
-        # On the paper's craft these four gains are 0.15, 0.5, 0.004 and 0.2.
-        "wheel_observer": {
-            "enabled": "wheel-sliding-mode" in methods,
-            "momentum_gain_nm": [1.5 * torque for torque in torques_nm],
-            "fault_gain_nm_s": [0.5 * torque / tachometer_s for torque in torques_nm],
-        },
-        # The paper's gains, with the first slowed where the loop is too slow to carry it.
-        "gimbal_estimator": {
-            "enabled": "gimbal-adaptive" in methods,
-            "angle_gain_per_s": min(20.0, 0.5 * scenario.rate),
-            "fault_gain_per_s": 0.2,
-        },
-        "body_observer": {
-            "enabled": "body-sliding-mode" in methods,
-            "rate_gain_rad_s2": max(torques_nm) / least_inertia,
-            "disturbance_gain_nm_s": max(torques_nm) * min(2.0, 0.2 * scenario.rate),
-        },
+        "max_torque_nm": dumping.max_torque,
+        "start_above_nms": dumping.start_above,
+        "stop_below_nms": dumping.stop_below or dumping.start_above / 5,
     }
 
 
@@ -96,25 +77,24 @@ def flight_parameters(scenario: Scenario, gain: list[list[float]]) -> dict[str, 
     # One lost reply from a real wheel costs a whole timeout, and is no failed sensor.
     reply_s = max((real.timeout for real in scenario.real_wheels), default=0.0)
 
-    def timeout_s(rate_hz: float | None) -> float:
-        return max(4.5 * scenario.sample_period_s(rate_hz), 0.25)
-
     return {
         "model": model,
         "navigation": _navigation(scenario, model),
         "timeouts": {
-            "gyro_s": timeout_s(sensors.gyro.rate),
-            "tracker_s": timeout_s(sensors.tracker.rate),
-            "tachometer_s": timeout_s(sensors.tachometer.rate) + reply_s,
+            "gyro_s": _timeout_s(scenario, sensors.gyro.rate),
+            "attitude_s": _timeout_s(scenario, sensors.attitude_rate),
+            "tachometer_s": _timeout_s(scenario, sensors.tachometer.rate) + reply_s,
             "link_s": scenario.link_timeout_s,
         },
-        **_diagnosis(scenario, model),
+        **detector_settings(scenario, model),
+        "dumping": _dumping(scenario),
         "control": _control(scenario, gain),
         "bounded_allocation": scenario.allocation_method == "bounded",
         "steering_law": _STEERING.get(scenario.allocation_method, SteeringLaw.BOUNDED).value,
         "modes": {
             "goal": Mode[scenario.executive.mode.upper()].value,
             "detumble_above_rad_s": scenario.executive.detumble_above,
+            "most_doubt_rad": scenario.executive.attitude_doubt,
         },
         "plan": plan_parameters(scenario),
     }

@@ -87,10 +87,10 @@ def _radius(scenario: Scenario, model: dict[str, Any], hold_ticks: list[int]) ->
         max(wheel["lag"]["time_s"] for wheel in wheels)
         + (1 + max(hold_ticks) / 2) * scenario.period_s
     )
-    angle_sigma, rate_sigma = max(model["tracker_sigma_rad"]), max(model["gyro_sigma_rad_s"])
+    angle_sigma, rate_sigma = max(model["attitude_sigma_rad"]), max(model["gyro_sigma_rad_s"])
     if is_filtered(scenario):
         periods = [
-            scenario.sample_period_s(sensor.rate) for sensor in (sensors.gyro, sensors.tracker)
+            scenario.sample_period_s(rate) for rate in (sensors.gyro.rate, sensors.attitude_rate)
         ]
         blended = math.sqrt(angle_sigma * rate_sigma * math.sqrt(periods[0] * periods[1]))
         angle_sigma, rate_sigma = min(angle_sigma, blended), 0.3 * rate_sigma
@@ -108,7 +108,7 @@ def design_problem(scenario: Scenario) -> Problem:
     hold_ticks = [1, 1]
     if not is_filtered(scenario):
         periods = (
-            scenario.sample_period_s(sensor.rate) for sensor in (sensors.tracker, sensors.gyro)
+            scenario.sample_period_s(rate) for rate in (sensors.attitude_rate, sensors.gyro.rate)
         )
         hold_ticks = [math.ceil(period_s * scenario.rate - 1e-6) for period_s in periods]
     radius = control.pole_radius or _radius(scenario, model, hold_ticks)

@@ -8,13 +8,15 @@ from pathlib import Path
 from typing import Any
 
 from ground.design.gains import Notify, design_gains
-from ground.design.model import tachometer_bias
+from ground.design.model import alignment_error, gyro_bias, tachometer_bias
 from ground.design.parameters import flight_parameters
+from ground.design.sensitivity import smallest_faults
 from ground.errors import InputError
 from ground.files import read_text, write_text
-from ground.scenario.craft import believed_cmgs, believed_inertia, believed_wheels
+from ground.scenario.craft import believed_centre, believed_cmgs, believed_inertia, believed_wheels
 from ground.scenario.plan import plan_parameters
 from ground.scenario.schema import Scenario
+from ground.scenario.surroundings import pressure_torques_nm, sky_fields
 
 TABLE_FORMAT = 1
 
@@ -27,12 +29,20 @@ def _designed_for(scenario: Scenario) -> dict[str, Any]:
     known = scenario.model_dump(include=sections, exclude={"model": {"inertia", "wheels", "cmgs"}})
     hidden = {"initial_speed", "torque_scale", "initial_angle", "rate_scale", "rotor_lag"}
     unseen = {name: {"bias"} for name in ("gyro", "tracker", "tachometer")}
-    known["model"]["tachometer_bias"] = tachometer_bias(scenario)
+    known["model"] |= {
+        "tachometer_bias": tachometer_bias(scenario),
+        "gyro_bias": gyro_bias(scenario),
+        "alignment_error": alignment_error(scenario),
+        "centre_of_pressure": believed_centre(scenario),
+    }
     return known | {
         "body": {"inertia": believed_inertia(scenario)},
         "wheels": scenario.wheels and believed_wheels(scenario).model_dump(exclude=hidden),
         "cmgs": scenario.cmgs and believed_cmgs(scenario).model_dump(exclude=hidden),
         "sensors": scenario.sensors.model_dump(exclude=unseen),
+        "sky": sky_fields(scenario),
+        "pressure_torques": pressure_torques_nm(scenario),
+        "dumping": scenario.dumping and scenario.dumping.model_dump(exclude=hidden),
         "guidance": plan_parameters(scenario)["segments"],
         "link": {"timeout": scenario.link.timeout},
     }
@@ -50,12 +60,14 @@ def design_table(
     if scenario.is_open_loop:
         raise InputError(f"{scenario.name}: an open-loop scenario has no flight software")
     design = design or design_gains(scenario, notify)
+    parameters = flight_parameters(scenario, design["gain"])
     table = {
         "format": TABLE_FORMAT,
         "scenario": scenario.name,
         "designed_for": _designed_for(scenario),
         "design": design,
-        "parameters": flight_parameters(scenario, design["gain"]),
+        "parameters": parameters,
+        "smallest_faults": smallest_faults(scenario, parameters),
     }
     return table | {"checksum": _checksum(table)}
 

@@ -29,7 +29,9 @@ def table(
     rows: Iterable[Sequence[str]], header: Sequence[str] = (), last_is_code: bool = False
 ) -> str:
     def cell(text: str) -> str:
-        kind = {"met": ' class="good"', "MISSED": ' class="bad"'}.get(text, "")
+        kind = {"met": ' class="good"', **dict.fromkeys(("MISSED", "fired"), ' class="bad"')}.get(
+            text, ""
+        )
         return f"<td{kind}>{escape(text)}</td>"
 
     head = "".join(f"<th>{escape(name)}</th>" for name in header)

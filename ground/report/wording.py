@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+from fsw.parts import either
+
 Row = tuple[str, str]
 
 
@@ -32,6 +34,8 @@ def story(summary: dict[str, Any]) -> str:
             sentences.append(f"{text} was injected.")
         elif target in named and named[target] <= (fault["cleared_s"] or math.inf):
             sentences.append(f"{text} is on a part isolated for another.")
+        elif target in summary.get("suspects", ()):
+            sentences.append(f"{text} was narrowed to {either(summary['suspects'])}.")
         else:
             sentences.append(f"{text} was not isolated.")
     if len(summary["faults"]) > 6:
@@ -71,6 +75,7 @@ def figure_rows(summary: dict[str, Any]) -> list[Row]:
     found = (f"{item['target']} at {amount(item['time_s'], 's')}" for item in summary["detections"])
     return [
         ("Isolated", ", ".join(found) or "nothing"),
+        *([("Suspected", either(summary["suspects"]))] if summary.get("suspects") else []),
         ("False alarms", str(summary["false_alarms"])),
         ("Settling time", amount(summary["settling_time_s"], "s", "not settled")),
         ("Final error", amount(summary["final_error_deg"], "deg")),
@@ -146,4 +151,13 @@ def design_rows(table: dict[str, Any]) -> list[Row]:
         ]
         poles += f" (asked: {problem['decay_rad_s']:.3g} and {problem['radius_rad_s']:.3g})"
     sampled = f"spectral radius {checked['sampled_radius']:.5f} at {1 / problem['period_s']:g} Hz"
-    return [*rows, ("Poles", poles), ("With lag and delay", f"stable, {sampled}")]
+    rows += [("Poles", poles), ("With lag and delay", f"stable, {sampled}")]
+    rate = table["designed_for"]["diagnosis"]["false_alarm_rate"]
+    return [
+        *rows,
+        ("Thresholds", f"for at most {rate:g} false alarms an hour from the stated noise"),
+        *(
+            (f"Smallest {size['part']} {size['kind']}", amount(size["value"], size["unit"]))
+            for size in table["smallest_faults"]
+        ),
+    ]

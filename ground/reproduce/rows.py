@@ -1,6 +1,7 @@
 """One line of `polhode reproduce`."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 
@@ -28,3 +29,12 @@ def row(
         "met": met if goal else None,
         "note": note,
     }
+
+
+def percent(count: int, total: int) -> float:
+    return 100 * count / total
+
+
+def root_mean_square(values: Iterable[float | None]) -> float | None:
+    squares = [value**2 for value in values if value is not None]
+    return math.sqrt(math.fsum(squares) / len(squares)) if squares else None

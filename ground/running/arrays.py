@@ -15,11 +15,14 @@ from ground.scenario.schema import Scenario
 
 
 class ArrayRun:
-    def __init__(self, scenario: Scenario, record: bool = True) -> None:
+    def __init__(
+        self, scenario: Scenario, record: bool = True, told: Scenario | None = None
+    ) -> None:
+        """`told` is the scenario that the flight side is designed for, if that is another."""
         self.scenario = scenario
         self.events: list[dict[str, Any]] = []
         self._rows: dict[str, list[Floats]] = defaultdict(list)
-        parameters = None if scenario.is_open_loop else design_table(scenario)["parameters"]
+        parameters = None if scenario.is_open_loop else design_table(told or scenario)["parameters"]
         monitor = Monitor(scenario.period_s, self if record else None)
         outcome = run_direct(scenario, parameters, monitor)
         self.summary = summarise(scenario, outcome | monitor.findings(), monitor.faults)

@@ -4,7 +4,8 @@ from typing import Any
 
 from fsw.channels import as_floats, columns
 from fsw.events import LogReader
-from fsw.executive.state import new_flight
+from fsw.executive.assembly import chosen_kernels, new_flight
+from fsw.executive.exchange import flight_tick
 from fsw.executive.table import Table
 from fsw.executive.telemetry import FLIGHT_CHANNELS
 from fsw.kernel import is_compiled
@@ -14,19 +15,29 @@ from ground.running.monitor import Monitor
 from ground.scenario.bench_parameters import bench_parameters
 from ground.scenario.schema import Scenario
 from ground.scenario.values import each
-from hil.bench import Bench, new_bench, outcome
+from hil.bench import Bench, bench_kernels, fill_slots, new_bench, outcome
 from hil.fused import run_fused
 from hil.open_loop import ScheduleEntry, run_open_loop
 from hil.plant.faults import add_fault
 from hil.telemetry import BENCH_CHANNELS
 
 CHANNELS = BENCH_CHANNELS | FLIGHT_CHANNELS
-COMPILING = "Compiling the kernels. This takes about half a minute, and only the first time"
+_COMPILING = "Compiling the kernels. This takes about a minute, and only the first time"
 _ROWS_PER_CALL = 2048
+
+
+def announce_compiling(
+    scenario: Scenario, parameters: dict[str, Any] | None, harness: list[Any], notify: Notify
+) -> None:
+    flight = {} if parameters is None else chosen_kernels(build(Table, parameters))
+    plant = {} if harness == [flight_tick] else bench_kernels(scenario.counts.cmgs > 0)
+    if not is_compiled(*harness, *flight.values(), *plant.values()):
+        notify(_COMPILING)
 
 
 def bench_for(scenario: Scenario) -> Bench:
     bench = new_bench(bench_parameters(scenario))
+    fill_slots(bench)
     for fault in scenario.faults:
         add_fault(bench.faults, fault.injection(), scenario.period_s, 0)
     return bench
@@ -48,11 +59,9 @@ def run_direct(
     notify: Notify = lambda _: None,
 ) -> dict[str, Any]:
     """Return the bench's outcome. Without flight `parameters`, the run is open loop."""
+    announce_compiling(scenario, parameters, [run_fused if parameters else run_open_loop], notify)
     bench, schedule = bench_for(scenario), _schedule(scenario)
-    with_cmgs = scenario.counts.with_cmgs
     flight = None if parameters is None else new_flight(build(Table, parameters))
-    if not is_compiled(run_open_loop if flight is None else run_fused, with_cmgs):
-        notify(COMPILING)
     logs = [LogReader(side.log) for side in (bench, flight) if side is not None]
     sink = monitor.sink
     every = 0 if sink is None else scenario.record_every
@@ -63,13 +72,11 @@ def run_direct(
         while not bench.finished:
             if flight is None:
                 rows = run_open_loop(
-                    block(bench), schedule, with_cmgs, every, blocks["truth"], blocks["bench"]
+                    block(bench), schedule, every, blocks["truth"], blocks["bench"]
                 )
                 flight_rows = 0
             else:
-                rows, flight_rows = run_fused(
-                    block(flight), block(bench), with_cmgs, every, *blocks.values()
-                )
+                rows, flight_rows = run_fused(block(flight), block(bench), every, *blocks.values())
             for entry in sorted((e for log in logs for e in log.take()), key=lambda e: e[0]):
                 monitor.event(*entry)
             for name, row in CHANNELS.items():

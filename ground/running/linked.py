@@ -13,14 +13,13 @@ import numpy as np
 from fsw.channels import columns
 from fsw.executive.exchange import flight_tick
 from fsw.executive.service import Orders
-from fsw.kernel import is_compiled
 from fsw.link.messages import Kind, bytes_per_tick
 from fsw.parts import Counts
 from ground.design.gains import Notify
 from ground.errors import InputError, RunError
 from ground.running.child import Child
 from ground.running.client import command, listed
-from ground.running.direct import CHANNELS, COMPILING
+from ground.running.direct import CHANNELS, announce_compiling
 from ground.running.hardware import real_wheel_setups
 from ground.running.monitor import Monitor
 from ground.scenario.bench_parameters import bench_parameters
@@ -71,6 +70,7 @@ def _launch(
 ) -> dict[str, Child]:
     orders = Orders(
         parameters={},
+        counts=list(scenario.counts),
         real_wheels=[],
         link=wiring.link,
         port=wiring.port or "127.0.0.1:0",
@@ -184,11 +184,8 @@ def run_linked(
     notify: Notify = lambda _: None,
 ) -> dict[str, Any]:
     """Return the bench's outcome and the flight side's timing, as far as they ran here."""
-    with_cmgs = scenario.counts.with_cmgs
-    if (wiring.flight and not is_compiled(flight_tick, with_cmgs)) or (
-        wiring.bench and not is_compiled(bench_tick, with_cmgs)
-    ):
-        notify(COMPILING)
+    harness: list[Any] = [flight_tick] * wiring.flight + [bench_tick] * wiring.bench
+    announce_compiling(scenario, parameters, harness, notify)
     record_every = 0 if monitor.sink is None else scenario.record_every
     with ExitStack() as stack:
         setups = real_wheel_setups(stack, scenario) if wiring.bench else []

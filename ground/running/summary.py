@@ -4,8 +4,8 @@ import math
 from typing import Any
 
 from fsw.diagnosis.wheel_monitor import WINDOWS
-from fsw.parts import ACTUATORS
-from ground.design.model import check_period_s
+from fsw.parts import ACTUATORS, split_name
+from ground.design.thresholds import check_period_s
 from ground.scenario.craft import lost_axes
 from ground.scenario.schema import Scenario
 
@@ -31,6 +31,11 @@ _NO_TIMING = {
 }
 
 
+def strikes(target: str, part: str) -> bool:
+    """A fault of the whole gyro strikes each of its axes."""
+    return target in (part, split_name(part)[0])
+
+
 def explain(
     scenario: Scenario, faults: list[dict[str, Any]], detections: list[dict[str, Any]]
 ) -> list[dict[str, Any]]:
@@ -46,12 +51,14 @@ def explain(
         causes = [
             fault
             for fault in faults
-            if fault["target"] == found["target"] and fault["time_s"] <= found["time_s"]
+            if strikes(fault["target"], found["target"]) and fault["time_s"] <= found["time_s"]
             if fault["cleared_s"] is None or found["time_s"] <= fault["cleared_s"] + memory_s
         ]
         if causes:
-            cause = max(causes, key=lambda fault: fault["time_s"])
-            cause["isolation_time_s"] = round(found["time_s"] - cause["time_s"], 9)
+            latest_s = max(fault["time_s"] for fault in causes)
+            for cause in causes:
+                if cause["time_s"] == latest_s and cause["isolation_time_s"] is None:
+                    cause["isolation_time_s"] = round(found["time_s"] - latest_s, 9)
         else:
             unexplained.append(found)
     return unexplained
@@ -107,6 +114,7 @@ def summarise(scenario: Scenario, outcome: dict[str, Any], faults: list[dict[str
             [f for f in faults if f["target"].startswith(ACTUATORS)]
         ),
         "excluded": excluded,
+        "suspects": outcome.get("suspects", []),
         "lost_axes": (excluded and lost_axes(scenario, excluded)) or outcome.get("lost_axes", []),
         "full_wheels": outcome.get("full_wheels", []),
         "cluster_full": outcome.get("cluster_full", False),

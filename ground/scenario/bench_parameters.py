@@ -3,19 +3,19 @@
 import math
 from typing import Any
 
+from fsw.records import DIRECTIONS
 from ground.scenario.cmgs import cmg_fields
-from ground.scenario.craft import wheel_fields
+from ground.scenario.craft import noisy_gyro, wheel_fields
 from ground.scenario.plan import plan_parameters
 from ground.scenario.schema import Scenario
+from ground.scenario.surroundings import direction_fields, environment_fields, initial_state
 from ground.scenario.values import each
 
 _STEADY_WINDOW_S = 50.0
 
 
 def _body(scenario: Scenario) -> dict[str, Any]:
-    orbit, environment, wheels = scenario.orbit, scenario.environment, scenario.wheels
-    orbit_rad_s = math.sqrt(orbit.mu / orbit.radius**3) if orbit else 0.0
-    periodic_rad_s = math.tau / environment.period if environment.period else orbit_rad_s
+    wheels, (attitude, rate) = scenario.wheels, initial_state(scenario)
     count, fitted = scenario.wheel_count, []
     if wheels:
         speeds, scales = each(wheels.initial_speed, count), each(wheels.torque_scale, count)
@@ -25,18 +25,12 @@ def _body(scenario: Scenario) -> dict[str, Any]:
         fitted[real.wheel - 1] |= {"is_real": True, "torque_scale": 1.0}
     return {
         "inertia_kg_m2": scenario.body.inertia,
-        "attitude": scenario.initial.attitude,
-        "rate_body_rad_s": scenario.initial.rate,
+        "attitude": attitude,
+        "rate_body_rad_s": rate,
         "wheel_count": count,
         "has_real_wheels": bool(scenario.real_wheels),
         "wheels": fitted,
-        "environment": {
-            "torque_body_nm": environment.torque,
-            "periodic_torque_body_nm": environment.periodic_torque,
-            "periodic_rad_s": periodic_rad_s if any(environment.periodic_torque) else 0.0,
-            "orbit_rad_s": orbit_rad_s,
-            "gravity_gradient": environment.gravity_gradient,
-        },
+        "environment": environment_fields(scenario),
     }
 
 
@@ -52,16 +46,24 @@ def _sensors(scenario: Scenario) -> dict[str, Any]:
             for sigma, bias, quantum in zip(*columns, strict=True)
         ]
 
-    gyro, tracker = scenario.sensors.gyro, scenario.sensors.tracker
+    gyro, tracker, directions = (
+        noisy_gyro(scenario),
+        scenario.sensors.tracker,
+        scenario.sensors.directions,
+    )
+    kept = math.exp(-scenario.sample_period_s(gyro.rate) / gyro.correlation_time)
+    wander = {"wander_sigma": gyro.bias_instability, "wander_kept": kept}
     walk = gyro.bias_walk * math.sqrt(scenario.sample_period_s(gyro.rate) / 3600)
     tachometers = channels(scenario.sensors.tachometer, scenario.wheel_count)
     for real in scenario.real_wheels:
         tachometers[real.wheel - 1] = {"sigma": 0.0}  # it brings its own flaws
     return {
         "gyro_clock": clock(gyro.rate),
-        "tracker_clock": clock(tracker.rate),
+        "attitude_clock": clock(scenario.sensors.attitude_rate),
         "tachometer_clock": clock(scenario.sensors.tachometer.rate),
-        "gyros": channels(gyro, 3, bias_step_sigma=walk),
+        "gyros": channels(gyro, 3, bias_step_sigma=walk, **wander),
+        "directions": [{"sigma": directions.noise}] * DIRECTIONS if directions else [],
+        **direction_fields(scenario),
         "tachometers": tachometers,
         "encoders": channels(scenario.sensors.encoder, scenario.counts.cmgs),
         "rotor_tachometers": channels(scenario.sensors.tachometer, scenario.counts.cmgs),
@@ -83,7 +85,11 @@ def bench_parameters(scenario: Scenario) -> dict[str, Any]:
         "body": _body(scenario),
         "cmgs": {"count": len(cmgs), "units": cmgs},
         "sensors": _sensors(scenario),
-        "drive": {"timeout_ticks": math.floor(scenario.link_timeout_s * scenario.rate + 1e-6)},
+        "drive": {
+            "timeout_ticks": math.floor(scenario.link_timeout_s * scenario.rate + 1e-6),
+            "max_dump_nm": scenario.dumping.max_torque if scenario.dumping else 0.0,
+            "dump_scale": scenario.dumping.torque_scale if scenario.dumping else [],
+        },
         "score": {
             "plan": plan_parameters(scenario),
             "tolerance": math.sin(scenario.requirements.tolerance / 2) ** 2,

@@ -10,6 +10,7 @@ from fsw.guidance.reference import MAX_SEGMENTS
 from fsw.parts import ACTUATORS
 from ground.errors import KeyedError
 from ground.scenario.craft import (
+    believed_centre,
     believed_inertia,
     believed_wheels,
     free_inertia,
@@ -17,7 +18,7 @@ from ground.scenario.craft import (
     wheel_fields,
 )
 from ground.scenario.flight_sections import WHEEL_PAPER_METHODS
-from ground.scenario.plant_sections import Wheels
+from ground.scenario.plant_sections import Tracker, Wheels
 from ground.scenario.real_wheels import check_real_wheels, with_measured_values
 from ground.scenario.schema import Scenario
 from ground.scenario.values import Section, each
@@ -36,13 +37,7 @@ def check_scenario(scenario: Scenario) -> None:
         raise KeyedError("initial.rate", f"must be below {MAX_RATE_RAD_S:g} rad/s")
     if scenario.link_timeout_s < 2 * scenario.period_s:
         raise KeyedError("link.timeout", "must be at least two ticks")
-    environment = scenario.environment
-    if environment.gravity_gradient and scenario.orbit is None:
-        raise KeyedError("environment.gravity_gradient", "needs an [orbit] table")
-    if any(environment.periodic_torque) and not (environment.period or scenario.orbit):
-        raise KeyedError("environment.periodic_torque", "needs a `period` or an [orbit] table")
-    if scenario.orbit and scenario.orbit.mu / scenario.orbit.radius**3 > 0.01**2:
-        raise KeyedError("orbit.radius", "is inside the planet; a bare number is in metres")
+    _check_surroundings(scenario)
     if scenario.cmgs:
         scenario.cmgs.check()
     _check_actuators(scenario)
@@ -56,6 +51,42 @@ def check_scenario(scenario: Scenario) -> None:
         for number, (earlier, later) in enumerate(itertools.pairwise(times), 2):
             if later <= earlier:
                 raise KeyedError(f"{name}.{number}.at", "must be later than the entry before")
+
+
+def _check_surroundings(scenario: Scenario) -> None:
+    environment, directions, dumping = (
+        scenario.environment,
+        scenario.sensors.directions,
+        scenario.dumping,
+    )
+    orbital = {
+        "environment.gravity_gradient": environment.gravity_gradient,
+        "environment.drag": environment.drag,
+        "initial.frame": scenario.initial.frame == "orbit",
+        "sensors.directions": directions,
+        **{
+            f"guidance.{n}.mode": step.mode == "nadir"
+            for n, step in enumerate(scenario.guidance, 1)
+        },
+    }
+    if scenario.orbit is None and any(orbital.values()):
+        raise KeyedError(next(key for key in orbital if orbital[key]), "needs an [orbit] table")
+    if any(environment.periodic_torque) and not (environment.period or scenario.orbit):
+        raise KeyedError("environment.periodic_torque", "needs a `period` or an [orbit] table")
+    if scenario.orbit_rad_s > 0.01:
+        raise KeyedError("orbit.radius", "is inside the planet; a bare number is in metres")
+    if directions and directions.first == directions.second:
+        raise KeyedError("sensors.directions.second", "must differ from `first` to fix an attitude")
+    if directions and scenario.sensors.tracker != Tracker():
+        cause = "a craft has a tracker or direction sensors, not both"
+        raise KeyedError("sensors.directions", cause)
+    if dumping and (dumping.stop_below or 0.0) >= dumping.start_above:
+        raise KeyedError("dumping.stop_below", "must be below start_above")
+    if "geometric" in scenario.diagnosis_methods:
+        centre = believed_centre(scenario)
+        if not (directions and centre and any(centre)):
+            cause = "'geometric' needs [sensors.directions], and drag with a centre of pressure"
+            raise KeyedError("diagnosis.methods", f"{cause} away from the centre of mass")
 
 
 def with_real_wheels(scenario: Scenario) -> Scenario:
@@ -88,9 +119,17 @@ def _check_actuators(scenario: Scenario) -> None:
     if scenario.wheels and scenario.cmgs:
         raise KeyedError("cmgs", "a craft has wheels or CMGs, not both")
     for_wheels = {*WHEEL_PAPER_METHODS, "pseudo-inverse", "wheel-monitor"}
-    for_wheels |= {"wheel-sliding-mode", "body-sliding-mode"}
+    for_wheels |= {
+        "wheel-sliding-mode",
+        "body-sliding-mode",
+        "sensor-monitor",
+        "geometric",
+        "observer-bank",
+    }
     for_cmgs = {"weighted", "singularity-robust", "cmg-monitor", "gimbal-adaptive"}
     cause = f"is for {'wheels' if scenario.cmgs else 'CMGs'}, and this craft has {scenario.counts}"
+    if scenario.cmgs and (scenario.dumping or scenario.sensors.directions):
+        raise KeyedError("dumping" if scenario.dumping else "sensors.directions", cause)
     for key, chosen in (
         ("control.method", [scenario.control.method]),
         ("allocation.method", [scenario.allocation.method]),
@@ -107,7 +146,7 @@ def _check_actuators(scenario: Scenario) -> None:
 
 
 def _check_counts(scenario: Scenario) -> None:
-    count = max(scenario.counts)
+    count = scenario.counts.wheels or scenario.counts.cmgs
     for prefix, section in _per_unit_sections(scenario):
         for name, value in section:
             if isinstance(value, list) and len(value) != count and name != "gimbal_inertia":
@@ -164,7 +203,12 @@ def _check_guidance(scenario: Scenario) -> None:
             ("attitude", step.mode == "slew" and not step.attitude, "a slew needs one"),
             ("rate", step.mode == "track" and not step.rate, "a track needs one"),
             ("rate", step.mode != "track" and step.rate, "only a track has one"),
-            ("duration", step.mode != "slew" and step.duration, "only a slew has one"),
+            (
+                "duration",
+                step.mode in ("hold", "track") and step.duration,
+                f"a {step.mode} has none",
+            ),
+            ("axis", step.mode != "sun" and step.axis, "only `sun` has one"),
             ("at", step.at < free_s - 1e-9, f"the slew before it lasts until {free_s:g} s"),
         ):
             if broken:

@@ -10,7 +10,7 @@ from fsw.allocation.authority import LOST_BELOW
 from fsw.model import UNLIMITED
 from fsw.records import Floats
 from ground.scenario.cmgs import Cmgs, mean_inertia
-from ground.scenario.plant_sections import Wheels
+from ground.scenario.plant_sections import Gyro, Wheels
 from ground.scenario.schema import Scenario
 from ground.scenario.values import each
 
@@ -32,12 +32,27 @@ def believed_inertia(scenario: Scenario) -> list[list[float]]:
     return (mean_inertia(scenario.cmgs) + inertia).tolist() if scenario.cmgs else inertia
 
 
+def believed_centre(scenario: Scenario) -> list[float] | None:
+    """Of the air's pressure."""
+    drag = scenario.environment.drag
+    return scenario.model.centre_of_pressure or (drag.centre_of_pressure if drag else None)
+
+
+def noisy_gyro(scenario: Scenario) -> Gyro:
+    """With its angle random walk counted in its `noise`."""
+    gyro = scenario.sensors.gyro
+    if not gyro.angle_random_walk:
+        return gyro
+    walk_rad_s = gyro.angle_random_walk / math.sqrt(scenario.sample_period_s(gyro.rate))
+    return gyro.model_copy(update={"noise": [math.hypot(own, walk_rad_s) for own in gyro.noise]})
+
+
 def lost_axes(scenario: Scenario, excluded: Sequence[str] = ()) -> list[list[float]]:
     """The body axes about which the other wheels give next to no torque."""
     if scenario.wheels is None:
         return []
     axes = np.array(believed_wheels(scenario).axes)
-    axes[[int(name.removeprefix("wheel")) - 1 for name in excluded]] = 0.0
+    axes[[int(name[-1]) - 1 for name in excluded if name.startswith("wheel")]] = 0.0
     strengths, directions = np.linalg.eigh(axes.T @ axes)
     lost = (
         axis

@@ -20,6 +20,7 @@ Shape = Literal["one", "whole", "vector", "per unit", "attitude", "inertia", "ax
 _SPECIAL: dict[Any, tuple[Shape, str]] = {
     values.Attitude.__metadata__[0]: ("attitude", "rad"),  # type: ignore[attr-defined]
     values.Inertia.__metadata__[0]: ("inertia", "kg m^2"),  # type: ignore[attr-defined]
+    values.Direction.__metadata__[0]: ("vector", ""),  # type: ignore[attr-defined]
     values.Axes.__metadata__[0]: ("axes", ""),  # type: ignore[attr-defined]
 }
 
@@ -75,18 +76,22 @@ def check_dispersion(number: int, dispersion: Dispersion) -> None:
     def refuse(name: str, cause: str) -> KeyedError:
         return KeyedError(f"dispersions.{number}.{name}".rstrip("."), cause)
 
-    laws = [
-        name for name in ("uniform", "normal", "choice") if getattr(dispersion, name) is not None
-    ]
+    names = "uniform", "normal", "choice", "same_as"
+    laws = [name for name in names if getattr(dispersion, name) is not None]
     if len(laws) != 1:
-        raise refuse("", "give exactly one of uniform, normal and choice")
-    for name, keys in (("key", [dispersion.key]), ("when", dispersion.when)):
+        raise refuse("", "give exactly one of uniform, normal, choice and same_as")
+    copied = [] if dispersion.same_as is None else [dispersion.same_as]
+    for name, keys in (("key", [dispersion.key]), ("when", dispersion.when), ("same_as", copied)):
         for key in keys:
             try:
                 target_of(key)
             except ValueError as error:
                 raise refuse(name, str(error)) from error
     target, (law,) = target_of(dispersion.key), laws
+    if copied:
+        if target.element is not None or target_of(copied[0])[1:] != target[1:]:
+            raise refuse(law, "it copies a whole key to another of the same kind")
+        return
     if target.shape == "word" and (law != "choice" or dispersion.relative):
         raise refuse(law, f"'{dispersion.key}' is not a number, so it takes a plain choice")
     if dispersion.choice == []:

@@ -13,7 +13,14 @@ WHEEL_PAPER_METHODS = ("momentum-only", "fault-aware", "fault-aware-corrected")
 PAPER_METHODS = (*WHEEL_PAPER_METHODS, "tracking-pd")
 PD_METHODS = ("pd", "tracking-pd")
 Diagnoser = Literal[
-    "wheel-monitor", "wheel-sliding-mode", "body-sliding-mode", "cmg-monitor", "gimbal-adaptive"
+    "wheel-monitor",
+    "sensor-monitor",
+    "geometric",
+    "observer-bank",
+    "wheel-sliding-mode",
+    "body-sliding-mode",
+    "cmg-monitor",
+    "gimbal-adaptive",
 ]
 
 
@@ -52,12 +59,16 @@ class Model(Section):
     """The most that a drive's lag may differ. It sets thresholds."""
     friction_error: Annotated[float, Quantity("", least=0, most=100)] = 0.5
     """The most that a wheel's friction may differ. It sets thresholds."""
-    gyro_bias: values.AngularRate = 1e-3
-    """Expected size of the gyro's bias at the start."""
+    gyro_bias: values.AngularRate | None = None
+    """Expected size of the gyro's bias at the start; 1 mrad/s, or the stated bias if larger."""
+    alignment_error: values.Angle | None = None
+    """The most that the gyro's and attitude sensor's axes may differ; 1 mrad, or a larger bias."""
+    centre_of_pressure: values.Position | None = None
+    """The flight side's belief, where it differs from that of `environment.drag`."""
     tachometer_bias: Annotated[float, Quantity("rad/s", least=0)] | None = None
     """The most that a tachometer may be off; the largest stated bias if left out."""
     disturbance: Annotated[float, Quantity("N m", above=0)] | None = None
-    """Expected size of outside torques; a thousandth of a wheel's torque if left out."""
+    """Expected size of outside torques; drag and sunlight, or 0.1% of a wheel's if more."""
     wheels: ModelWheels = ModelWheels()
     cmgs: ModelCmgs = ModelCmgs()
 
@@ -65,14 +76,18 @@ class Model(Section):
 class Guidance(Section):
     at: values.Time = 0.0
     """When this step begins. Before the first step the initial attitude is held."""
-    mode: Literal["hold", "slew", "track"]
-    """Stay put, turn to `attitude`, or turn steadily at `rate`."""
+    mode: Literal["hold", "slew", "track", "nadir", "sun"]
+    """Stay put, turn to `attitude`, turn at `rate`, follow the orbit's frame, or face the Sun."""
     attitude: values.Attitude | None = None
-    """Where to go, or to start from; where the last step had reached if left out."""
+    """Where to go, or to start from; where the last step had reached if left out.
+
+    For `nadir` it is relative to the orbit's frame."""
     duration: values.Interval | None = None
-    """Makes a slew follow a smooth path of this length. Without it, as fast as possible."""
+    """Makes the turn follow a smooth path of this length. Without it, as fast as possible."""
     rate: values.RateVector | None = None
     """Of a track, in the target's own axes."""
+    axis: values.Direction | None = None
+    """The body axis that `sun` turns to the Sun; +z if left out."""
 
 
 class Navigation(Section):
@@ -103,11 +118,13 @@ class Control(Section):
 
 class Diagnosis(Section):
     methods: list[Diagnoser] | None = None
-    """What runs; the craft's monitor if left out. A paper's method adds the observers it needs."""
+    """What runs; [by default](methods/sensors.md), the monitors that the craft's sensors allow."""
     period: values.Interval | None = None
     """Time between checks of an actuator; its lag, but at least 0.1 s, if left out."""
-    sigmas: Annotated[float, Quantity("", above=0)] = 5.0
-    """Allowance for noise in each threshold."""
+    false_alarm_rate: Annotated[float, Quantity("", least=1e-12, most=100)] = 1e-3
+    """False alarms an hour, at most, from the stated noise. It sets every threshold."""
+    accommodate: bool = True
+    """With false, faults are named and estimated, but nothing acts on that."""
     persistence: Annotated[int, Field(ge=1, le=100)] = 3
     """Checks in a row that must fail before it is isolated."""
     exclude_below: Annotated[float, Quantity("", above=0, most=1)] = 0.1
@@ -124,3 +141,5 @@ class Executive(Section):
     """The mode to reach and stay in."""
     detumble_above: values.AngularRate = 0.035
     """A faster craft is slowed to a quarter of this before it points."""
+    attitude_doubt: Annotated[float, Quantity("rad", above=0, most=1)] = 0.035
+    """Without fixes, pointing goes on by gyro until the attitude is this uncertain; 2 deg."""

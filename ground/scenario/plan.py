@@ -1,11 +1,25 @@
 """Guidance steps, turned into the segments that the flight side and the judge both follow."""
 
+import math
 from typing import Any
 
-from fsw.maths.quaternions import IDENTITY, difference, to_rotation, turn
+import numpy as np
+
+from fsw.maths.quaternions import IDENTITY, Quaternion, difference, to_body, to_rotation, turn
 from fsw.maths.vectors import ZERO
 from ground.scenario.flight_sections import Guidance
 from ground.scenario.schema import Scenario
+from ground.scenario.surroundings import in_orbit_frame
+
+
+def _facing(attitude: Quaternion, axis: list[float], inertial: Any) -> Quaternion:
+    """The nearest attitude in which a body axis points along an inertial direction."""
+    wanted = to_body(attitude, tuple(inertial))
+    normal = np.cross(axis, wanted)
+    angle_rad = math.atan2(np.linalg.norm(normal), np.dot(axis, wanted))
+    if np.linalg.norm(normal) < 1e-12:
+        normal = np.cross(axis, np.eye(3)[np.argmin(np.abs(axis))])  # any turn across will do
+    return turn(attitude, tuple((angle_rad / np.linalg.norm(normal) * normal).tolist()))
 
 
 def plan_parameters(scenario: Scenario) -> dict[str, Any]:
@@ -14,13 +28,19 @@ def plan_parameters(scenario: Scenario) -> dict[str, Any]:
         steps = [Guidance(mode="hold"), *steps]
     attitude: Any = tuple(scenario.initial.attitude)
     rate: Any = ZERO
+    if scenario.initial.frame == "orbit":
+        attitude, rate = in_orbit_frame(scenario, attitude, 0.0)
     since_s, segments = 0.0, []
     for step, following in zip(steps, [*steps[1:], None], strict=True):
         if any(rate):
             attitude = turn(attitude, tuple(part * (step.at - since_s) for part in rate))
         goal: Any = tuple(step.attitude or attitude)
-        segment: dict[str, Any] = {"start_s": step.at, "attitude": list(goal)}
         since_s, next_rate = step.at + (step.duration or 0.0), step.rate or ZERO
+        if step.mode == "nadir":
+            goal, next_rate = in_orbit_frame(scenario, step.attitude or IDENTITY, since_s)
+        elif step.mode == "sun":
+            goal = _facing(goal, step.axis or [0.0, 0.0, 1.0], scenario.environment.sun)
+        segment: dict[str, Any] = {"start_s": step.at, "attitude": list(goal)}
         if step.duration:
             # A slew that leads straight into a track arrives already turning at the track's rate.
             if following and following.rate and abs(following.at - since_s) < 1e-9:

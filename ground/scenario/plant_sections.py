@@ -1,6 +1,6 @@
 """The tables that describe the true craft and what happens to it."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import model_validator
 
@@ -21,6 +21,8 @@ class Initial(Section):
     """A quaternion, scalar first, or a table of 3-2-1 angles `yaw`, `pitch` and `roll`."""
     rate: values.RateVector = [0.0, 0.0, 0.0]
     """Body rate."""
+    frame: Literal["inertial", "orbit"] = "inertial"
+    """What both are relative to. The orbit's frame has x along the velocity and z to nadir."""
 
 
 class Wheels(Section):
@@ -53,6 +55,34 @@ class Orbit(Section):
     """From the planet's centre. The orbit starts at (radius, 0, 0), moving along +y."""
 
 
+class Drag(Section):
+    density: Annotated[float, Quantity("kg/m^3", least=0, most=1e-3)]
+    """Of the air, on average. The flight side never knows it."""
+    area: Annotated[float, Quantity("m^2", above=0)]
+    """Facing the flow, at any attitude."""
+    centre_of_pressure: values.Position
+    """From the centre of mass, in body axes."""
+    coefficient: Annotated[float, Quantity("", above=0, most=100)] = 2.2
+    """Drag coefficient."""
+    airspeed: Annotated[float, Quantity("m/s", above=0, most=1e5)] | None = None
+    """The orbit's speed if left out."""
+    variation: values.Fraction = 0.0
+    """Amplitude of a sinusoid in the density, as a share of it."""
+    period: values.Interval | None = None
+    """Of that sinusoid; one orbit if left out."""
+
+
+class Sunlight(Section):
+    area: Annotated[float, Quantity("m^2", above=0)]
+    """Facing the Sun, at any attitude. There are no eclipses."""
+    centre_of_pressure: values.Position
+    """From the centre of mass, in body axes."""
+    reflectivity: Annotated[float, Quantity("", least=0, most=1)] = 0.0
+    """Share of the light that is sent back."""
+    pressure: Annotated[float, Quantity("Pa", least=0, most=1)] = 4.56e-6
+    """On a black surface; this value holds at Earth."""
+
+
 class Environment(Section):
     gravity_gradient: bool = False
     """Needs an orbit."""
@@ -62,6 +92,21 @@ class Environment(Section):
     """Amplitude of a sinusoidal disturbance, in body axes."""
     period: values.Interval | None = None
     """Of that sinusoid; one orbit if left out."""
+    sun: values.Direction = [1.0, 0.0, 0.0]
+    """Towards the Sun, in inertial axes."""
+    drag: Drag | None = None
+    sunlight: Sunlight | None = None
+
+
+class Dumping(Section):
+    max_torque: Annotated[float, Quantity("N m", above=0, most=1e6)]
+    """Of an outside torque actuator, such as thrusters, that can act about any axis."""
+    start_above: Annotated[float, Quantity("N m s", above=0)]
+    """Total momentum at which dumping starts."""
+    stop_below: Annotated[float, Quantity("N m s", above=0)] | None = None
+    """And at which it stops; a fifth of that if left out."""
+    torque_scale: Annotated[list[float], Quantity("", "per axis", above=0, most=10)] = [1.0] * 3
+    """True torque over commanded torque. The flight side never knows it."""
 
 
 class Gyro(Section):
@@ -73,6 +118,12 @@ class Gyro(Section):
     """At the start."""
     bias_walk: Annotated[float, Quantity("rad/s", least=0)] = 0.0
     """One sigma of the bias's random walk after one hour."""
+    angle_random_walk: Annotated[float, Quantity("rad/s^0.5", least=0)] = 0.0
+    """Noise as a data sheet gives it, such as "0.15 deg/h^0.5". It adds to `noise`."""
+    bias_instability: Annotated[float, Quantity("rad/s", least=0)] = 0.0
+    """One sigma of a bias that wanders about zero, as a MEMS gyro's does."""
+    correlation_time: values.Interval = 300.0
+    """Of that bias."""
     quantisation: Annotated[float, Quantity("rad/s", least=0)] = 0.0
     """Size of one count."""
 
@@ -86,6 +137,20 @@ class Tracker(Section):
     """Misalignment about each body axis."""
     quantisation: Annotated[float, Quantity("rad", least=0, most=0.1)] = 0.0
     """Angle of one count of a quaternion component."""
+
+
+Landmark = Literal["nadir", "orbit-normal", "velocity", "sun"]
+
+
+class Directions(Section):
+    first: Landmark = "nadir"
+    """What `direction1` and `direction2` see. This table replaces the tracker."""
+    second: Landmark = "orbit-normal"
+    """What `direction3` and `direction4` see."""
+    rate: values.Frequency | None = None
+    """Samples per second."""
+    noise: Annotated[float, Quantity("", least=0, most=0.1)] = 0.0
+    """One sigma, per sample, on each component of the unit vector."""
 
 
 class Tachometer(Section):
@@ -109,8 +174,23 @@ class Encoder(Section):
 class Sensors(Section):
     gyro: Gyro = Gyro()
     tracker: Tracker = Tracker()
+    directions: Directions | None = None
     tachometer: Tachometer = Tachometer()
     encoder: Encoder = Encoder()
+
+    @property
+    def attitude_rate(self) -> float | None:
+        return (self.directions or self.tracker).rate
+
+
+def fault_value(target: str, kind: str, written: Any) -> float | list[float] | None:
+    """In SI. A value that the kind does not take is kept, for the check to refuse."""
+    unit = word_for(target, kind).unit
+    if written is None or unit is None:
+        return None if written is None else 0.0
+    if isinstance(written, list):
+        return [to_si(part, unit) for part in written]
+    return to_si(written, unit)
 
 
 class Fault(Section):
@@ -126,7 +206,7 @@ class Fault(Section):
     """See [faults](faults.md)."""
     kind: str
     """See [faults](faults.md)."""
-    value: float | None = None
+    value: float | list[float] | None = None
     """Its size, for the kinds that take one."""
 
     @model_validator(mode="before")
@@ -137,10 +217,7 @@ class Fault(Section):
         ):
             return raw
         try:
-            unit = word_for(raw["target"], raw["kind"]).unit
-            if raw.get("value") is None:
-                return raw
-            return raw | {"value": 0.0 if unit is None else to_si(raw["value"], unit)}
+            return raw | {"value": fault_value(raw["target"], raw["kind"], raw.get("value"))}
         except FaultError as error:
             raise KeyedError(error.key, error.cause) from error
         except ValueError as error:

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from fsw.parts import Counts
+from fsw.records import DIRECTIONS
 from ground.scenario import flight_sections as flight
 from ground.scenario import plant_sections as plant
 from ground.scenario import values
@@ -64,12 +65,14 @@ class Dispersion(Section):
     normal: Normal | None = None
     choice: list[Any] | None = None
     """Values to pick from, each as likely."""
+    same_as: str | None = None
+    """Copy this key's value, as drawn so far."""
     relative: bool = False
     """The draw is a factor on the nominal value."""
     together: bool = False
     """One draw serves every axis or wheel, not one each."""
     when: dict[str, Any] = {}
-    """Vary the key only in cases where these keys have these values."""
+    """Vary the key only in cases where these keys have these values, or one of a list."""
 
 
 class Scenario(Section):
@@ -92,6 +95,7 @@ class Scenario(Section):
     cmgs: Cmgs | None = None
     orbit: plant.Orbit | None = None
     environment: plant.Environment = plant.Environment()
+    dumping: plant.Dumping | None = None
     sensors: plant.Sensors = plant.Sensors()
     faults: list[plant.Fault] = []
     open_loop: list[plant.OpenLoop] = []
@@ -121,7 +125,20 @@ class Scenario(Section):
 
     @property
     def counts(self) -> Counts:
-        return Counts(self.wheel_count, self.cmgs.count if self.cmgs else 0)
+        methods = self.diagnosis_methods
+        return Counts(
+            self.wheel_count,
+            self.cmgs.count if self.cmgs else 0,
+            DIRECTIONS if self.sensors.directions else 0,
+            3 if self.dumping else 0,
+            bool(methods & {"sensor-monitor", "geometric", "observer-bank"}),
+            "geometric" in methods,
+            "observer-bank" in methods,
+        )
+
+    @property
+    def orbit_rad_s(self) -> float:
+        return math.sqrt(self.orbit.mu / self.orbit.radius**3) if self.orbit else 0.0
 
     @property
     def allocation_method(self) -> str:
@@ -132,8 +149,11 @@ class Scenario(Section):
     @property
     def diagnosis_methods(self) -> set[str]:
         stated = self.diagnosis.methods
-        monitor = "cmg-monitor" if self.cmgs else "wheel-monitor"
-        methods: set[str] = {monitor} if stated is None else set(stated)
+        methods: set[str] = {"cmg-monitor"} if self.cmgs else {"wheel-monitor", "sensor-monitor"}
+        drag = self.environment.drag
+        if self.sensors.directions and drag and any(drag.centre_of_pressure):
+            methods.add("geometric")
+        methods = methods if stated is None else set(stated)
         if self.control.method == "fault-aware-corrected":
             methods |= {"wheel-sliding-mode", "body-sliding-mode"}
         if self.allocation_method in ("weighted", "singularity-robust"):
@@ -142,7 +162,7 @@ class Scenario(Section):
 
     @property
     def is_open_loop(self) -> bool:
-        return bool(self.open_loop) or not any(self.counts)
+        return bool(self.open_loop) or not (self.wheels or self.cmgs)
 
     @property
     def link_timeout_s(self) -> float:

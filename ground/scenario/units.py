@@ -21,6 +21,8 @@ COMMON_UNITS: dict[str, dict[str, float]] = {
         "rpm": math.pi / 30,
         "mrad/s": 1e-3,
     },
+    "rad/s^0.5": {"deg/h^0.5": math.pi / 10800},
+    "N m s": {"mN m s": 1e-3},
     "N m": {"mN m": 1e-3, "uN m": 1e-6},
 }
 
@@ -32,6 +34,7 @@ _SPELLINGS = {
     r"\b([mµμuk]?N)[.-]?m(s?)\b": r"\1 m \2",
     r"\bkg ?m\^?2\b": "kg m^2",
     r"\*\*": "^",
+    r"(?:sqrt|rt)\(?(s|h)r?\)?": r"\1^0.5",
     r"\bRPM\b": "rpm",
     r"\b[Hh][Zz]\b": "Hz",
     r"^1 ?/": "/",

@@ -161,14 +161,13 @@ def _runge_kutta(body: Body, faults: Faults, time_s: float, step_s: float) -> No
         _refit_inertia(body, locked)
 
     environment, torque = body.environment, vector(body.environment.torque_body_nm)
-    varies = environment.gravity_gradient or environment.periodic_rad_s > 0.0
     first_attitude, first_momentum = quaternion(body.attitude), vector(body.momentum_body_nms)
     attitude, momentum, stored = first_attitude, first_momentum, first_stored
     last_attitude, last_momentum, offset_s = first_attitude, first_momentum, 0.0
     for stage in range(4):
         weight_s = step_s * (1 / 3 if stage == 1 or stage == 2 else 1 / 6)
         rate = apply(body.inverse_inertia, subtract(momentum, stored))
-        if varies:
+        if environment.varies:
             torque = external_torque(environment, body.inertia_kg_m2, attitude, time_s + offset_s)
         turning = attitude_slope(attitude, rate)
         momentum_slope = add(torque, cross(momentum, rate))

@@ -5,7 +5,7 @@ import math
 from fsw.events import Event, EventLog, log_event
 from fsw.kernel import kernel
 from fsw.link.frames import ActuatorFrame
-from fsw.maths.vectors import clip, store, vector
+from fsw.maths.vectors import ZERO, Vec3, clip, store, vector
 from fsw.parts import FIRST_GIMBAL, NO_PART
 from fsw.records import Record, Stored3
 from hil.plant.body import Body
@@ -19,6 +19,18 @@ class Drive(Record):
     cut: bool
     rejecting: bool
     demand_body_nm: Stored3  # what the commands in force are meant to give
+    max_dump_nm: float
+    dump_scale: Stored3
+    dump_body_nm: Stored3
+
+
+@kernel
+def _set_dump(drive: Drive, body: Body, command_nm: Vec3) -> None:
+    for axis in range(3 if drive.max_dump_nm > 0.0 else 0):
+        sound_nm = command_nm[axis] if math.isfinite(command_nm[axis]) else 0.0
+        drive.dump_body_nm[axis] = clip(sound_nm, -drive.max_dump_nm, drive.max_dump_nm)
+        given_nm = drive.dump_scale[axis] * drive.dump_body_nm[axis]
+        body.environment.torque_body_nm[axis] = body.environment.steady_body_nm[axis] + given_nm
 
 
 @kernel
@@ -49,6 +61,7 @@ def set_commands(
             for index in range(cmgs.count):
                 cmg, rate_rad_s = cmgs.units[index], frame.gimbal_rate_rad_s[index]
                 cmg.command_rad_s = clip(rate_rad_s, -cmg.max_rate_rad_s, cmg.max_rate_rad_s)
+            _set_dump(drive, body, vector(frame.dump_torque_nm))
             store(drive.demand_body_nm, vector(frame.demand_body_nm))
         elif not drive.rejecting:
             log_event(log, Event.COMMAND_REJECTED.value, unsound, 0.0)
@@ -58,6 +71,8 @@ def set_commands(
         drive.cut = not drive.cut
         event = Event.DRIVE_CUT if drive.cut else Event.DRIVE_RESTORED
         log_event(log, event.value, NO_PART, (tick - drive.fed_tick) * period_s)
+        if drive.cut:
+            _set_dump(drive, body, ZERO)
         for index in range(body.wheel_count if drive.cut else 0):
             body.wheels[index].command_nm = 0.0
         for index in range(cmgs.count if drive.cut else 0):

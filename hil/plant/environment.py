@@ -1,32 +1,49 @@
-"""External torque: disturbances, and gravity gradient on a circular orbit."""
+"""External torque: disturbances, gravity gradient, drag and sunlight, on a circular orbit."""
 
 import math
 
 from fsw.kernel import kernel
 from fsw.maths.quaternions import Quaternion, to_body
-from fsw.maths.vectors import Vec3, add_scaled, apply, cross, vector
+from fsw.maths.vectors import Vec3, add, add_scaled, cross, vector
+from fsw.navigation.orbit import Landmark, Sky, gradient_torque, landmark_inertial
 from fsw.records import Floats, Record, Stored3
 
 
+class Pressure(Record):
+    """A force that pushes the craft away from a landmark, at a point fixed in the body."""
+
+    force_n: float
+    centre_body_m: Stored3
+    variation: float
+    variation_rad_s: float
+
+
 class Environment(Record):
-    torque_body_nm: Stored3
+    steady_body_nm: Stored3
+    torque_body_nm: Stored3  # that, and the dumping torque in force
+    varies: bool
     periodic_torque_body_nm: Stored3
     periodic_rad_s: float
-    orbit_rad_s: float
-    gravity_gradient: bool
+    sky: Sky
+    drag: Pressure
+    sunlight: Pressure
 
 
 @kernel
 def external_torque(
     environment: Environment, inertia_kg_m2: Floats, attitude: Quaternion, time_s: float
 ) -> Vec3:
-    torque = vector(environment.torque_body_nm)
+    torque, sky = vector(environment.torque_body_nm), environment.sky
     if environment.periodic_rad_s > 0.0:
         swing = math.sin(environment.periodic_rad_s * time_s)
         torque = add_scaled(torque, swing, vector(environment.periodic_torque_body_nm))
-    if environment.gravity_gradient:
-        anomaly = environment.orbit_rad_s * time_s
-        zenith = to_body(attitude, (math.cos(anomaly), math.sin(anomaly), 0.0))
-        gradient = cross(zenith, apply(inertia_kg_m2, zenith))
-        torque = add_scaled(torque, 3.0 * environment.orbit_rad_s**2, gradient)
+    if sky.gravity_gradient:
+        torque = add(torque, gradient_torque(sky, inertia_kg_m2, attitude, time_s))
+    for landmark in (Landmark.VELOCITY.value, Landmark.SUN.value):
+        pressure = environment.sunlight if landmark == Landmark.SUN else environment.drag
+        if pressure.force_n > 0.0:
+            swing = pressure.variation * math.sin(pressure.variation_rad_s * time_s)
+            towards = to_body(attitude, landmark_inertial(sky, landmark, time_s))
+            arm = cross(towards, vector(pressure.centre_body_m))
+            torque = add_scaled(torque, pressure.force_n * (1.0 + swing), arm)
     return torque

@@ -5,8 +5,8 @@ from typing import Annotated
 
 from fsw.events import Event, EventLog, log_event
 from fsw.kernel import kernel
-from fsw.parts import PART_COUNT
-from fsw.records import Record
+from fsw.parts import FIRST_GYRO, PART_COUNT, WHOLE_GYRO
+from fsw.records import Record, Stored3
 from hil.vocabulary import MAX_FAULTS, FaultError, FaultKind, Injection, part_of, word_for
 
 FOREVER = 2**62
@@ -16,6 +16,8 @@ class Fault(Record):
     part: int
     kind: int
     value: float
+    per_axis: bool
+    values: Stored3
     start_tick: int
     end_tick: int
     ramp_ticks: float
@@ -38,6 +40,8 @@ class Effect(Record):
     drop: float
     corrupt: float
     delay_s: float
+    axis_factor: Stored3
+    axis_offset: Stored3
 
 
 class Faults(Record):
@@ -62,7 +66,9 @@ def add_fault(faults: Faults, injection: Injection, period_s: float, earliest_ti
     start_tick = max(tick_at(injection.at_s or 0.0, period_s), earliest_tick)
     fault, duration_s = faults.schedule[slot], injection.duration_s
     fault.part, fault.kind = part_of(injection.target), FaultKind[injection.kind.upper()]
-    fault.value, fault.start_tick = injection.value or 0.0, start_tick
+    fault.per_axis, fault.start_tick = isinstance(injection.value, list), start_tick
+    fault.values[:] = injection.value or 0.0
+    fault.value = fault.values[0]
     fault.end_tick = FOREVER if duration_s is None else start_tick + tick_at(duration_s, period_s)
     fault.ramp_ticks = injection.ramp_s / period_s
     fault.every_ticks = round((injection.every_s or 0.0) / period_s)
@@ -90,7 +96,13 @@ def _apply(fault: Fault, effect: Effect, age_ticks: int, period_s: float) -> int
     ramping = age_ticks < fault.ramp_ticks
     share = age_ticks / fault.ramp_ticks if ramping else 1.0
     kind, value = fault.kind, share * fault.value
-    if kind == FaultKind.DEAD:
+    if fault.per_axis:
+        for axis in range(3):
+            if kind == FaultKind.SCALE:
+                effect.axis_factor[axis] *= 1.0 + share * (fault.values[axis] - 1.0)
+            else:
+                effect.axis_offset[axis] += share * fault.values[axis]
+    elif kind == FaultKind.DEAD:
         effect.powered *= 1.0 - share
     elif kind == FaultKind.LOSS:
         effect.factor *= 1.0 - value
@@ -131,6 +143,8 @@ def update_effects(faults: Faults, log: EventLog, tick: int, period_s: float) ->
         effect.offset = effect.friction_nm = effect.viscous_nm_s = effect.noise_variance = 0.0
         effect.drop = effect.corrupt = effect.delay_s = 0.0
         effect.stuck = effect.silent = False
+        for axis in range(3):
+            effect.axis_factor[axis], effect.axis_offset[axis] = 1.0, 0.0
     next_change = FOREVER
     for index in range(faults.count):
         fault = faults.schedule[index]
@@ -143,4 +157,7 @@ def update_effects(faults: Faults, log: EventLog, tick: int, period_s: float) ->
             next_change = min(next_change, tick + steady, fault.end_tick)
         elif tick < fault.start_tick:
             next_change = min(next_change, fault.start_tick)
-    faults.next_change_tick = next_change
+    faults.next_change_tick, whole = next_change, faults.effects[WHOLE_GYRO]
+    for axis in range(3):
+        faults.effects[FIRST_GYRO + axis].factor *= whole.factor * whole.axis_factor[axis]
+        faults.effects[FIRST_GYRO + axis].offset += whole.offset + whole.axis_offset[axis]

@@ -1,4 +1,4 @@
-"""Gyro, star tracker and tachometers. Each has its own clock and its own random stream."""
+"""Gyro, attitude sensors and tachometers. Each has its own clock and its own random stream."""
 
 import math
 from typing import Annotated
@@ -12,12 +12,21 @@ from fsw.maths.quaternions import (
     normalise,
     quaternion,
     store_quaternion,
+    to_body,
     to_rotation,
     turn,
 )
 from fsw.maths.vectors import add_scaled, dot, scale, vector
-from fsw.parts import FIRST_GIMBAL, FIRST_GYRO, FIRST_ROTOR, FIRST_TACHOMETER, TRACKER
-from fsw.records import MAX_CMGS, MAX_WHEELS, Record, Stored3
+from fsw.navigation.orbit import landmark_inertial
+from fsw.parts import (
+    FIRST_DIRECTION,
+    FIRST_GIMBAL,
+    FIRST_GYRO,
+    FIRST_ROTOR,
+    FIRST_TACHOMETER,
+    TRACKER,
+)
+from fsw.records import DIRECTIONS, MAX_CMGS, MAX_WHEELS, Integers, Record, Stored3
 from hil.plant.body import Body
 from hil.plant.cmgs import Cmgs
 from hil.plant.faults import Effect, Faults
@@ -41,6 +50,10 @@ class Channel(Record):
     bias_step_sigma: float  # of the bias's random walk, per sample
     quantum: float
     stream: Stream
+    # A Gauss-Markov bias, as a MEMS gyro has.
+    wander: float
+    wander_sigma: float
+    wander_kept: float  # from one sample to the next
 
 
 class Tracker(Record):
@@ -54,10 +67,13 @@ class Tracker(Record):
 
 class Sensors(Record):
     gyro_clock: Clock
-    tracker_clock: Clock
+    attitude_clock: Clock
     tachometer_clock: Clock
     gyros: Annotated[list[Channel], 3]
     tracker: Tracker
+    direction_count: int
+    landmarks: Annotated[Integers, 2]
+    directions: Annotated[list[Channel], DIRECTIONS]
     tachometers: Annotated[list[Channel], MAX_WHEELS]
     encoders: Annotated[list[Channel], MAX_CMGS]
     rotor_tachometers: Annotated[list[Channel], MAX_CMGS]
@@ -68,7 +84,12 @@ class Sensors(Record):
 def start_sensors(sensors: Sensors, seed: int) -> None:
     for index in range(3):
         seed_stream(sensors.gyros[index].stream, seed, FIRST_GYRO + index)
-        sensors.gyros[index].sample_tick = -1
+        gyro = sensors.gyros[index]
+        gyro.sample_tick = -1
+        gyro.wander = gyro.wander_sigma * normal(gyro.stream) if gyro.wander_sigma > 0.0 else 0.0
+    for index in range(DIRECTIONS):
+        seed_stream(sensors.directions[index].stream, seed, FIRST_DIRECTION + index)
+        sensors.directions[index].sample_tick = -1
     for index in range(MAX_WHEELS):
         seed_stream(sensors.tachometers[index].stream, seed, FIRST_TACHOMETER + index)
         sensors.tachometers[index].sample_tick = -1
@@ -108,7 +129,10 @@ def _noise(stream: Stream, sigma: float, effect: Effect) -> float:
 def _read(channel: Channel, effect: Effect, true_value: float) -> float:
     if channel.bias_step_sigma > 0.0:
         channel.bias += channel.bias_step_sigma * normal(channel.stream)
-    error = channel.bias + effect.offset + effect.spike
+    if channel.wander_sigma > 0.0:
+        fresh = channel.wander_sigma * math.sqrt(1.0 - channel.wander_kept**2)
+        channel.wander = channel.wander_kept * channel.wander + fresh * normal(channel.stream)
+    error = channel.bias + channel.wander + effect.offset + effect.spike
     effect.spike = 0.0
     error += _noise(channel.stream, channel.sigma, effect)
     return _quantise(effect.factor * true_value + error, channel.quantum)
@@ -131,6 +155,33 @@ def _read_tracker(tracker: Tracker, effect: Effect, body: Body, frame: SensorFra
         w, x = _quantise(q[0], half), _quantise(q[1], half)
         q = normalise((w, x, _quantise(q[2], half), _quantise(q[3], half)))
     store_quaternion(frame.tracker_attitude, q)
+
+
+@kernel
+def _read_directions(
+    sensors: Sensors, body: Body, faults: Faults, due: bool, tick: int, period_s: float
+) -> None:
+    """Each component is read on its own, so a reading need not be of unit length."""
+    frame = sensors.frame
+    for index in range(sensors.direction_count):
+        channel, effect = sensors.directions[index], faults.effects[FIRST_DIRECTION + index]
+        if due and not effect.silent:
+            landmark = sensors.landmarks[index // 2]
+            inertial = landmark_inertial(body.environment.sky, landmark, tick * period_s)
+            true = to_body(quaternion(body.attitude), inertial)
+            for axis in range(3 if not effect.stuck or channel.sample_tick < 0 else 0):
+                error = effect.offset + effect.axis_offset[axis] + effect.spike
+                error += _noise(channel.stream, channel.sigma, effect)
+                reading = (
+                    frame.direction_z
+                    if axis == 2
+                    else frame.direction_y
+                    if axis
+                    else frame.direction_x
+                )
+                reading[index] = effect.factor * effect.axis_factor[axis] * true[axis] + error
+            channel.sample_tick, effect.spike = tick, 0.0
+        frame.direction_age_us[index] = _age_us(channel.sample_tick, tick, 1e6 * period_s)
 
 
 @kernel
@@ -163,7 +214,10 @@ def sample(sensors: Sensors, body: Body, faults: Faults, tick: int, period_s: fl
             frame.gyro_age_us[index] = _age_us(gyro.sample_tick, tick, period_us)
 
     tracker, effect = sensors.tracker, faults.effects[TRACKER]
-    if _is_due(sensors.tracker_clock, tick) and not effect.silent:
+    due = _is_due(sensors.attitude_clock, tick)
+    if sensors.direction_count > 0:
+        _read_directions(sensors, body, faults, due, tick, period_s)
+    elif due and not effect.silent:
         if not effect.stuck or tracker.sample_tick < 0:
             _read_tracker(tracker, effect, body, frame)
         tracker.sample_tick = tick

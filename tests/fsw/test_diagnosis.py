@@ -4,17 +4,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from tests.support import Run, fault, fly, scenario, seeds
+from tests.support import Run, fault, fly, mismodelled, scenario, seeds, targets
 
 FRICTION = {
     "wheels.coulomb_friction": 2e-3,
     "wheels.viscous_friction": 2e-5,
     "wheels.stiction": 3e-3,
 }
-
-
-def targets(run):
-    return [found["target"] for found in run["detections"]]
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3])
@@ -32,23 +28,6 @@ def test_a_healthy_wheel_is_never_blamed_whenever_in_a_saturated_slew_another_di
         run = Run(scenario(FRICTION, faults=[fault(wheel, "dead", at=float(at))]), record=False)
         assert targets(run) == run["excluded"] == [wheel], at
         assert run["passed"], at
-
-
-def mismodelled(seed):
-    """A plant anywhere within the errors that the flight side was told to allow for."""
-    random = np.random.default_rng(seed)
-
-    def spread(value, error, count=4):
-        return (value * random.uniform(1 - error, 1 + error, count)).tolist()
-
-    believed = {"lag": 0.1, "coulomb_friction": 2e-3, "viscous_friction": 2e-5, "stiction": 3e-3}
-    return {f"wheels.{name}": spread(value, 0.3) for name, value in believed.items()} | {
-        "seed": seed,
-        "model": {"inertia": [25, 50, 50], "wheels": believed},
-        "body.inertia": spread(np.array([25, 50, 50]), 0.1, 3),
-        "wheels.torque_scale": spread(1, 0.05),
-        "wheels.initial_speed": random.uniform(-40, 40, 4).tolist(),
-    }
 
 
 @settings(max_examples=40)
@@ -103,8 +82,9 @@ def test_a_tachometer_back_from_a_long_silence_does_not_blame_its_wheel():
 def test_a_detection_is_put_down_to_the_fault_that_was_active():
     faint = fault("wheel3", "bias", 1e-6, at=2, until=3)
     run = fly(faults=[faint, fault("wheel3", "dead", at=10)])
-    assert [entry["isolation_time_s"] for entry in run["faults"]] == [None, 0.3]
-    run = fly(faults=[faint, fault("tachometer3", "stuck", at=20)])
+    assert [entry["isolation_time_s"] for entry in run["faults"]] == [None, 0.4]
+    alone = {"diagnosis.methods": ["wheel-monitor"]}
+    run = fly(alone, faults=[faint, fault("tachometer3", "drift", 2, at=40)])
     assert (targets(run), run["false_alarms"]) == (["wheel3"], 1)
 
 

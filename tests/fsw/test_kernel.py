@@ -41,8 +41,9 @@ print(round(torque[0], 3), len(reference.stats.cache_hits))
 
 
 def test_the_cache_key_covers_files_that_only_hold_constants():
-    names = {str(path.relative_to(ROOT)) for path in kernel_sources("hil")}
-    assert {"fsw/parts.py", "fsw/records.py", "fsw/kernel.py", "hil/vocabulary.py"} <= names
+    assert {"fsw.parts", "fsw.records", "fsw.kernel", "hil.vocabulary"} <= kernel_sources(
+        "hil.bench"
+    )
 
 
 def test_a_kernel_that_allocates_does_not_compile():

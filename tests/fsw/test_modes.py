@@ -17,14 +17,22 @@ def test_standby_commands_nothing():
     assert not run.columns("flight", "command").any()
 
 
-@pytest.mark.parametrize("targets", [["gyro2"], ["tracker"]])
-def test_a_silent_sensor_is_named_the_craft_is_stilled_and_pointing_resumes(targets):
-    run = fly(faults=[fault(target, "silent", at=10, until=40) for target in targets], duration=150)
-    assert [found["target"] for found in run["detections"]] == targets
+@pytest.mark.parametrize("method", ["braking", "fault-aware"])
+@pytest.mark.parametrize("target", ["gyro2", "tracker"])
+def test_a_silent_sensor_is_named_and_pointing_goes_on_without_it(target, method):
+    silence = fault(target, "silent", at=10, until=25)
+    run = fly({"control.method": method}, faults=[silence], duration=200)
+    assert [found["target"] for found in run["detections"]] == [target]
     assert 10 < run.times_of("sensor_stale")[0] < 10.6
+    assert run.modes() == ["pointing"]
+    assert run["final_error_deg"] < 0.02
+
+
+def test_without_fixes_pointing_ends_when_the_attitude_is_too_uncertain():
+    changes = {"executive.attitude_doubt": "0.05 deg"}
+    run = fly(changes, faults=[fault("tracker", "silent", at=10, until=100)], duration=150)
     assert run.modes() == ["pointing", "safe", "pointing"]
-    assert np.abs(run.columns("truth", "wx", "wy", "wz")[1950]).max() < 1e-3
-    assert run["final_error_deg"] < 0.01
+    assert 20 < run.times_of("mode_changed")[1] < 100
 
 
 def test_with_no_rate_from_any_sensor_nothing_is_commanded():
@@ -32,6 +40,7 @@ def test_with_no_rate_from_any_sensor_nothing_is_commanded():
         faults=[fault(target, "silent", at=5) for target in ("gyro1", "tracker")], duration=10
     )
     assert not run.columns("flight", "command")[300:].any()
+    assert (run["ticks"], run["mode"]) == (500, "safe")
 
 
 def test_a_silent_tachometer_is_named_and_pointing_goes_on():

@@ -86,7 +86,8 @@ CHANGES = {
     "control.max_rate": 0.005,
     "diagnosis.methods": [],
     "diagnosis.period": 0.3,
-    "diagnosis.sigmas": 20,
+    "diagnosis.false_alarm_rate": 1,
+    "diagnosis.accommodate": False,
     "diagnosis.persistence": 6,
     "diagnosis.exclude_below": 0.5,
     "allocation.method": "pseudo-inverse",
@@ -118,7 +119,47 @@ CHANGES |= {
     "open_loop.1.gimbal_rate": 0.1,
     "control.max_torque": 0.01,
 }
+DRAG = {"density": 1e-10, "area": 2, "centre_of_pressure": [0.1, 0.2, 0.3], "variation": 0.5}
+SURROUNDED = {
+    "environment.drag": DRAG,
+    "environment.sunlight": {"area": 9, "centre_of_pressure": [0.1, 0.2, 0.3]},
+    "sensors.tracker": {},
+    "sensors.directions": {"noise": 1e-5},
+    "sensors.gyro.bias_instability": 1e-5,
+    "dumping": {"max_torque": 0.02, "start_above": 0.2},
+}
+IN_SURROUNDINGS = {
+    **{f"environment.drag.{key}": 3 for key in ("area", "coefficient", "airspeed", "period")},
+    **{f"environment.sunlight.{key}": 0.5 for key in ("area", "reflectivity", "pressure")},
+    **{
+        f"{table}.centre_of_pressure": [0.3, 0, 0.1]
+        for table in ("environment.drag", "environment.sunlight", "model")
+    },
+    "environment.drag.density": 2e-10,
+    "environment.drag.variation": 0.1,
+    "environment.sun": [0, 1, 0],
+    "sensors.directions.first": "velocity",
+    "sensors.directions.second": "velocity",
+    "sensors.directions.rate": 10,
+    "sensors.directions.noise": 1e-4,
+    "sensors.gyro.bias_instability": 1e-4,
+    "sensors.gyro.correlation_time": 1,
+    "dumping.max_torque": 0.01,
+    "dumping.start_above": 9,
+    "dumping.stop_below": 0.19,
+    "dumping.torque_scale": 0.97,
+}
+CHANGES |= IN_SURROUNDINGS | {
+    "initial.frame": "orbit",
+    "sensors.gyro.angle_random_walk": 1e-4,
+    "model.alignment_error": 0.1,
+    "guidance.1.axis": [0, 1, 0],
+    "executive.attitude_doubt": 1e-6,
+}
 CONTEXTS = {
+    **dict.fromkeys(IN_SURROUNDINGS, SURROUNDED),
+    "guidance.1.axis": {"guidance": [{"mode": "sun"}]},
+    "executive.attitude_doubt": {"faults": [fault("tracker", "silent", at=5)]},
     **{key: WITH_CMGS for key in CHANGES if "cmgs" in key or "encoder" in key},
     "cmgs.pyramid": WITH_CMGS
     | {"cmgs": {"pyramid": 0.9, "rotor_inertia": 0.002, "rotor_speed": 500}},

@@ -50,7 +50,7 @@ def test_protocol_1_decodes():
     bodies = Deframer(counters).feed(bytes.fromhex((SAMPLES / "protocol-1.hex").read_text()))
     hello, readings, commands, fault = (decode(body, counters) for body in bodies)
     sensors, actuators = new(SensorFrame), new(ActuatorFrame)
-    assert (hello.kind, hello.fields) == (Kind.HELLO, [0.02, 4, False, 0])
+    assert (hello.kind, hello.fields) == (Kind.HELLO, [0.02, False, {"wheels": 4}])
     assert RecordCodec(sensors, Counts(4)).load(readings.fields)
     assert RecordCodec(actuators, Counts(4)).load(commands.fields)
     assert (sensors.sample_tick, sensors.wheel_age_us[3]) == (7, 40_000)

@@ -1,0 +1,50 @@
+"""From a false-alarm rate and the stated noise to what each test allows.
+
+The rate is shared equally among the tests, and every check counts as a new chance although
+neighbouring ones are correlated. So the true rate is lower than the one asked for.
+"""
+
+import math
+from statistics import NormalDist
+
+from fsw.navigation.pulse import ENDLESS
+from ground.scenario.craft import believed_wheels
+from ground.scenario.schema import Scenario
+from ground.scenario.values import each
+
+# Four windows for each of up to eight wheels, and the tests on the sensors, rounded up.
+_TESTS = 64
+
+
+def check_period_s(scenario: Scenario) -> float:
+    """The time between an actuator's checks."""
+    lags_s = each(believed_wheels(scenario).lag, 1) if scenario.wheels else []
+    asked_s = scenario.diagnosis.period or max([0.1, *lags_s])
+    return max(asked_s, scenario.sample_period_s(scenario.sensors.tachometer.rate))
+
+
+def sensor_period_s(scenario: Scenario) -> float:
+    """The time between the sensor monitor's checks: long enough for a sample from each."""
+    sensors = scenario.sensors
+    rates = sensors.gyro.rate, sensors.attitude_rate, sensors.tachometer.rate
+    return max(0.1, *map(scenario.sample_period_s, rates))
+
+
+def _chance(scenario: Scenario, period_s: float) -> float:
+    """Of a false alarm, for one test at one check."""
+    return min(scenario.diagnosis.false_alarm_rate / 3600 * period_s / _TESTS, 0.1)
+
+
+def sigmas(scenario: Scenario, period_s: float, in_a_row: int = 1) -> float:
+    """How far Gaussian noise may go, either way, in a test that needs so many excesses in a row."""
+    return -NormalDist().inv_cdf(_chance(scenario, period_s) ** (1 / in_a_row) / 2)
+
+
+def most_repeats(scenario: Scenario, rate_hz: float | None, noise: float, count: float) -> int:
+    """How many equal readings in a row are too many for a sensor with this noise and count size."""
+    if noise <= 0.5 * count:
+        return ENDLESS
+    # A reading falls in the likeliest count at most this often.
+    likeliest = max(2 * NormalDist(0, noise).cdf(count / 2) - 1, 1e-9)
+    chance = _chance(scenario, scenario.sample_period_s(rate_hz))
+    return max(math.ceil(math.log(chance) / math.log(likeliest)), 3)

@@ -1,0 +1,136 @@
+"""The part of a run's report that shows how the flight side reached its conclusions."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ground.report import page
+from ground.report.drawing import Drawing, Section
+from ground.report.plots import COLOURS
+
+_PAIRS = ((1, 3), (1, 4), (2, 3), (2, 4))
+_GROUPS = ("kinematic", "dynamic, x", "dynamic, y", "dynamic, z")
+
+
+def _is_flat(traces: list[Any]) -> bool:
+    return not any(any(trace["y"]) for trace in traces)
+
+
+def _estimates(drawing: Drawing) -> Iterator[Section]:
+    def compared(pattern: str, unit: str, factor: float = 1, always: bool = True) -> str:
+        true, estimated = (
+            drawing.per_unit(channel, pattern, ending, factor=factor)
+            for channel, ending in (("bench", ""), ("flight", " estimated"))
+        )
+        return (
+            drawing.compared(true, estimated, unit)
+            if always or not _is_flat(true + estimated)
+            else ""
+        )
+
+    yield (
+        "Fault: true against estimated",
+        "Broad bands are the bench's truth, and dotted lines are the flight side's estimate. "
+        "A loss shows as a fault only while its actuator is commanded.",
+        compared("wheel{}_effectiveness", "effectiveness")
+        + compared("wheel{}_fault_nm", "fault torque, N m")
+        + compared("gimbal{}_effectiveness", "effectiveness")
+        + compared("gimbal{}_fault_rad_s", "fault rate, deg/s", 180 / math.pi)
+        + compared("gyro{}_offset_rad_s", "gyro error, rad/s", always=False)
+        + compared("tachometer{}_offset_rad_s", "tachometer error, rad/s", always=False)
+        + compared("direction{}_offset", "distance from its twin", always=False)
+        + (
+            ""
+            if _is_flat(tracker := drawing.per_axis("flight", "tracker_offset_{}_rad"))
+            else drawing.compared([], tracker, "tracker error, rad")
+        ),
+    )
+
+
+def _signatures(
+    drawing: Drawing, faults: list[str], rows: dict[str, tuple[str, list[bool]]]
+) -> str:
+    """`rows` gives each residual's column, and which of the faults can move it."""
+    lines = []
+    for name, (column, moved) in rows.items():
+        peak = float(np.nanmax(drawing.series["flight", column][1]))
+        marks = ["X" if can else "\N{MIDDLE DOT}" for can in moved]
+        lines.append((name, *marks, f"{peak:.3g}", "fired" if peak > 1 else "quiet"))
+    return page.table(lines, ("", *faults, "peak / threshold", "in this run"))
+
+
+def _geometric(drawing: Drawing) -> Iterator[Section]:
+    scenario, plots, rows = drawing.recording.scenario, [], {}
+    axes = scenario["model"]["wheels"]["axes"] or scenario["wheels"]["axes"]
+    for group, title in enumerate(_GROUPS):
+        traces = []
+        for pair, colour, number in zip(_PAIRS, COLOURS, range(4 * group + 1, 17), strict=False):
+            column = f"residual{number}_ratio"
+            traces.append(drawing.line(f"r{number}", ("flight", column), colour))
+            wheels = [group > 0 and abs(axis[group - 1]) < 1 - 1e-9 for axis in axes]
+            rows[f"r{number}"] = column, [*(n in pair for n in (1, 2, 3, 4)), True, *wheels]
+        plots.append(drawing.ratios(traces, title))
+    caption = "Baldi's sixteen, over their thresholds: one line for each pair of direction sensors."
+    yield "Drag-decoupled residuals", caption, page.grid(plots)
+    faults = [
+        *(f"direction{n}" for n in (1, 2, 3, 4)),
+        "gyro",
+        *(f"wheel{n + 1}" for n in range(len(axes))),
+    ]
+    caption = "X marks a residual that the fault can move. The fault must fit all that fired."
+    yield "Signature matrix", caption, _signatures(drawing, faults, rows)
+
+
+def _bank(drawing: Drawing) -> Iterator[Section]:
+    count = len(drawing.recording.scenario["wheels"]["axes"])
+    faults = [*(f"wheel{n + 1}" for n in range(count)), "gyro1", "gyro2", "gyro3"]
+    rows = {
+        name: (f"bank_{name}_ratio", [fault != name for fault in faults])
+        for name in ["global", *faults]
+    }
+    traces = [
+        drawing.line(
+            name,
+            ("flight", column),
+            COLOURS[index - 1 if index <= count else index - count - 1],
+            dash="dot" if "gyro" in name else "solid",
+        )
+        for index, (name, (column, _)) in enumerate(rows.items())
+    ]
+    caption = "The global observer raises the alarm. The one that stays quiet names the fault."
+    yield "Observer bank", caption, drawing.ratios(traces)
+    caption = "X marks an observer that the fault moves."
+    yield "Signature matrix of the bank", caption, _signatures(drawing, faults, rows)
+    yield (
+        "Reconstructed torque",
+        "On the body: outside torque, and what faulty wheels fail to give.",
+        drawing.plot(drawing.per_axis("flight", "sliding_{}_nm"), "sliding mode, N m")
+        + drawing.plot(drawing.per_axis("flight", "twisting_{}_nm"), "super-twisting, N m"),
+    )
+
+
+def diagnosis_sections(drawing: Drawing) -> Iterator[Section]:
+    yield from _estimates(drawing)
+    persistence = drawing.recording.scenario["diagnosis"]["persistence"]
+    actuators = [
+        t
+        for kind in ("wheel", "gimbal")
+        for t in drawing.per_unit("flight", f"{kind}{{}}_exceedance")
+    ]
+    yield (
+        "Residuals",
+        "What each actuator leaves unexplained, over what noise and model error allow. "
+        f"It is accused after {persistence} checks in a row above 1.",
+        drawing.ratios(actuators),
+    )
+    yield (
+        "Gyro against attitude",
+        "Their disagreement on each axis, over what noise allows. It ends once one is corrected.",
+        drawing.ratios(drawing.per_axis("flight", "kinematic_{}_ratio")),
+    )
+    if ("flight", "residual1_ratio") in drawing.series:
+        yield from _geometric(drawing)
+    if ("flight", "bank_global_ratio") in drawing.series:
+        yield from _bank(drawing)
