@@ -25,7 +25,8 @@ class SensorSettings(Record):
     gyro_sigma_rad_s: Stored3
     attitude_noise_factor: float
     alignment_error_rad: float
-    most_acceleration_rad_s2: float
+    most_acceleration_rad_s2: float  # from wheels at their rating
+    lightness: float  # the inverse of the least moment of inertia
     momentum_sigma_nms: float  # of the tachometers' sum, along one axis
     inverse_inertia: Stored3x3  # with the wheels locked
 
@@ -43,6 +44,7 @@ class GyroSum(Record):
 
 class Balance(Record):
     elapsed_s: float
+    reach_rad_s2: float  # the most that the craft can lately have accelerated
     gyros: Annotated[list[GyroSum], 3]
     gradient_body_nm: Stored3
     carried_body_nms: Stored3  # what turning and known outside torques have taken from the body
@@ -57,13 +59,13 @@ class Balance(Record):
 
 @kernel
 def _add_gyro(
-    model: Model, settings: SensorSettings, total: GyroSum, pulse: Pulse, sigma_rad_s: float
+    model: Model, reach_rad_s2: float, total: GyroSum, pulse: Pulse, sigma_rad_s: float
 ) -> None:
     gap_s, change = pulse.time_s - total.time_s, pulse.value - total.rate_rad_s
     if not total.started:
         total.started, total.rate_rad_s, total.time_s = True, pulse.value, pulse.time_s
         return
-    reach_rad_s = settings.most_acceleration_rad_s2 * gap_s
+    reach_rad_s = reach_rad_s2 * gap_s
     total.allowed = sigma_rad_s**2 + reach_rad_s**2
     most = _GATE_SQUARED * max(total.allowed, total.scatter)
     is_jump = 0.5 * change * change > most
@@ -92,11 +94,6 @@ def add_frame(
     elapsed_s: float,
 ) -> None:
     balance.elapsed_s += elapsed_s
-    for index in range(3):
-        if readings.gyros[index].is_new:
-            sigma_rad_s = settings.gyro_sigma_rad_s[index]
-            _add_gyro(model, settings, balance.gyros[index], readings.gyros[index], sigma_rad_s)
-
     outside = add(vector(tracks.dump_torque_body_nm), vector(balance.gradient_body_nm))
     turning = cross(rate_body_rad_s, total_momentum(model, tracks, rate_body_rad_s))
     carried = add_scaled(vector(balance.carried_body_nms), elapsed_s, subtract(turning, outside))
@@ -108,6 +105,7 @@ def add_frame(
     doubt_nm = (
         model.torque_error * norm(vector(tracks.dump_torque_body_nm)) if model.can_dump else 0.0
     )
+    most_nm = norm(turning) + norm(outside)
     for index in range(model.wheel_count):
         wheel, track = model.wheels[index], tracks.wheels[index]
         friction_nm = sliding_friction(wheel, track.speed_rad_s, track.direction)
@@ -120,9 +118,18 @@ def add_frame(
         ends_nms = departure_nms + balance.departure_nms[index]
         balance.departure_sum[index] += 0.5 * elapsed_s * ends_nms
         balance.departure_nms[index] = departure_nms
+        most_nm += max(
+            max(track.lag.peak_sent, abs(track.mean_torque_nm)) - wheel.typical_torque_nm, 0.0
+        )
         if track.is_blind:
             doubt_nm += abs(track.mean_torque_nm) + wheel.stiction_nm
     balance.doubt_nms += doubt_nm * elapsed_s
+    reach_rad_s2 = settings.most_acceleration_rad_s2 + settings.lightness * most_nm
+    reach_rad_s2 = balance.reach_rad_s2 = max(reach_rad_s2, 0.98 * balance.reach_rad_s2)
+    for index in range(3):
+        if readings.gyros[index].is_new:
+            sigma_rad_s = settings.gyro_sigma_rad_s[index]
+            _add_gyro(model, reach_rad_s2, balance.gyros[index], readings.gyros[index], sigma_rad_s)
 
 
 @kernel
@@ -131,10 +138,10 @@ def gyro_rate(balance: Balance) -> Vec3:
 
 
 @kernel
-def gyro_turn(settings: SensorSettings, total: GyroSum, now_s: float) -> tuple[float, float]:
+def gyro_turn(reach_rad_s2: float, total: GyroSum, now_s: float) -> tuple[float, float]:
     """The turn since the last check, and its variance."""
     age_s = now_s - total.time_s
-    unseen_rad = 0.5 * settings.most_acceleration_rad_s2 * age_s * age_s
+    unseen_rad = 0.5 * reach_rad_s2 * age_s * age_s
     return total.turn_rad + total.rate_rad_s * age_s, total.variance_rad2 + unseen_rad**2
 
 

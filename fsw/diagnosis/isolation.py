@@ -136,7 +136,7 @@ def weigh_votes(health: Health, log: EventLog, votes: int, covered: int, sizes: 
 
     `votes` holds every part that could have caused what it sees, and `sizes` its estimate for each.
     """
-    if votes & (health.isolated | health.stale):
+    if votes & (health.isolated & ~GYRO_BITS | health.stale):
         health.suspected &= ~(votes & ~covered)
         return
     if votes & covered:

@@ -66,13 +66,15 @@ def _follow_gyro(
     state, interval_s = monitor.kinematics, monitor.balance.elapsed_s
     # Misalignment, and the turn's axis moving within the interval.
     askew = (settings.alignment_error_rad / 3.0) ** 2 * max(_ALIGNMENT_MEMORY_S / interval_s, 1.0)
-    askew += (settings.most_acceleration_rad_s2 * interval_s**2 / 12.0) ** 2
+    askew += (monitor.balance.reach_rad_s2 * interval_s**2 / 12.0) ** 2
     askew *= dot(rate_rad_s, rate_rad_s) * interval_s**2
     for index in range(3):
         check, witness = state.axes[index], monitor.witnesses.attitude.axes[index]
         if not monitor.started:
             forget(check.filter, OFFSET, 0.0, navigation.gyro_bias_sigma_rad_s)
-        turn_rad, variance_rad2 = gyro_turn(settings, monitor.balance.gyros[index], now_s)
+        turn_rad, variance_rad2 = gyro_turn(
+            monitor.balance.reach_rad_s2, monitor.balance.gyros[index], now_s
+        )
         monitor.turn_rad[index], monitor.turn_variance_rad2[index] = turn_rad, variance_rad2
         check.walk_rad2 = variance_rad2 + askew
         rate = rate_rad_s[index]
@@ -103,7 +105,7 @@ def _take_fix(
         store_quaternion(state.reference, seen)
     gaps = to_rotation(difference(quaternion(state.reference), seen))
     # The sum of the gyro's readings is a little off while the craft accelerates.
-    timing_rad = settings.most_acceleration_rad_s2 * (0.5 * age_s**2 + model.period_s**2 / 6.0)
+    timing_rad = monitor.balance.reach_rad_s2 * (0.5 * age_s**2 + model.period_s**2 / 6.0)
     for index in range(3):
         check = state.axes[index]
         noise_rad2 = (settings.attitude_noise_factor * fix.sigma_rad[index]) ** 2

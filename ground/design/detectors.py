@@ -44,6 +44,7 @@ def _sensor_monitor(scenario: Scenario, model: dict[str, Any]) -> dict[str, Any]
         "attitude_noise_factor": math.sqrt(_COUNT_MEMORY) if is_coarse else 1.0,
         "alignment_error_rad": alignment_error(scenario),
         "most_acceleration_rad_s2": _most_acceleration_rad_s2(model),
+        "lightness": float(np.linalg.eigvalsh(model["inverse_free_inertia"])[-1]),
         "momentum_sigma_nms": math.hypot(*spreads) / math.sqrt(2),
         "inverse_inertia": np.linalg.inv(model["inertia_kg_m2"]).tolist(),
     }

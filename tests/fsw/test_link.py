@@ -39,7 +39,7 @@ def message(kind, sequence, *fields, version=1):
     return frame(msgpack.packb([version, kind, sequence, 0, None, *fields]))
 
 
-HELLO = message(Kind.HELLO, 1, 0.02, 4, False, 0)
+HELLO = message(Kind.HELLO, 1, 0.02, False, {"wheels": 4})
 
 
 @given(st.binary(max_size=600))

@@ -74,6 +74,8 @@ def test_every_numeric_key_can_be_dispersed():
         "control.momentum",
         "control.band",
         "control.damp",
+        "environment.sun",  # scaling a direction leaves it as it was
+        "guidance.1.axis",
     )
     for key, value in CHANGES.items():
         if np.array(value).dtype.kind in "if" and value != [] and not key.startswith(fixed):
@@ -142,7 +144,11 @@ def test_envelopes_are_percentiles_to_a_percent():
         ({"faults": []}, {"passed": 4}),
         ({"faults": [fault("wheel1", "loss", 0.01)]}, {"missed": 4, "passed": 4}),
         (
-            {"faults": [fault("tachometer1", "stuck", at=1)], "dispersions": []},
+            {
+                "faults": [fault("tachometer1", "drift", 2, at=1)],
+                "dispersions": [],
+                "diagnosis.methods": ["wheel-monitor"],
+            },
             {"wrong": 4, "false_alarms": 4},
         ),
         ({"faults": [], "wheels.torque_scale": 0.5}, {"false_alarms": 4}),

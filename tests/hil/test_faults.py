@@ -9,6 +9,7 @@ from hil.vocabulary import MAX_FAULTS, VOCABULARY, FaultError, Injection, check
 from tests.hil.test_plant import open_loop
 from tests.support import Loop, fault, fly, scenario
 
+BASES = {"gimbal": "cmg-faults", "rotor": "cmg-faults", "direction": "leo-diagnosis"}
 EVERY_FAULT = [
     (
         target + "1" * (target not in ("tracker", "link")),
@@ -23,8 +24,11 @@ EVERY_FAULT = [
 @pytest.mark.parametrize(("target", "kind", "value"), EVERY_FAULT)
 def test_every_advertised_fault_has_an_effect_and_can_be_cleared(target, kind, value):
     """Injection commands elsewhere were acknowledged and then did nothing, or would not clear."""
-    base = "cmg-faults" if target.startswith(("gimbal", "rotor")) else "wheel-failure"
-    healthy, faulty = (Loop(scenario(base=base, faults=[])) for _ in range(2))
+    base = BASES.get(target[:-1], "wheel-failure")
+    healthy, faulty = (
+        Loop(scenario(base=base, faults=[], diagnosis={"accommodate": target[:-1] != "direction"}))
+        for _ in range(2)
+    )
     faults = faulty.bench.faults
     add_fault(faults, Injection(target, kind, value), 0.02, 20)
     for _ in range(80):
@@ -124,5 +128,5 @@ def test_a_full_schedule_refuses_more_until_one_is_spent():
 def test_no_non_finite_or_out_of_range_command_reaches_a_wheel(sent, acted):
     loop = Loop(scenario())
     loop.flight.commands.command_tick, loop.flight.commands.wheel_torque_nm[1] = 0, sent
-    bench.step(loop.bench, loop.flight.commands, None)
+    bench.step(loop.bench, loop.flight.commands)
     assert loop.bench.body.wheels[1].command_nm == acted
