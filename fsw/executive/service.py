@@ -13,6 +13,7 @@ from fsw.channels import as_floats, columns
 from fsw.events import EventLog, LogReader
 from fsw.executive.scheduler import RateGroup, RateGroups, claim_processor, release_processor
 from fsw.link.endpoint import Endpoint, Terms
+from fsw.link.framing import MAX_FRAME_BYTES
 from fsw.link.ground_port import GroundPort, Handler
 from fsw.link.messages import Kind
 from fsw.link.transports import LinkError, open_transport
@@ -20,6 +21,7 @@ from fsw.parts import Counts
 from fsw.records import Record, new_array
 
 _ROWS_PER_MESSAGE = 32
+_BYTES_PER_MESSAGE = MAX_FRAME_BYTES - 512  # room for the header and the framing
 _OWNER_WAIT_S = 600.0
 
 
@@ -60,7 +62,9 @@ class Downlink:
     def flush(self) -> None:
         for name, matrix, positions in self._channels if self.filled else ():
             rows = matrix[: self.filled, positions].astype("<f8", copy=False)
-            self._ground.publish(Kind.ROWS, 0, name, rows.tobytes())
+            most = _BYTES_PER_MESSAGE // (8 * len(positions))
+            for first in range(0, self.filled, most):
+                self._ground.publish(Kind.ROWS, 0, name, rows[first : first + most].tobytes())
         self.filled = 0
 
 
