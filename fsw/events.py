@@ -55,6 +55,12 @@ class Event(IntEnum):
     FAULT_NARROWED = 34
     DUMP_STARTED = 35
     DUMP_ENDED = 36
+    THRUSTER_ISOLATED = 37
+    LEAK_ISOLATED = 38
+    VALVE_SHUT = 39
+    UNCONTROLLABLE = 40
+    APPROACH_ABORTED = 41
+    TARGET_REACHED = 42
 
 
 class Meaning(NamedTuple):
@@ -104,6 +110,14 @@ MEANINGS = {
     Event.FAULT_NARROWED: Meaning("fault", "{label} is faulty, and nothing yet tells which"),
     Event.DUMP_STARTED: Meaning("info", "dumping momentum, from {0:.3g} N m s"),
     Event.DUMP_ENDED: Meaning("info", "momentum is down to {0:.3g} N m s"),
+    Event.THRUSTER_ISOLATED: Meaning("fault", "{part} isolated: it is not giving its thrust"),
+    Event.LEAK_ISOLATED: Meaning("fault", "{part} isolated: it is stuck open"),
+    Event.VALVE_SHUT: Meaning("fault", "{part} excluded: its latch valve is shut"),
+    Event.UNCONTROLLABLE: Meaning(
+        "fault", "the thrusters that are left cannot give every force and torque"
+    ),
+    Event.APPROACH_ABORTED: Meaning("fault", "the approach is aborted, {0:.3g} m from the target"),
+    Event.TARGET_REACHED: Meaning("info", "the craft reached the target, {0:.3g} m off its centre"),
     Event.GIMBALS_SINGULAR: Meaning(
         "warning", "the gimbals are singular: next to no torque about ({0:.3f}, {1:.3f}, {2:.3f})"
     ),

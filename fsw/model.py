@@ -4,7 +4,7 @@ from typing import Annotated
 
 from fsw.kernel import kernel
 from fsw.navigation.orbit import Sky
-from fsw.records import MAX_CMGS, MAX_WHEELS, Integers, Record, Stored3, Stored3x3
+from fsw.records import MAX_CMGS, MAX_THRUSTERS, MAX_WHEELS, Integers, Record, Stored3, Stored3x3
 
 # Stands for a limit that the scenario leaves out. Unlike infinity it survives a product with zero.
 UNLIMITED = 1e12
@@ -44,6 +44,15 @@ class WheelModel(Record):
     momentum_sigma_nms: float
 
 
+class ThrusterModel(Record):
+    force_body_n: Stored3
+    torque_body_nm: Stored3
+    thrust_n: float
+    lag: Lag  # delay and rise together
+    least_pulse_s: float
+    valve_s: float
+
+
 class Model(Record):
     period_s: float
     inertia_kg_m2: Stored3x3  # with the wheels locked
@@ -68,6 +77,9 @@ class Model(Record):
     torque_error: float
     lag_error: float
     friction_error: float
+    mass_kg: float
+    thruster_count: int
+    thrusters: Annotated[list[ThrusterModel], MAX_THRUSTERS]
 
 
 @kernel

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from fsw.records import DIRECTIONS, MAX_CMGS, MAX_WHEELS
+from fsw.records import DIRECTIONS, MAX_CMGS, MAX_THRUSTERS, MAX_WHEELS
 
 FIRST_WHEEL = 0
 FIRST_TACHOMETER = FIRST_WHEEL + MAX_WHEELS
@@ -14,11 +14,14 @@ FIRST_GIMBAL = LINK + 1
 FIRST_ROTOR = FIRST_GIMBAL + MAX_CMGS
 FIRST_DIRECTION = FIRST_ROTOR + MAX_CMGS
 WHOLE_GYRO = FIRST_DIRECTION + DIRECTIONS  # a target for faults; the flight side names axes
+FIRST_THRUSTER = WHOLE_GYRO + 1
+LIDAR = FIRST_THRUSTER + MAX_THRUSTERS
 NO_PART = -1
 
 WHEEL_BITS = (1 << MAX_WHEELS) - 1
 GYRO_BITS = 0b111 << FIRST_GYRO
 TRACKER_BIT = 1 << TRACKER
+THRUSTER_BITS = (1 << LIDAR) - (1 << FIRST_THRUSTER)
 DIRECTION_BITS = 0b1111 << FIRST_DIRECTION
 
 
@@ -36,9 +39,11 @@ PART_NAMES = (
     *_numbered("rotor", MAX_CMGS),
     *_numbered("direction", DIRECTIONS),
     "gyro",
+    *_numbered("thruster", MAX_THRUSTERS),
+    "lidar",
 )
 PART_COUNT = len(PART_NAMES)
-ACTUATORS = ("wheel", "gimbal", "rotor")
+ACTUATORS = ("wheel", "gimbal", "rotor", "thruster")
 
 
 def split_name(name: str) -> tuple[str, int | None]:
@@ -66,6 +71,7 @@ class Counts(NamedTuple):
     cmgs: int = 0
     directions: int = 0
     dumpers: int = 0  # one for each body axis
+    thrusters: int = 0
     # Detectors, which only the flight side's telemetry shows.
     has_sensor_monitor: bool = False
     has_geometric: bool = False
@@ -79,6 +85,9 @@ class Counts(NamedTuple):
             (("cluster", "demand_body"), 3 * bool(self.cmgs)),
             (("direction",), self.directions),
             (("dump",), self.dumpers),
+            (("thruster",), self.thrusters),
+            (("lidar_age", "check"), 1 * bool(self.thrusters)),
+            (("lidar", "chaser"), 3 * bool(self.thrusters)),
             (("monitor",), 3 * self.has_sensor_monitor),
             (("residual",), 16 * self.has_geometric),
             (("geometric",), self.wheels * self.has_geometric),
@@ -99,5 +108,11 @@ class Counts(NamedTuple):
         pairs = zip(self._fields, self, strict=True)
         return {name: count for name, count in pairs if count and not name.startswith("has_")}
 
+    @property
+    def actuators(self) -> int:
+        return self.wheels or self.cmgs or self.thrusters
+
     def __str__(self) -> str:
+        if self.thrusters:
+            return f"{self.thrusters} thrusters"
         return f"{self.cmgs} CMGs" if self.cmgs else f"{self.wheels} wheels"

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 MAX_WHEELS = 8
 MAX_CMGS = 8
+MAX_THRUSTERS = 16
 DIRECTIONS = 4  # two sensors for each of two landmarks
 
 Floats = NDArray[np.float64]
@@ -23,6 +24,7 @@ Stored4 = Annotated[Floats, 4]
 Stored3x3 = Annotated[Floats, (3, 3)]
 PerWheel = Annotated[Floats, MAX_WHEELS]
 PerCmg = Annotated[Floats, MAX_CMGS]
+PerThruster = Annotated[Floats, MAX_THRUSTERS]
 PerDirection = Annotated[Floats, DIRECTIONS]
 
 _SCALARS: dict[Any, Any] = {

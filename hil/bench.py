@@ -7,19 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from fsw.events import EventLog, Mode
+from fsw.events import Event, EventLog, Mode, log_event
 from fsw.kernel import kernel
 from fsw.link.frames import ActuatorFrame
 from fsw.maths.vectors import dot, subtract, vector
-from fsw.parts import LINK, PART_NAMES, names_in
+from fsw.parts import LIDAR, LINK, NO_PART, PART_NAMES, names_in
 from fsw.records import Record, build
 from fsw.slots import address_of, call_slot
+from hil.capture import Capture, capture_figures, score_approach
 from hil.plant.body import Body, integrate, start_body
+from hil.plant.chaser import Chaser, integrate_chaser, start_chaser
 from hil.plant.cmgs import Cmgs, integrate_cmgs, start_cmgs
 from hil.plant.drive import Drive, set_commands
 from hil.plant.faults import Faults, update_effects
 from hil.plant.link import Link, carry_commands, carry_sensors, start_link
-from hil.plant.sensors import Sensors, sample, sample_cmgs, start_sensors
+from hil.plant.sensors import Sensors, sample, sample_chaser, sample_cmgs, start_sensors
+from hil.plant.thrusters import Thrusters, fire
 from hil.plant.wheel import MAX_STEP_S
 from hil.scoring import Score, score_cluster, score_commands, score_state
 
@@ -51,6 +54,9 @@ class Bench(Record):
     finished: bool
     link: Link
     log: EventLog
+    chaser: Chaser
+    thrusters: Thrusters
+    capture: Capture
 
 
 @kernel
@@ -73,10 +79,34 @@ def _sense_cmgs(bench: Bench) -> None:
     score_cluster(bench.score, bench.cmgs)
 
 
-def bench_kernels(has_cmgs: bool) -> dict[str, Any]:
+@kernel
+def _move_with_thrusters(bench: Bench, time_s: float, interval_s: float) -> None:
+    fire(bench.thrusters, bench.faults, time_s, interval_s)
+    integrate_chaser(bench.body, bench.chaser, bench.thrusters, time_s, interval_s)
+
+
+@kernel
+def _sense_chaser(bench: Bench) -> None:
+    tick, period_s, position_m = bench.tick, bench.period_s, vector(bench.chaser.position_m)
+    if tick == 0:
+        start_chaser(bench.body)
+    sample_chaser(
+        bench.sensors, bench.thrusters, bench.faults.effects[LIDAR], position_m, tick, period_s
+    )
+    score_approach(bench.capture, bench.chaser, bench.body, bench.score.plan, tick * period_s)
+    if bench.capture.reached:
+        bench.last_tick = tick
+        log_event(bench.log, Event.TARGET_REACHED.value, NO_PART, bench.capture.lateral_offset_m)
+
+
+def bench_kernels(cmg_count: int, thruster_count: int) -> dict[str, Any]:
     """What goes in each slot."""
+    if thruster_count:
+        return {"move": _move_with_thrusters, "sense": _sense_chaser}
     return (
-        {"move": _move_with_cmgs, "sense": _sense_cmgs} if has_cmgs else {"move": _move_with_wheels}
+        {"move": _move_with_cmgs, "sense": _sense_cmgs}
+        if cmg_count
+        else {"move": _move_with_wheels}
     )
 
 
@@ -89,7 +119,7 @@ def new_bench(parameters: Mapping[str, Any]) -> Bench:
 
 def fill_slots(bench: Bench) -> None:
     """Compiles whatever is not compiled yet. Nothing moves until this is done."""
-    for slot, function in bench_kernels(bench.cmgs.count > 0).items():
+    for slot, function in bench_kernels(bench.cmgs.count, bench.thrusters.count).items():
         kinds = (Bench, float, float) if slot == "move" else (Bench,)
         setattr(bench.slots, slot, address_of(function, *kinds))
     bench.slots.arrive = address_of(_arrive, Bench)
@@ -130,14 +160,35 @@ def step(bench: Bench, commands: ActuatorFrame) -> None:
     is_new = commands.command_tick > bench.received_tick
     if is_new:
         bench.received_tick = commands.command_tick
-        score_commands(bench.score, commands, bench.body.wheel_count, bench.cmgs.count, bench.log)
+        counts = bench.body.wheel_count, bench.cmgs.count, bench.thrusters.count
+        score_commands(bench.score, commands, counts, bench.log)
     carry_commands(link, bench.faults.effects[LINK], commands, is_new, tick, period_s)
-    set_commands(bench.drive, bench.body, bench.cmgs, link.commands, bench.log, tick, period_s)
+    set_commands(
+        bench.drive,
+        bench.body,
+        bench.cmgs,
+        bench.thrusters,
+        link.commands,
+        bench.log,
+        tick,
+        period_s,
+    )
     call_slot(bench.slots.arrive, (bench,))
 
 
 def _degrees(error: float) -> float | None:
     return math.degrees(2 * math.asin(math.sqrt(min(error, 1.0)))) if error >= 0 else None
+
+
+def _thruster_figures(bench: Bench) -> dict[str, Any]:
+    units = bench.thrusters.units[: bench.thrusters.count]
+    if not len(units):
+        return {}
+    kg_per_ns = np.mean([unit.flow_kg_s / math.hypot(*unit.force_body_n) for unit in units])
+    return capture_figures(bench.capture) | {
+        "fuel_kg": float(bench.thrusters.fuel_kg),
+        "check_fuel_kg": float(bench.score.check_impulse_ns * kg_per_ns),
+    }
 
 
 def outcome(bench: Bench) -> dict[str, Any]:
@@ -150,7 +201,15 @@ def outcome(bench: Bench) -> dict[str, Any]:
     )
     speeds = [wheel.speed_rad_s for wheel in body.wheels[: body.wheel_count]]
     angles = [cmg.angle_rad for cmg in bench.cmgs.units[: bench.cmgs.count]]
-    state = np.concatenate([body.attitude, body.rate_body_rad_s, speeds, angles]).astype("<f8")
+    state = np.concatenate(
+        [
+            body.attitude,
+            body.rate_body_rad_s,
+            speeds,
+            angles,
+            bench.chaser.position_m[: 3 * bool(bench.thrusters.count)],
+        ]
+    ).astype("<f8")
     digest = hashlib.sha256(int(score.command_hash).to_bytes(8, "little") + state.tobytes())
     isolated = int(score.isolated)
     detections = sorted(
@@ -177,6 +236,7 @@ def outcome(bench: Bench) -> dict[str, Any]:
         "peak_wheel_speed_rad_s": float(score.peak_speed_rad_s) if speeds else None,
         "peak_gimbal_rate_rad_s": float(score.peak_rate_rad_s) if angles else None,
         "least_singularity": float(score.least_singularity) if angles else None,
+        **_thruster_figures(bench),
         "detections": [
             {"target": name, "time_s": round(at * period_s, 9)} for at, name in detections
         ],

@@ -2,9 +2,10 @@
 
 from fsw.kernel import kernel
 from fsw.maths.vectors import clip
-from fsw.records import PerCmg, PerWheel, Record
+from fsw.records import PerCmg, PerThruster, PerWheel, Record
 from fsw.slots import call_slot
 from hil.bench import Bench, start
+from hil.plant.thrusters import command_thruster
 from hil.telemetry import BenchRow, TruthRow, is_recorded, write_bench_rows
 
 _MAX_TICKS_PER_CALL = 200_000
@@ -14,6 +15,7 @@ class ScheduleEntry(Record):
     at_s: float
     wheel_torque_nm: PerWheel
     gimbal_rate_rad_s: PerCmg
+    thruster_duty: PerThruster
 
 
 @kernel
@@ -35,6 +37,8 @@ def _advance(bench: Bench, schedule: list[ScheduleEntry], upcoming: int) -> int:
         for index in range(bench.cmgs.count):
             cmg, rate_rad_s = bench.cmgs.units[index], entry.gimbal_rate_rad_s[index]
             cmg.command_rad_s = clip(rate_rad_s, -cmg.max_rate_rad_s, cmg.max_rate_rad_s)
+        for index in range(bench.thrusters.count):
+            command_thruster(bench.thrusters.units[index], entry.thruster_duty[index])
         upcoming += 1
     call_slot(bench.slots.move, (bench, start_s + done_s, period_s - done_s))
     call_slot(bench.slots.arrive, (bench,))

@@ -38,6 +38,7 @@ class Score(Record):
     peak_rate_rad_s: float
     least_singularity: float
     torque_error_nm: float
+    check_impulse_ns: float
     mode: int
     isolated: int
     excluded: int
@@ -90,13 +91,17 @@ def _take_status(score: Score, frame: ActuatorFrame, log: EventLog) -> None:
 
 @kernel
 def score_commands(
-    score: Score, frame: ActuatorFrame, wheel_count: int, cmg_count: int, log: EventLog
+    score: Score, frame: ActuatorFrame, counts: tuple[int, int, int], log: EventLog
 ) -> None:
+    wheel_count, cmg_count, thruster_count = counts
     bits = score.command_hash + np.uint64(frame.command_tick)
     for index in range(wheel_count):
         bits = mix(bits ^ np.float64(frame.wheel_torque_nm[index]).view(np.uint64))
     for index in range(cmg_count):
         bits = mix(bits ^ np.float64(frame.gimbal_rate_rad_s[index]).view(np.uint64))
+    for index in range(thruster_count):
+        bits = mix(bits ^ np.float64(frame.thruster_duty[index]).view(np.uint64))
+        score.check_impulse_ns = frame.check_impulse_ns
     score.command_hash, score.suspected = bits, frame.suspected
     changes = frame.isolated & ~score.isolated | frame.excluded ^ score.excluded
     if changes or frame.mode != score.mode:

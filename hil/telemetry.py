@@ -7,7 +7,7 @@ from fsw.kernel import kernel
 from fsw.maths.quaternions import quaternion, store_quaternion
 from fsw.maths.vectors import norm, store, vector
 from fsw.parts import FIRST_GIMBAL, FIRST_GYRO
-from fsw.records import Note, PerCmg, PerWheel, Record, Stored3, Stored4
+from fsw.records import Note, PerCmg, PerThruster, PerWheel, Record, Stored3, Stored4
 from hil.bench import Bench
 from hil.plant.environment import external_torque
 from hil.plant.wheel import fault_torque
@@ -24,6 +24,10 @@ class TruthRow(Record):
     gimbal_angle: Annotated[PerCmg, Note("rad", "gimbal angle", "gimbal{}_angle_rad")]
     gimbal_rate: Annotated[PerCmg, Note("rad/s", "gimbal rate", "gimbal{}_rate_rad_s")]
     rotor_speed: Annotated[PerCmg, Note("rad/s", "relative to the gimbal", "rotor{}_speed_rad_s")]
+    chaser_position: Annotated[
+        Stored3, Note("m", "from the target, in the orbit's frame", axes("{}_m"))
+    ]
+    chaser_velocity: Annotated[Stored3, Note("m/s", "in that frame", axes("v{}_m_s"))]
 
 
 class BenchRow(Record):
@@ -57,6 +61,10 @@ class BenchRow(Record):
         Stored3,
         Note("rad/s", "what bias and scale faults add to the reading", gyros("offset_rad_s")),
     ]
+    thruster_duty: Annotated[PerThruster, Note("", "share of full thrust given", "thruster{}_duty")]
+    chaser_fuel: Annotated[float, Note("kg", "fuel used", "fuel_kg")]
+    chaser_distance: Annotated[float, Note("m", "left to go along the approach", "distance_m")]
+    chaser_lateral: Annotated[float, Note("m", "from the line of approach", "lateral_m")]
 
 
 BENCH_CHANNELS: dict[str, type[Record]] = {"truth": TruthRow, "bench": BenchRow}
@@ -90,6 +98,12 @@ def write_bench_rows(bench: Bench, truth: TruthRow, row: BenchRow) -> None:
         bench.cmgs.singularity,
         bench.score.torque_error_nm,
     )
+    store(truth.chaser_position, vector(bench.chaser.position_m))
+    store(truth.chaser_velocity, vector(bench.chaser.velocity_m_s))
+    for index in range(bench.thrusters.count):
+        row.thruster_duty[index] = bench.thrusters.units[index].given
+    row.chaser_fuel, row.chaser_distance = bench.thrusters.fuel_kg, bench.capture.distance_m
+    row.chaser_lateral = bench.capture.lateral_offset_m
     row.cluster_momentum = norm(vector(bench.cmgs.rotors_body_nms))
 
 

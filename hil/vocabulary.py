@@ -26,6 +26,7 @@ class FaultKind(IntEnum):
     DROP = 11
     CORRUPT = 12
     DELAY = 13
+    OPEN = 14
 
 
 class Word(NamedTuple):
@@ -68,10 +69,16 @@ VOCABULARY = {
         "loss": Word("fraction of its speed lost", "", 0.0, 1.0),
         "bias": Word("added to its speed", "rad/s"),
     },
+    "thruster": {
+        "dead": Word("no thrust"),
+        "loss": Word("fraction of its thrust lost", "", 0.0, 1.0),
+        "open": Word("full thrust whatever the command, until its latch valve is shut"),
+    },
     "gyro": _sensor_words("rad/s", "rad/s^2"),
     "tachometer": _sensor_words("rad/s", "rad/s^2"),
     "tracker": _sensor_words("rad", "rad/s"),
     "direction": _sensor_words("", "1/s", per_axis=True),
+    "lidar": _sensor_words("m", "m/s", per_axis=True),
     "link": {
         "drop": Word("probability that a frame is lost, each way", "", 0.0, 1.0),
         "corrupt": Word("probability that a frame is damaged, each way", "", 0.0, 1.0),
@@ -118,7 +125,8 @@ def part_of(target: str, counts: Counts | None = None) -> int:
     raise FaultError(
         "target",
         f"'{target}' is not a target.{guess} Targets are wheelN, tachometerN, gimbalN, rotorN, "
-        "gyro1 to gyro3, gyro, directionN, tracker and link, numbered from 1",
+        "thrusterN, "
+        "gyroN, gyro, directionN, tracker, lidar and link, numbered from 1",
     )
 
 

@@ -44,8 +44,9 @@ def rotation(q):
 
 def scenario(changes=None, base="wheel-failure", **top_level):
     """A built-in scenario with dotted keys changed."""
-    document = load_scenario(base).model_dump()
-    for key, value in ((changes or {}) | top_level).items():
+    changes = (changes or {}) | top_level
+    document = load_scenario(changes.pop("base", base)).model_dump()
+    for key, value in changes.items():
         document = with_value(document, key.split("."), value, key)
     return validate(document)
 

@@ -74,7 +74,7 @@ def _key_tables(section: type[Section] = Scenario, path: str = "", many: bool = 
 
 
 def _faults() -> str:
-    names = {name: f"{name}N" for name in VOCABULARY if name not in ("tracker", "link")}
+    names = {name: f"{name}N" for name in VOCABULARY if name not in ("tracker", "lidar", "link")}
     names["whole gyro"] = "gyro"
     rows = (
         (
@@ -115,7 +115,7 @@ def _channels() -> str:
     text = ""
     for name, row in CHANNELS.items():
         groups = itertools.groupby(
-            columns(row, Counts(1, 1, 1, 3, True, True, True)),
+            columns(row, Counts(1, 1, 1, 3, 1, True, True, True)),
             lambda column: (column.unit, column.text),
         )
         rows = [(", ".join(f"`{c.name}`" for c in group), *meaning) for meaning, group in groups]

@@ -9,6 +9,7 @@ from ground.scenario.loading import load_scenario
 if __name__ == "__main__":
     # Two processes first: they compile side by side, and the fused loop reuses their kernels.
     for name, link in itertools.product(
-        ("wheel-failure", "cmg-faults", "leo-diagnosis", "cubesat-diagnosis"), ("udp", "direct")
+        ("wheel-failure", "cmg-faults", "leo-diagnosis", "cubesat-diagnosis", "mars-rendezvous"),
+        ("udp", "direct"),
     ):
         run_scenario(load_scenario(name, ["duration=1"]), Wiring(link, False), notify=print)

@@ -3,7 +3,7 @@
 from fsw.events import Event, EventLog, log_event, log_values
 from fsw.kernel import kernel
 from fsw.parts import NO_PART, PART_COUNT
-from fsw.records import PerCmg, PerWheel, Record, Stored3
+from fsw.records import PerCmg, PerThruster, PerWheel, Record, Stored3
 
 
 class Health(Record):
@@ -21,6 +21,7 @@ class Health(Record):
     # And a gimbal turns at effectiveness * command + bias.
     gimbal_effectiveness: PerCmg
     gimbal_bias_rad_s: PerCmg
+    thruster_effectiveness: PerThruster
     revision: int  # rises with every change above that allocation must follow
     # An isolated sensor reads (1 + scale error) * truth + offset.
     gyro_offset_rad_s: Stored3

@@ -30,6 +30,7 @@ from fsw.records import DIRECTIONS, MAX_WHEELS, Floats
 _WHEEL_ODDS, _TACHOMETER_ODDS, _NO_OBJECTION = -8.0, 12.0, 1.0
 # In ledger steps.
 _BY_SHAPE_AFTER, _SUSPECT_AFTER, _INFERRED_AFTER = 10, 30, 15
+_CURED_AFTER = 40  # a corrected tachometer that is accused sooner than this was not cured
 # A tachometer's scale is taken to be within this of one, unless the body shows otherwise.
 _SCALE_ERROR = 0.4
 _NOISY = 0.3
@@ -62,7 +63,7 @@ def _convict_tachometer(
     part = FIRST_TACHOMETER + index
     departure_nms = sensors.balance.departure_nms[index] - watch.calm_departure_nms
     error_rad_s = departure_nms * wheel.inverse_inertia
-    track.speed_rad_s -= error_rad_s
+    track.speed_rad_s, track.leapt = track.speed_rad_s - error_rad_s, False
     if not declare_stuck(track.pulse):
         if flagged(health.isolated, part) or watch.zigzag > _NOISY:
             isolate(health, log, Event.SENSOR_NOISY.value, part, watch.exceedance)
@@ -70,6 +71,7 @@ def _convict_tachometer(
         isolate(health, log, Event.TACHOMETER_ISOLATED.value, part, error_rad_s)
         health.tachometer_offset_rad_s[index] += error_rad_s
     start_afresh(sensors)
+    fade_evidence(sensors.witnesses, index, 0.0)
 
 
 @kernel
@@ -90,25 +92,39 @@ def judge_wheel(
         if watch.recent_exceedance < 1.0:
             # A healthy wheel's small departures are real, and must not vouch for its tachometer.
             fade_evidence(sensors.witnesses, index, 0.6)
+            track.leapt &= watch.exceedance >= 1.0
             gap_nms = sensors.balance.departure_nms[index] - watch.calm_departure_nms
             watch.calm_departure_nms += 0.3 * gap_nms
         return
     if flagged(health.isolated, index):
         return
-    pair, odds = (
-        1 << index | 1 << FIRST_TACHOMETER + index,
-        tachometer_odds(sensors.witnesses, index),
-    )
+    tachometer = FIRST_TACHOMETER + index
+    pair, odds = 1 << index | 1 << tachometer, tachometer_odds(sensors.witnesses, index)
     fade_evidence(sensors.witnesses, index, 0.98)
+    is_repeat, is_overdue = (
+        flagged(health.isolated, tachometer),
+        watch.accused_steps > _SUSPECT_AFTER,
+    )
     if watch.is_inferred:
         guilty, odds = watch.accused_steps > _INFERRED_AFTER, 0.0
+        if watch.exceedance < 1.0:
+            acquit(monitor, health, index)
+            return
+    elif track.leapt or (is_repeat and watch.ledger.written < _CURED_AFTER):
+        guilty, odds = False, math.inf
     else:
-        by_shape = watch.accused_steps > _BY_SHAPE_AFTER and track.pulse.repeats < 2
+        by_shape = (
+            watch.accused_steps > _BY_SHAPE_AFTER and track.pulse.repeats < 2 and not is_repeat
+        )
         by_shape = by_shape and watch.zigzag < 0.5 * _NOISY and _only_a_wheel_could(wheel, watch)
         # A live reading that does not follow the command at all can only be a dead motor.
-        is_dead = health.effectiveness[index] < 0.1 and abs(watch.streaks[0]) > 3
-        by_shape |= is_dead and track.pulse.repeats == 0 and watch.zigzag < 0.03
+        is_dead = (
+            abs(watch.effectiveness.filter.estimate[EFFECTIVENESS]) < 0.1
+            and abs(watch.streaks[0]) > 3
+        )
+        by_shape |= is_dead and not is_repeat and track.pulse.repeats == 0 and watch.zigzag < 0.03
         guilty = odds < _WHEEL_ODDS or (odds < _NO_OBJECTION and (seconded or by_shape))
+        odds = math.inf if is_repeat and is_overdue else odds
     if guilty or not has_witnesses:
         isolate(health, log, Event.WHEEL_ISOLATED.value, index, watch.unexplained_nm)
     elif odds > _TACHOMETER_ODDS or watch.zigzag > _NOISY:
@@ -117,9 +133,7 @@ def judge_wheel(
             if other == index or monitor.wheels[other].is_inferred:
                 acquit(monitor, health, other)
     else:
-        if watch.accused_steps > _SUSPECT_AFTER and not (
-            watch.is_inferred or health.isolated & pair
-        ):
+        if is_overdue and not watch.is_inferred:
             suspect(health, log, pair)
         return
     health.suspected &= ~pair

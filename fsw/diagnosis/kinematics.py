@@ -34,6 +34,7 @@ class AxisCheck(Record):
     walk_rad2: float  # that the gyro adds in one check
     was_settled: bool  # when the trial began, the witnesses had had time to see its cause
     convictions: int
+    is_corrected: bool
     natural_bias_rad_s: float
 
 
@@ -106,11 +107,19 @@ def slope(check: AxisCheck, interval_s: float) -> tuple[float, float]:
 
 
 @kernel
+def watch_gyro(check: AxisCheck, sigma_rad_s: float) -> None:
+    """Begin to measure and correct this axis, which may share in another's fault."""
+    if not check.is_corrected:
+        check.is_corrected, check.natural_bias_rad_s = True, check.filter.estimate[OFFSET]
+        check.filter.covariance[OFFSET, OFFSET] += sigma_rad_s**2
+        check.filter.covariance[SCALE_ERROR, SCALE_ERROR] += 0.05**2
+
+
+@kernel
 def reopen_gyro(check: AxisCheck, error_rad_s: float, sigma_rad_s: float) -> None:
     """Learn this gyro afresh. One that is convicted again may be drifting."""
     estimator = check.filter
-    if check.convictions == 0:
-        check.natural_bias_rad_s = estimator.estimate[OFFSET]
+    watch_gyro(check, 0.0)
     check.convictions += 1
     sigma_rad_s += abs(error_rad_s)
     forget(estimator, OFFSET, error_rad_s, 3.0 * sigma_rad_s)

@@ -56,6 +56,7 @@ class RateObserver(Record):
 
 class Bank(Record):
     started: bool
+    age_s: float
     elapsed_s: float
     impulse_nms: PerWheel  # that a healthy wheel would have gained since the last sample
     outside_body_nms: Stored3
@@ -131,9 +132,12 @@ def _follow_slack(
 @kernel
 def _decide(model: Model, bank: Bank) -> None:
     count, overall = FIRST_WHEEL_OBSERVER + model.wheel_count, bank.observers[GLOBAL]
-    if bank.alarm_s == 0.0 and overall.ratio > 1.0:
+    bank.age_s += bank.elapsed_s
+    # At first the observers still carry the noise of the reading that they started from.
+    fires = overall.ratio > (1.0 if bank.age_s > _DECIDING_S else 3.0)
+    if bank.alarm_s == 0.0 and fires:
         find_onset(model, bank.reconstruction)
-    if bank.alarm_s > 0.0 or overall.ratio > 1.0:
+    if bank.alarm_s > 0.0 or fires:
         bank.alarm_s += bank.elapsed_s
     bank.ballot.votes = 0
     if bank.alarm_s >= _DECIDING_S:

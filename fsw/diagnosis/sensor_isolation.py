@@ -14,6 +14,7 @@ from fsw.diagnosis.kinematics import (
     mean_and_scatter,
     reopen_gyro,
     slope,
+    watch_gyro,
 )
 from fsw.diagnosis.sensor_monitor import SensorMonitor, start_afresh
 from fsw.diagnosis.twins import convict_direction, most_astray
@@ -25,40 +26,41 @@ from fsw.maths.vectors import Vec3, scale, store, vector
 from fsw.model import Model
 from fsw.navigation.pulse import declare_stuck
 from fsw.navigation.readings import Readings
-from fsw.parts import FIRST_GYRO, TRACKER, TRACKER_BIT
+from fsw.parts import FIRST_DIRECTION, FIRST_GYRO, NO_PART, TRACKER
 
 _UNDECIDED, _GYRO, _ATTITUDE, _EITHER, _NEITHER = range(5)
 _SURPRISED, _CALM = 5.0, 3.5
 _LONGEST_TRIAL, _MEASURING = 100, 10  # in checks
 # A tracker is given up if it has to be corrected this often with no quiet spell between.
-_STRIKES, _QUIET_S = 4, 30.0
+_STRIKES, _QUIET_S = 4, 5.0
 _MOST_CONVICTIONS = 5
 
 
 @kernel
-def _rate_verdict(model: Model, monitor: SensorMonitor, health: Health, index: int) -> int:
+def _rate_verdict(monitor: SensorMonitor, health: Health, index: int, rival: int) -> int:
     """They differ in rate, and neither witness saw it begin."""
-    if model.direction_count > 0 or flagged(health.isolated, FIRST_GYRO + index):
-        return _GYRO  # a direction sensor's twin would have objected
-    if flagged(health.isolated, TRACKER):
+    if rival == NO_PART or flagged(health.isolated, FIRST_GYRO + index):
+        return _GYRO
+    if flagged(health.isolated, rival):
         return _ATTITUDE
     for other in range(3):
         check = monitor.kinematics.axes[other]
         # A tracker that drifts shows on several axes, but so does a gyro that fails as a whole.
         if other != index and (check.trial.checks > 0 or level(check.alarm) > _CALM):
             return _EITHER
-    return _EITHER if flagged(health.suspected, TRACKER) else _GYRO
+    return _EITHER if rival != TRACKER or flagged(health.suspected, rival) else _GYRO
 
 
 @kernel
-def _verdict(
-    model: Model, monitor: SensorMonitor, health: Health, index: int, seconded: bool, vouched: bool
-) -> int:
+def _verdict(monitor: SensorMonitor, health: Health, index: int, seconded: bool, rival: int) -> int:
+    """`rival` is the attitude sensor that could be at fault; none if each has a twin."""
+    vouched = rival == NO_PART
     check, witnesses = monitor.kinematics.axes[index], monitor.witnesses
     gyro, attitude = witnesses.gyro.axes[index], witnesses.attitude.axes[index]
     if gyro.surprise > max(_SURPRISED, 2.0 * attitude.surprise):
         return _GYRO
-    if not vouched and attitude.surprise > max(_SURPRISED, 2.0 * gyro.surprise):
+    is_calm = not vouched and gyro.unease < _SURPRISED
+    if is_calm and attitude.surprise > max(_SURPRISED, 2.0 * gyro.surprise):
         return _ATTITUDE
     if check.trial.checks < 4:
         return _UNDECIDED
@@ -69,11 +71,15 @@ def _verdict(
             plain
             and check.was_settled
             and check.convictions == 0
-            and gyro.surprise < _CALM
-            and not vouched
+            and is_calm
+            and gyro.unease < _CALM
         ):
             return _ATTITUDE  # the gyro's witness could not have missed such a step
-        return _GYRO if seconded else _rate_verdict(model, monitor, health, index)
+        return (
+            _GYRO
+            if seconded and not flagged(health.suspected, max(rival, 0))
+            else _rate_verdict(monitor, health, index, rival)
+        )
     if check.trial.checks < _LONGEST_TRIAL:
         return _UNDECIDED
     # Only an attitude sensor can jump and then stay, or scatter without wandering.
@@ -83,7 +89,7 @@ def _verdict(
     flat = abs(growth_rad_s) < 2.0 * sigma_rad_s
     noisy = scatter_rad2 > 3.0 * (check.variance_rad2 + wander_rad2)
     if check.convictions > 0:
-        return _GYRO
+        return _rate_verdict(monitor, health, index, rival)
     return _ATTITUDE if flat and (jumped or noisy) and not vouched else _NEITHER
 
 
@@ -94,18 +100,18 @@ def _convict_gyro(
     health: Health,
     log: EventLog,
     index: int,
-    sure: bool,
+    rival: int,
 ) -> None:
-    """Even when it may be the tracker, it is the gyro that gives way."""
+    """With a `rival`, both are suspects, but it is still the gyro that gives way."""
     check, witness = monitor.kinematics.axes[index], monitor.witnesses.attitude.axes[index]
     rate_rad_s = monitor.rate_body_rad_s[index] = witness.filter.estimate[RATE]
     error_rad_s = monitor.turn_rad[index] / monitor.witnesses.interval_s - rate_rad_s
     if not declare_stuck(readings.gyros[index]):
         size_rad_s = error_rad_s - check.filter.estimate[OFFSET]
-        if sure:
+        if rival == NO_PART:
             isolate(health, log, Event.GYRO_ISOLATED.value, FIRST_GYRO + index, size_rad_s)
         else:
-            suspect(health, log, 1 << FIRST_GYRO + index | TRACKER_BIT)
+            suspect(health, log, 1 << FIRST_GYRO + index | 1 << rival)
         reopen_gyro(check, error_rad_s, min(witness.sigma_rad_s, 0.1) + 0.2 * abs(rate_rad_s))
     # The reference jumps to the next fix, which the attitude's witnesses must not take for a turn.
     for axis in range(3):
@@ -179,7 +185,7 @@ def _publish_gyro(
         isolate(
             health, log, Event.SENSOR_NOISY.value, part, math.sqrt(total.scatter / total.allowed)
         )
-    if check.convictions == 0:
+    if not check.is_corrected:
         return
     estimate, witness = check.filter.estimate, monitor.witnesses.attitude.axes[index]
     if abs(estimate[SCALE_ERROR]) > 0.6 or check.convictions > _MOST_CONVICTIONS:
@@ -192,7 +198,9 @@ def _publish_gyro(
     # It is used again once its corrected reading is worth having.
     useful = max(9.0 * settings.gyro_sigma_rad_s[index] ** 2, witness.filter.covariance[RATE, RATE])
     unsure = witness.checks < 5 or fault_variance(check, witness.filter.estimate[RATE]) > useful
-    health.doubted = with_flag(health.doubted, part, unsure and monitor.has_fix)
+    health.doubted = with_flag(
+        health.doubted, part, check.convictions > 0 and unsure and monitor.has_fix
+    )
 
 
 @kernel
@@ -223,18 +231,23 @@ def judge_sensors(
         if longest >= _MEASURING:
             _correct_tracker(monitor, health, log)
     elif widest >= 0:
-        vouched = (
-            model.direction_count > 0 and most_astray(model, readings, monitor.twins, health) < 0
-        )
-        seconded = flagged(votes, FIRST_GYRO + widest)
-        verdict = _verdict(model, monitor, health, widest, seconded, vouched)
+        rival = TRACKER
+        if model.direction_count > 0:
+            astray = most_astray(model, readings, monitor.twins, health)
+            rival = NO_PART if astray < 0 else FIRST_DIRECTION + astray
+        seconded = flagged(votes, FIRST_GYRO + widest) and not flagged(votes, max(rival, 0))
+        verdict = _verdict(monitor, health, widest, seconded, rival)
         if verdict == _NEITHER:
             start_afresh(monitor)
         elif verdict != _UNDECIDED:
             store(monitor.rate_body_rad_s, rate_rad_s)
             monitor.restart_navigation, outlying = True, False
+            for index in range(3 if rival == NO_PART else 0):
+                watch_gyro(state.axes[index], 2.0 * settings.gyro_sigma_rad_s[index])
             if verdict != _ATTITUDE:
-                _convict_gyro(readings, monitor, health, log, widest, verdict == _GYRO)
+                _convict_gyro(
+                    readings, monitor, health, log, widest, NO_PART if verdict == _GYRO else rival
+                )
             else:
                 _convict_attitude(model, readings, monitor, health, log, widest)
                 outlying = True

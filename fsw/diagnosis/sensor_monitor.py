@@ -49,6 +49,7 @@ def is_due(settings: SensorSettings, monitor: SensorMonitor, fix: Fix, now_s: fl
 def start_afresh(monitor: SensorMonitor) -> None:
     """After the sensors in use have changed. What is known of the gyro's bias is kept."""
     monitor.kinematics.anchored = monitor.kinematics.measuring = False
+    monitor.witnesses.age = 0
     for index in range(3):
         end_trial(monitor.kinematics.axes[index])
         dismiss(monitor.witnesses.gyro.axes[index])
@@ -116,7 +117,8 @@ def _take_fix(
             monitor.step_rad[index] = gaps[index]
         else:
             if check.trial.checks == 0:
-                check.was_settled = monitor.witnesses.gyro.axes[index].checks > _SETTLED_CHECKS
+                is_old = monitor.witnesses.gyro.axes[index].checks > _SETTLED_CHECKS
+                check.was_settled = is_old and monitor.balance.doubt_nms == 0.0
             monitor.step_rad[index] = take_gap(check, settings.sigmas, state.measuring)
     state.anchored = True
 

@@ -19,7 +19,7 @@ class Timeouts(Record):
 
 
 @kernel
-def _check(
+def check_pulse(
     health: Health, log: EventLog, part: int, pulse: Pulse, now_s: float, timeout_s: float
 ) -> None:
     age_s = now_s - pulse.time_s
@@ -42,11 +42,11 @@ def check_staleness(
 ) -> None:
     """`now_s` is the newest frame's time, so a lost link is not blamed on a sensor."""
     for index in range(3):
-        _check(health, log, FIRST_GYRO + index, readings.gyros[index], now_s, timeouts.gyro_s)
+        check_pulse(health, log, FIRST_GYRO + index, readings.gyros[index], now_s, timeouts.gyro_s)
     for index in range(max(model.direction_count, 1)):
         part = FIRST_DIRECTION + index if model.direction_count else TRACKER
         pulse = readings.directions[index].pulse if model.direction_count else readings.tracker
-        _check(health, log, part, pulse, now_s, timeouts.attitude_s)
+        check_pulse(health, log, part, pulse, now_s, timeouts.attitude_s)
     for index in range(model.wheel_count):
         pulse = tracks.wheels[index].pulse
-        _check(health, log, FIRST_TACHOMETER + index, pulse, now_s, timeouts.tachometer_s)
+        check_pulse(health, log, FIRST_TACHOMETER + index, pulse, now_s, timeouts.tachometer_s)

@@ -126,7 +126,8 @@ def _publish(
     effectiveness = clip(estimator.estimate[EFFECTIVENESS], 0.0, 1.5)
     sigma = math.sqrt(max(estimator.covariance[EFFECTIVENESS, EFFECTIVENESS], 0.0))
     useless = effectiveness < settings.exclude_below and sigma < settings.exclude_below
-    watch.useless_steps = watch.useless_steps + 1 if useless else 0
+    # A speed inferred from the body shares its noise with the command, which can mislead the fit.
+    watch.useless_steps = watch.useless_steps + 1 if useless and not watch.is_inferred else 0
     if watch.useless_steps >= settings.persistence and flagged(
         health.isolated & ~health.excluded, index
     ):

@@ -15,7 +15,7 @@ from fsw.diagnosis.balance import Balance, SensorSettings
 from fsw.kernel import kernel
 from fsw.maths.kalman import Filter, Vec4, carry, forget, measure_first
 from fsw.maths.matrices import row_of
-from fsw.maths.vectors import Vec3, apply, dot, scale, store, subtract, vector
+from fsw.maths.vectors import Vec3, apply, clip, dot, scale, store, subtract, vector
 from fsw.model import Model
 from fsw.records import MAX_WHEELS, Floats, PerWheel, Record, Stored3
 
@@ -31,6 +31,7 @@ class Witness(Record):
     alarm: Alarm
     checks: int
     surprise: float  # in sigmas; it fades over a few seconds
+    unease: float  # the largest recent innovation, a lone outlier included
     sigma_rad_s: float  # of the rate that it expects to be shown
     traces: Annotated[Floats, (MAX_WHEELS, 4)]
 
@@ -43,24 +44,55 @@ class Panel(Record):
     information: PerWheel
 
 
+class Departure(Record):
+    """A wheel's departure from its commands, with its tachometer's noise and spikes taken out."""
+
+    earlier_nms: float
+    last_nms: float
+    level_nms: float
+    slope_nms: float  # per check
+    shown_nms: float
+    change_nms: float
+
+
 class Witnesses(Record):
+    age: int  # in checks
     gyro: Panel
     attitude: Panel
     # Means over the last interval, and their change from the one before.
     interval_s: float
     expected_rad_s: Stored3
     change_rad_s: Stored3
-    departure_nms: PerWheel
-    departure_change_nms: PerWheel
-    newest_departure_nms: PerWheel
+    departures: Annotated[list[Departure], MAX_WHEELS]
     rate_variance: float
     gyroscopic_rad_s2: float
 
 
 @kernel
 def dismiss(witness: Witness) -> None:
-    witness.checks, witness.surprise = 0, 0.0
+    witness.checks, witness.surprise, witness.unease = 0, 0.0, 0.0
     silence(witness.alarm)
+
+
+@kernel
+def _smooth(state: Departure, newest_nms: float, sigma_nms: float, afresh: bool) -> None:
+    """Noise is the tachometer's own departure, and must not count against it. So what is shown is
+    a forecast from earlier readings, unless this one stands out from the noise."""
+    if afresh:
+        state.earlier_nms = state.last_nms = state.level_nms = state.shown_nms = newest_nms
+        state.slope_nms = 0.0
+    low_nms, high_nms = (
+        min(state.earlier_nms, state.last_nms),
+        max(state.earlier_nms, state.last_nms),
+    )
+    state.earlier_nms, state.last_nms = state.last_nms, newest_nms
+    shown_nms = state.level_nms + state.slope_nms
+    gap_nms = clip(newest_nms, low_nms, high_nms) - shown_nms
+    stands_out = abs(gap_nms) > 4.0 * sigma_nms
+    state.level_nms = shown_nms + (1.0 if stands_out else 0.25) * gap_nms
+    state.slope_nms += (0.25 if stands_out else 0.04) * gap_nms
+    shown_nms = state.level_nms if stands_out else shown_nms
+    state.change_nms, state.shown_nms = shown_nms - state.shown_nms, shown_nms
 
 
 @kernel
@@ -72,22 +104,16 @@ def expect(
     change = subtract(expected, vector(state.expected_rad_s))
     store(state.expected_rad_s, expected)
     store(state.change_rad_s, change)
-    state.interval_s = balance.elapsed_s
+    state.interval_s, state.age = balance.elapsed_s, state.age + 1
     # The filter learns the inertia's error about its own axis, but not the products of inertia.
     state.rate_variance = (0.5 * model.inertia_error) ** 2 * dot(change, change)
     state.gyroscopic_rad_s2 = 2.0 * model.inertia_error * dot(rate, rate)
     for index in range(model.wheel_count):
-        # A tachometer's noise is its own departure, and must not count against it. So only what
-        # stands out from the noise is taken at once.
-        newest_nms, old_nms = balance.departure_sum[index] * per_second, state.departure_nms[index]
-        change_nms = 0.25 * (state.newest_departure_nms[index] - old_nms)
-        if abs(newest_nms - old_nms) > 4.0 * model.wheels[index].momentum_sigma_nms:
-            change_nms = newest_nms - old_nms
-        state.departure_change_nms[index], state.departure_nms[index] = (
-            change_nms,
-            old_nms + change_nms,
+        mean_nms, sigma_nms = (
+            balance.departure_sum[index] * per_second,
+            model.wheels[index].momentum_sigma_nms,
         )
-        state.newest_departure_nms[index] = newest_nms
+        _smooth(state.departures[index], mean_nms, sigma_nms, state.age <= 2)
 
 
 @kernel
@@ -105,7 +131,7 @@ def _follow_traces(
     traces, change, interval_s = panel.axes[axis].traces, state.change_rad_s[axis], state.interval_s
     for index in range(model.wheel_count):
         coupling = dot(inverse_row, vector(model.wheels[index].axis_body))
-        rate = traces[index, RATE] - coupling * state.departure_change_nms[index]
+        rate = traces[index, RATE] - coupling * state.departures[index].change_nms
         rate += interval_s * traces[index, PUSH] + change * traces[index, INERTIA_ERROR]
         angle = memory * traces[index, ANGLE] + interval_s * rate
         traces[index, ANGLE], traces[index, RATE] = angle, rate
@@ -165,6 +191,7 @@ def testify(
     precision = math.sqrt(weight)
     weigh(witness.alarm, innovation * precision)
     witness.surprise = max(0.95 * witness.surprise, sudden_level(witness.alarm))
+    witness.unease = max(0.97 * witness.unease, min(abs(innovation) * precision, 10.0))
     witness.sigma_rad_s = 1.0 / (precision * interval_s)
     gain = _NO_GAIN
     if witness.alarm.outliers == 0:

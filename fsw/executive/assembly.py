@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from fsw.executive import cmg_craft, diagnosing, papers, wheel_craft
+from fsw.executive import cmg_craft, diagnosing, papers, thruster_craft, wheel_craft
 from fsw.executive.state import Flight
 from fsw.executive.table import Table
 from fsw.link.frames import SensorFrame
@@ -12,13 +12,20 @@ from fsw.slots import address_of
 # Every module that a flight kernel can come from, for the digest that campaign workers compare.
 MODULES = (
     "fsw.executive.tick",
-    *(module.__name__ for module in (cmg_craft, diagnosing, papers, wheel_craft)),
+    *(module.__name__ for module in (cmg_craft, diagnosing, papers, thruster_craft, wheel_craft)),
 )
 
 
 def chosen_kernels(table: Table) -> dict[str, Any]:
     if table.model.cmg_count:
         return {"follow": cmg_craft.follow_cmgs, "command": cmg_craft.command_cmgs}
+    if table.model.thruster_count:
+        return {
+            "follow": thruster_craft.follow_thrusters,
+            "observe": thruster_craft.set_valves,
+            "review": thruster_craft.review_thrusters,
+            "command": thruster_craft.command_thrusters,
+        } | ({"diagnose": thruster_craft.diagnose_thrusters} if table.diagnoses else {})
     observes = table.wheel_observer.enabled or table.body_observer.enabled
     optional = {
         "fix_by_triad": (table.model.direction_count, wheel_craft.fix_by_directions),
@@ -42,7 +49,7 @@ def new_flight(table: Table) -> Flight:
     flight.tick = flight.frame_tick = flight.commands.command_tick = -1
     for health in (flight.health, flight.unaided_health):
         health.effectiveness[:] = health.gimbal_effectiveness[:] = 1.0
-        health.revision = 1
+        health.thruster_effectiveness[:], health.revision = 1.0, 1
     for slot, function in chosen_kernels(table).items():
         kinds = (Flight, SensorFrame) if slot == "follow" else (Flight,)
         setattr(flight.slots, slot, address_of(function, *kinds))

@@ -15,7 +15,7 @@ from fsw.maths.quaternions import quaternion
 from fsw.maths.vectors import Vec3, add, apply, dot, norm, store, vector
 from fsw.navigation.attitude import RATE
 from fsw.navigation.orbit import gradient_torque
-from fsw.parts import DIRECTION_BITS, FIRST_GYRO, GYRO_BITS
+from fsw.parts import DIRECTION_BITS, FIRST_GYRO, GYRO_BITS, WHEEL_BITS
 from fsw.slots import call_slot
 
 
@@ -59,7 +59,8 @@ def _infer_speed(
         )
     store(watch.body_momentum_nms, body_nms)
     speed_rad_s = flight.tracks.wheels[index].speed_rad_s - missing_nms * wheel.inverse_inertia
-    return speed_rad_s, math.sqrt(variance), slack_nms
+    # Navigation trusts the wheel's model, so while that is wrong it is surer than it should be.
+    return speed_rad_s, 2.0 * math.sqrt(variance), slack_nms
 
 
 @kernel
@@ -181,6 +182,12 @@ def diagnose_wheel_craft(flight: Flight) -> None:
         open_interval(model, balance, now_s)
     call_slot(slots.geometric, (flight,))
     call_slot(slots.bank, (flight,))
+    for index in range(model.wheel_count if slots.geometric or slots.bank else 0):
+        if flight.tracks.wheels[index].is_blind:
+            # Both rest on the wheels' momentum, which is now a guess.
+            flight.geometric.ballot.votes &= ~WHEEL_BITS
+            flight.geometric.ballot.leaning &= ~WHEEL_BITS
+            flight.bank.ballot.votes = 0
     covered = _check_wheels(flight, rate, now_s) if table.monitor.enabled else 0
     if slots.geometric or slots.bank:
         _follow_papers(flight, covered)

@@ -3,6 +3,7 @@
 from fsw.allocation.authority import Authority
 from fsw.allocation.cluster import Cluster
 from fsw.allocation.steering import Steering
+from fsw.allocation.thrusters import ThrusterAllocator
 from fsw.allocation.wheels import Allocator
 from fsw.control.dumping import Dump
 from fsw.diagnosis.body_sliding_mode import BodyObserver
@@ -12,6 +13,8 @@ from fsw.diagnosis.gimbal_adaptive import AdaptiveEstimator
 from fsw.diagnosis.health import Health
 from fsw.diagnosis.observer_bank import Bank
 from fsw.diagnosis.sensor_monitor import SensorMonitor
+from fsw.diagnosis.thruster_monitor import ThrusterMonitor
+from fsw.diagnosis.unknown_input import UnknownInput
 from fsw.diagnosis.wheel_monitor import Monitor
 from fsw.diagnosis.wheel_sliding_mode import WheelObserver
 from fsw.events import EventLog
@@ -21,7 +24,9 @@ from fsw.kernel import kernel
 from fsw.link.frames import ActuatorFrame
 from fsw.navigation.attitude import Navigation
 from fsw.navigation.cmgs import CmgTracks
+from fsw.navigation.position import Position
 from fsw.navigation.readings import Fix, Readings
+from fsw.navigation.thrusters import ThrusterTracks
 from fsw.navigation.wheels import WheelTracks
 from fsw.records import Record, Stored3
 
@@ -38,6 +43,24 @@ class Slots(Record):
     observe: int  # after navigation
     review: int  # what the actuators can still do, whenever their health changes
     command: int
+
+
+class Chase(Record):
+    """What only a thruster craft has."""
+
+    tracks: ThrusterTracks
+    position: Position
+    kick_m_s: Stored3  # from thrust since the last frame, in the orbit's frame
+    seen_m: Stored3
+    seen_s: float
+    reading_interval_s: float  # zero unless this frame has a reading to use
+    has_velocity: bool
+    has_gyro: bool
+    gyro_impulse_nms: Stored3  # since the last gyro reading
+    aborted: bool
+    monitor: ThrusterMonitor
+    unknown_input: UnknownInput
+    allocator: ThrusterAllocator
 
 
 class Flight(Record):
@@ -72,11 +95,13 @@ class Flight(Record):
     steering: Steering
     unallocated_body_nm: Stored3
     command_withheld: bool
+    cannot_go_on: bool
     commands: ActuatorFrame
     dumping: Dump
     monitor: Monitor
     geometric: Geometric
     bank: Bank
+    chase: Chase
     log: EventLog
 
 

@@ -1,5 +1,6 @@
 """The parameter table: with the sensor frames, all that the flight side ever knows."""
 
+from fsw.allocation.thrusters import ThrusterSettings
 from fsw.control.dumping import DumpSettings
 from fsw.control.feedback import ControlSettings
 from fsw.diagnosis.balance import SensorSettings
@@ -8,12 +9,16 @@ from fsw.diagnosis.geometric import GeometricSettings
 from fsw.diagnosis.gimbal_adaptive import AdaptiveSettings
 from fsw.diagnosis.observer_bank import BankSettings
 from fsw.diagnosis.staleness import Timeouts
+from fsw.diagnosis.thruster_monitor import ThrusterMonitorSettings
+from fsw.diagnosis.unknown_input import UnknownInputSettings
 from fsw.diagnosis.wheel_monitor import MonitorSettings
 from fsw.diagnosis.wheel_sliding_mode import WheelObserverSettings
 from fsw.executive.modes import ModeSettings
+from fsw.guidance.approach import Approach
 from fsw.guidance.reference import Plan
 from fsw.model import Model
 from fsw.navigation.attitude import NavigationSettings
+from fsw.navigation.position import PositionSettings
 from fsw.records import Record
 
 
@@ -36,3 +41,10 @@ class Table(Record):
     steering_law: int
     modes: ModeSettings
     plan: Plan
+    approach: Approach
+    speed_gain_per_s: float
+    turning_rad_s2: float  # the deceleration that a turn by thrusters can count on
+    position: PositionSettings
+    thrusters: ThrusterSettings
+    thruster_monitor: ThrusterMonitorSettings
+    unknown_input: UnknownInputSettings

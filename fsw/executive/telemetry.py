@@ -12,7 +12,17 @@ from fsw.link.frames import SensorFrame
 from fsw.maths.quaternions import quaternion, store_quaternion
 from fsw.maths.vectors import apply, norm, store, subtract, vector
 from fsw.parts import FIRST_DIRECTION, FIRST_TACHOMETER
-from fsw.records import Floats, Note, PerCmg, PerDirection, PerWheel, Record, Stored3, Stored4
+from fsw.records import (
+    Floats,
+    Note,
+    PerCmg,
+    PerDirection,
+    PerThruster,
+    PerWheel,
+    Record,
+    Stored3,
+    Stored4,
+)
 
 
 class FlightRow(Record):
@@ -100,6 +110,19 @@ class FlightRow(Record):
     bank_fitted: Annotated[
         PerWheel, Note("N m", "fault torque by the loss-factor fit", "bank_wheel{}_fitted_nm")
     ]
+    chaser_position: Annotated[Stored3, Note("m", "estimated position", axes("{}_m"))]
+    chaser_velocity: Annotated[Stored3, Note("m/s", "estimated velocity", axes("v{}_m_s"))]
+    thruster_command: Annotated[PerThruster, Note("", "duty commanded", "thruster{}_command")]
+    thruster_exceedance: Annotated[
+        PerThruster, Note("", "evidence against it, over its threshold", "thruster{}_exceedance")
+    ]
+    chaser_likelihood: Annotated[
+        float, Note("", "Fonod's test on position, over its threshold", "likelihood_ratio")
+    ]
+    thruster_group: Annotated[
+        PerThruster,
+        Note("rad/s", "error of the observer that is blind to its group", "thruster{}_group_rad_s"),
+    ]
 
 
 class SensorRow(Record):
@@ -115,6 +138,7 @@ class SensorRow(Record):
     direction_x: Annotated[PerDirection, Note("", "direction reading", "direction{}_x")]
     direction_y: Annotated[PerDirection, Note("", "direction reading", "direction{}_y")]
     direction_z: Annotated[PerDirection, Note("", "direction reading", "direction{}_z")]
+    lidar: Annotated[Stored3, Note("m", "LIDAR reading", axes("lidar_{}_m"))]
 
 
 FLIGHT_CHANNELS: dict[str, type[Record]] = {"flight": FlightRow, "sensors": SensorRow}
@@ -178,6 +202,21 @@ def _write_sensor_checks(
 
 
 @kernel
+def _write_chase(flight: Flight, sensors: SensorFrame, row: FlightRow, readings: SensorRow) -> None:
+    chase, settings = flight.chase, flight.table.unknown_input
+    store(row.chaser_position, vector(chase.position.position_m))
+    store(row.chaser_velocity, vector(chase.position.velocity_m_s))
+    store(readings.lidar, vector(sensors.lidar_m))
+    row.chaser_likelihood = chase.unknown_input.statistic / (settings.threshold + 1e-300)
+    for index in range(flight.table.model.thruster_count):
+        row.thruster_command[index] = flight.commands.thruster_duty[index]
+        row.thruster_exceedance[index] = chase.monitor.ratios[index]
+        row.thruster_group[index] = (
+            chase.unknown_input.observers[settings.group_of[index]].power ** 0.5
+        )
+
+
+@kernel
 def write_flight_rows(
     flight: Flight, sensors: SensorFrame, row: FlightRow, readings: SensorRow
 ) -> None:
@@ -209,3 +248,4 @@ def write_flight_rows(
     store(row.dumping, vector(flight.commands.dump_torque_nm))
     _write_sensor_checks(flight, sensors, row, readings)
     _write_cmgs(flight, sensors, row, readings)
+    _write_chase(flight, sensors, row, readings)

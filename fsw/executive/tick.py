@@ -26,7 +26,7 @@ from fsw.navigation.attitude import (
 from fsw.navigation.lag import LagTrack
 from fsw.navigation.readings import fix_by_tracker, take_readings
 from fsw.navigation.wheels import start_tracks
-from fsw.parts import FIRST_GIMBAL, GYRO_BITS, NO_PART
+from fsw.parts import FIRST_GIMBAL, FIRST_THRUSTER, GYRO_BITS, NO_PART
 from fsw.records import Floats
 from fsw.slots import call_slot
 
@@ -48,7 +48,7 @@ def _mend_navigation(flight: Flight) -> None:
             attitude,
             fix.sigma_rad[index],
             flight.sensors.rate_body_rad_s[index],
-            estimator.estimate[OFFSET] if state.axes[index].convictions == 0 else 0.0,
+            0.0 if state.axes[index].is_corrected else estimator.estimate[OFFSET],
             estimator.covariance[OFFSET, OFFSET],
         )
 
@@ -153,6 +153,7 @@ def step(flight: Flight, sensors: SensorFrame, tick: int) -> None:
         flight.authority.lost_count > 0
         or flight.steering.disabled
         or flight.command_withheld
+        or flight.cannot_go_on
         or _is_astray(flight),
     )
 
@@ -161,6 +162,7 @@ def step(flight: Flight, sensors: SensorFrame, tick: int) -> None:
         call_slot(flight.slots.command, (flight,))
         _withhold_if_unsound(flight, commands.wheel_torque_nm, model.wheel_count, 0)
         _withhold_if_unsound(flight, commands.gimbal_rate_rad_s, model.cmg_count, FIRST_GIMBAL)
+        _withhold_if_unsound(flight, commands.thruster_duty, model.thruster_count, FIRST_THRUSTER)
         if model.can_dump and not math.isfinite(norm(vector(commands.dump_torque_nm))):
             store(commands.dump_torque_nm, ZERO)
         driving = not flight.command_withheld
@@ -172,6 +174,8 @@ def step(flight: Flight, sensors: SensorFrame, tick: int) -> None:
         _release(commands.wheel_torque_nm, index, flight.tracks.wheels[index].lag, driving)
     for index in range(model.cmg_count):
         _release(commands.gimbal_rate_rad_s, index, flight.cmg_tracks.cmgs[index].lag, driving)
+    for index in range(model.thruster_count):
+        _release(commands.thruster_duty, index, flight.chase.tracks.units[index].lag, driving)
     commands.command_tick, commands.mode = tick, modes.mode
     commands.isolated, commands.excluded = flight.health.isolated | health.stale, health.excluded
     commands.suspected = flight.health.suspected

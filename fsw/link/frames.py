@@ -4,11 +4,13 @@ from typing import Annotated
 
 from fsw.records import (
     DIRECTIONS,
+    MAX_THRUSTERS,
     MAX_WHEELS,
     Integers,
     Note,
     PerCmg,
     PerDirection,
+    PerThruster,
     PerWheel,
     Record,
     Stored3,
@@ -40,6 +42,10 @@ class SensorFrame(Record):
     dump_impulse_nms: Annotated[
         Stored3, Note("N m s", "running integral of the dumping torque commanded")
     ]
+    thruster_on_s: Annotated[PerThruster, Note("s", "running integral of the duties acted on")]
+    thruster_open_s: Annotated[PerThruster, Note("s", "and of each latch valve's opening")]
+    lidar_m: Annotated[Stored3, Note("m", "position from the target, in the orbit's frame")]
+    lidar_age_us: Annotated[Integers, 1, Note("us", "age of that reading")]
 
 
 class ActuatorFrame(Record):
@@ -52,3 +58,6 @@ class ActuatorFrame(Record):
     gimbal_rate_rad_s: Annotated[PerCmg, Note("rad/s", "rate of each gimbal")]
     demand_body_nm: Annotated[Stored3, Note("N m", "the torque that they are meant to give")]
     dump_torque_nm: Annotated[Stored3, Note("N m", "outside torque, in body axes")]
+    thruster_duty: Annotated[PerThruster, Note("", "share of the tick for which each one fires")]
+    thruster_shut: Annotated[Integers, MAX_THRUSTERS, Note("", "1 to shut a latch valve")]
+    check_impulse_ns: Annotated[float, Note("N s", "running total spent on check firing")]

@@ -55,6 +55,11 @@ def to_body(q: Quaternion, inertial: Vec3) -> Vec3:
 
 
 @kernel
+def to_inertial(q: Quaternion, body: Vec3) -> Vec3:
+    return to_body((q[0], -q[1], -q[2], -q[3]), body)
+
+
+@kernel
 def difference(reference: Quaternion, attitude: Quaternion) -> Quaternion:
     """The short rotation from `reference` to `attitude`, whichever sign either one carries."""
     q = multiply((reference[0], -reference[1], -reference[2], -reference[3]), attitude)

@@ -36,3 +36,18 @@ def landmark_inertial(sky: Sky, landmark: int, time_s: float) -> Vec3:
 def gradient_torque(sky: Sky, inertia_kg_m2: Floats, attitude: Quaternion, time_s: float) -> Vec3:
     nadir = to_body(attitude, landmark_inertial(sky, Landmark.NADIR.value, time_s))
     return scale(3.0 * sky.orbit_rad_s**2, cross(nadir, apply(inertia_kg_m2, nadir)))
+
+
+@kernel
+def to_orbit_frame(sky: Sky, inertial: Vec3, time_s: float) -> Vec3:
+    """The orbit's frame has x along the velocity and z to nadir."""
+    cosine, sine = math.cos(sky.orbit_rad_s * time_s), math.sin(sky.orbit_rad_s * time_s)
+    x, y, z = inertial
+    return cosine * y - sine * x, -z, -cosine * x - sine * y
+
+
+@kernel
+def from_orbit_frame(sky: Sky, local: Vec3, time_s: float) -> Vec3:
+    cosine, sine = math.cos(sky.orbit_rad_s * time_s), math.sin(sky.orbit_rad_s * time_s)
+    x, y, z = local
+    return -sine * x - cosine * z, cosine * x - sine * z, -y

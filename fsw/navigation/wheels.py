@@ -30,6 +30,9 @@ class WheelTrack(Record):
     reading_time_s: float  # of the last one that was used
     has_reading: bool
     doubted_last: bool
+    doubted_rad_s: float
+    correction_rad_s: float  # by the last reading
+    leapt: bool  # to a speed that no motor or seizure could have brought it to
 
 
 class WheelTracks(Record):
@@ -46,9 +49,24 @@ def _take_reading(wheel: WheelModel, track: WheelTrack, speed_rad_s: float, time
     reach_nms = 2.0 * wheel.typical_torque_nm * (time_s - track.reading_time_s)
     reach_rad_s = reach_nms * wheel.inverse_inertia + 8.0 * wheel.speed_sigma_rad_s
     impossible = track.has_reading and abs(speed_rad_s - track.speed_rad_s) > reach_rad_s
+    # The way back from a spike that was just possible is no second spike.
+    impossible &= abs(speed_rad_s - track.speed_rad_s + track.correction_rad_s) > 0.5 * reach_rad_s
     # One impossible reading is a spike. Two in a row are believed: a wheel can seize.
+    if impossible and track.doubted_last and abs(speed_rad_s - track.doubted_rad_s) < reach_rad_s:
+        towards_rest = (
+            abs(speed_rad_s) < abs(track.speed_rad_s) and speed_rad_s * track.speed_rad_s > 0.0
+        )
+        at_rest = abs(speed_rad_s) <= wheel.speed_doubt_rad_s
+        track.leapt = (
+            not (towards_rest or at_rest)
+            and wheel.max_torque_nm == wheel.typical_torque_nm
+            and abs(speed_rad_s - track.speed_rad_s) > 3.0 * reach_rad_s
+        )
+    track.doubted_rad_s = speed_rad_s
     track.doubted_last = impossible and not track.doubted_last
+    track.correction_rad_s = 0.0
     if not track.doubted_last:
+        track.correction_rad_s = (speed_rad_s - track.speed_rad_s) * track.has_reading
         track.speed_rad_s = speed_rad_s
     track.reading_time_s, track.has_reading = time_s, True
 

@@ -83,8 +83,8 @@ def _prepare(scenario: Scenario, runs: int, notify: Notify) -> tuple[Cases, Job]
         notify(f"Not varied, since the scenario has no such entry: {', '.join(cases.skipped)}")
     if not scenario.dispersions:
         notify("The scenario has no dispersions, so only the noise varies")
-    gain = design_table(scenario, notify)["design"]["gain"]
-    return cases, Job(scenario.model_dump(), gain, code_digest())
+    design = design_table(scenario, notify)["design"]
+    return cases, Job(scenario.model_dump(), design, code_digest())
 
 
 def _fly(
@@ -97,7 +97,7 @@ def _fly(
         pool, workers = cluster_pool(job, crew.cluster, crew.notify), 16
     else:
         announce_compiling(
-            scenario, flight_parameters(scenario, job.gain), [run_fused], crew.notify
+            scenario, flight_parameters(scenario, job.design), [run_fused], crew.notify
         )
         workers = min(crew.workers or local_cores(), remaining)
         if workers > 1:

@@ -15,7 +15,7 @@ from hil.vocabulary import word_for
 
 # The flight side is told of changes to these tables. Any other change is an error in its model.
 _KNOWN_IN_FLIGHT = {"rate", "guidance", "model", "navigation", "control", "diagnosis"}
-_KNOWN_IN_FLIGHT |= {"allocation", "executive", "link"}
+_KNOWN_IN_FLIGHT |= {"allocation", "executive", "link", "approach"}
 _MAX_DRAWS = 200
 
 
@@ -36,14 +36,16 @@ def _value_at(document: Any, path: tuple[str, ...]) -> Any:
 
 def _nominal(document: Document, target: Target) -> Any:
     value = _value_at(document, target.path)
-    if value is None and target.path[:2] == ("model", "inertia"):
-        return document["body"]["inertia"]
+    if value is None and target.path[0] == "model" and target.path[1] in document["body"]:
+        return document["body"][target.path[1]]
     if value is None and target.path[:2] in (("model", "wheels"), ("model", "cmgs")):
         return _value_at(document, target.path[1:])
     return value
 
 
 def _unit_count(document: Document) -> int:
+    if document["thrusters"]:
+        return len(document["thrusters"]["positions"])
     if document["wheels"]:
         return len(document["wheels"]["axes"])
     return len(document["cmgs"]["gimbal_axes"] or range(4))
@@ -119,7 +121,11 @@ class Cases:
         self._in_flight = {target.path[0] for *_, target in self._dispersions} & _KNOWN_IN_FLIGHT
         targets = [fault.target for fault in scenario.faults]
         targets += [value for _, found, _ in self._dispersions for value in found.choice or ()]
-        self._has_vectors = "gyro" in targets or scenario.sensors.directions is not None
+        self._has_vectors = (
+            "gyro" in targets or "lidar" in targets or scenario.sensors.directions is not None
+        )
+        if scenario.thrusters and not scenario.approach:
+            self._in_flight |= {"initial"}  # it keeps station where it starts
         first = scenario.guidance[0] if scenario.guidance else None
         if first is not None and (first.at > 0 or first.duration or not first.attitude):
             self._in_flight |= {"initial"}  # the plan starts from the initial attitude

@@ -11,6 +11,7 @@ import numpy as np
 
 from fsw.records import Floats
 from ground.campaign.worker import SAMPLES
+from ground.running.summary import THRUSTER_FIGURES
 
 WORST_CASES = 10
 FIGURES = (
@@ -24,6 +25,7 @@ FIGURES = (
     "peak_error_deg",
     "peak_wheel_speed_rad_s",
     "peak_gimbal_rate_rad_s",
+    *THRUSTER_FIGURES,
 )
 _LOWEST_DECADE, _DECADES, _BINS_PER_DECADE = -9, 15, 100
 _Z = 1.959964

@@ -15,7 +15,13 @@ from ground.campaign.cases import Cases
 from ground.design.parameters import flight_parameters
 from ground.errors import RunError
 from ground.running.direct import CHANNELS, bench_for
-from ground.running.summary import Summary, explain, slowest_isolation_s, summarise
+from ground.running.summary import (
+    THRUSTER_FIGURES,
+    Summary,
+    explain,
+    slowest_isolation_s,
+    summarise,
+)
 from ground.scenario.loading import validate
 from ground.scenario.plant_sections import Fault
 from ground.scenario.schema import Scenario
@@ -53,13 +59,14 @@ COLUMNS: dict[str, type] = {
     "peak_wheel_speed_rad_s": float,
     "peak_gimbal_rate_rad_s": float,
     "least_singularity": float,
+    **dict.fromkeys(THRUSTER_FIGURES, float),
     "digest": str,
 }
 
 
 class Job(NamedTuple):
     scenario: dict[str, Any]
-    gain: list[list[float]]
+    design: dict[str, Any]
     code: str
 
 
@@ -160,14 +167,14 @@ def run_batch(job: Job, numbers: range) -> bytes:
     if job.code != code_digest():
         raise RunError("a worker has another version of Polhode or Numba; install the same on all")
     nominal = validate(job.scenario)
-    cases, table = Cases(nominal), build(Table, flight_parameters(nominal, job.gain))
+    cases, table = Cases(nominal), build(Table, flight_parameters(nominal, job.design))
     blocks: dict[str, Any] = {name: new_array(row, SAMPLES + 2) for name, row in CHANNELS.items()}
     sample_times = np.linspace(0, nominal.duration, SAMPLES + 1)
     packed = []
     for number in numbers:
         scenario, told, drawn = cases.draw(number)
         flight = new_flight(
-            table if told is None else build(Table, flight_parameters(told, job.gain))
+            table if told is None else build(Table, flight_parameters(told, job.design))
         )
         bench, rows, flight_rows, every = bench_for(scenario), 0, 0, sample_ticks(scenario)
         while not bench.finished:
@@ -181,6 +188,7 @@ def run_batch(job: Job, numbers: range) -> bytes:
         row |= _judge_estimate(row, true, blocks["flight"][:flight_rows])
         strain = np.abs(blocks["truth"]["speed"][:rows]).max(axis=1)
         strain = true["cluster_singularity"] if nominal.cmgs else strain
+        strain = true["chaser_lateral"] if nominal.thrusters else strain
         history = [np.interp(sample_times, true["time_s"], v) for v in (true["error_rad"], strain)]
         row |= {"case": number, "history": np.array(history, "<f4").tobytes()}
         packed.append(msgpack.packb(row | drawn))

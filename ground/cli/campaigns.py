@@ -12,7 +12,7 @@ from ground.errors import InputError
 from ground.scenario.library import suggestion
 
 MAX_RUNS = 10_000_000
-PAPERS = ("ruggiero", "shen", "baldi", "stancu")
+PAPERS = ("ruggiero", "shen", "baldi", "stancu", "fonod")
 # No gain or threshold was tuned on this seed's cases.
 _REPORTING_SEED = 2023
 

@@ -69,7 +69,9 @@ def _bank(scenario: Scenario, model: dict[str, Any]) -> dict[str, Any]:
     period_s = scenario.sample_period_s(scenario.sensors.gyro.rate)
     # What a lag of one second, then the smoothing, leave of the derivative of the gyro's noise.
     passed = math.sqrt(period_s / (2 * SMOOTHING_S * (1 + SMOOTHING_S)))
-    noise = sigmas(scenario, period_s) * passed * np.array(model["gyro_sigma_rad_s"])
+    noise = (
+        sigmas(scenario, max(period_s, SMOOTHING_S)) * passed * np.array(model["gyro_sigma_rad_s"])
+    )
     pushed = disturbance_nm(scenario, model) * np.diag(model["inverse_free_inertia"])
     # Super-twisting's gains suit a craft that can reach 0.04 rad/s^2, and scale from there.
     share = _most_acceleration_rad_s2(model) / 0.04
@@ -91,9 +93,7 @@ def detector_settings(scenario: Scenario, model: dict[str, Any]) -> dict[str, An
     # Two of a ledger's three excesses in a row could be spikes, so only two are counted on.
     in_a_row = min(diagnosis.persistence, 2) if scenario.wheels else 1
     return {
-        "diagnoses": bool(
-            methods & {"wheel-monitor", "sensor-monitor", "geometric", "observer-bank"}
-        ),
+        "diagnoses": bool(methods - {"wheel-sliding-mode", "body-sliding-mode"}),
         "accommodate": diagnosis.accommodate,
         "sensors": _sensor_monitor(scenario, model),
         "geometric": _geometric(scenario, model) if "geometric" in methods else {},

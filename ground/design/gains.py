@@ -10,30 +10,48 @@ from typing import Any
 
 from fsw.cache import cache_folder
 from ground.design.problem import design_problem
+from ground.design.thrusters import solve_thrusters, thruster_problem
 from ground.errors import InputError, KeyedError
 from ground.files import write_text
 from ground.scenario.schema import Scenario
 
 Notify = Callable[[str], None]
+_GAIN_SOURCES = ("problem", "synthesis", "verification", "solving")
+_THRUSTER_SOURCES = ("thrusters", "thruster_geometry", "observer_lmis")
 
 
-def design_gains(scenario: Scenario, notify: Notify = lambda _: None) -> dict[str, Any]:
-    """The gain, the problem it solves and its verification."""
-    problem = design_problem(scenario)
-    key = hashlib.sha256(json.dumps(asdict(problem)).encode())
-    for source in ("problem", "synthesis", "verification", "solving"):
+def _cached(
+    problem: Any, sources: tuple[str, ...], solve: Callable[[], dict[str, Any]]
+) -> dict[str, Any]:
+    key = hashlib.sha256(json.dumps(problem).encode())
+    for source in sources:
         key.update(Path(__file__).with_name(f"{source}.py").read_bytes())
     path = cache_folder() / "designs" / f"{key.hexdigest()[:24]}.json"
     with contextlib.suppress(OSError, ValueError, TypeError):
         return dict(json.loads(path.read_bytes()))
-
-    notify("Designing and verifying gains for this craft")
-    from ground.design.solving import solve
-
-    try:
-        design = {"problem": asdict(problem)} | solve(problem)
-    except KeyedError as error:
-        raise InputError(f"{scenario.name}: {error}") from error
+    design = solve()
     with contextlib.suppress(InputError):
         write_text(path, json.dumps(design))
     return design
+
+
+def design_gains(scenario: Scenario, notify: Notify = lambda _: None) -> dict[str, Any]:
+    """The gain, the problem it solves and its verification; and any thrusters' design."""
+    problem = design_problem(scenario)
+
+    def solve_gains() -> dict[str, Any]:
+        notify("Designing and verifying gains for this craft")
+        from ground.design.solving import solve
+
+        return {"problem": asdict(problem)} | solve(problem)
+
+    try:
+        design: dict[str, Any] = {}
+        if scenario.thrusters:
+            geometry = thruster_problem(scenario)
+            design["thrusters"] = _cached(
+                geometry, _THRUSTER_SOURCES, lambda: solve_thrusters(geometry)
+            )
+        return _cached(asdict(problem), _GAIN_SOURCES, solve_gains) | design
+    except KeyedError as error:
+        raise InputError(f"{scenario.name}: {error}") from error

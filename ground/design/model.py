@@ -14,6 +14,7 @@ from ground.scenario.craft import (
     believed_cmgs,
     believed_inertia,
     believed_wheels,
+    believed_wrenches,
     free_inertia,
     noisy_gyro,
     wheel_fields,
@@ -100,14 +101,43 @@ def _cmgs(scenario: Scenario) -> list[dict[str, Any]]:
     ]
 
 
+def _thrusters(scenario: Scenario) -> list[dict[str, Any]]:
+    thrusters = scenario.thrusters
+    if thrusters is None:
+        return []
+    names = "thrust", "delay", "rise_time", "minimum_pulse", "valve_time"
+    columns = (each(getattr(thrusters, name), thrusters.count) for name in names)
+    return [
+        {
+            "force_body_n": wrench[:3],
+            "torque_body_nm": wrench[3:],
+            "thrust_n": thrust_n,
+            "lag": _lag(scenario, delay_s + rise_s),
+            "least_pulse_s": pulse_s,
+            "valve_s": valve_s,
+        }
+        for wrench, thrust_n, delay_s, rise_s, pulse_s, valve_s in zip(
+            believed_wrenches(scenario).tolist(), *columns, strict=True
+        )
+    ]
+
+
+def thruster_scales(model: dict[str, Any]) -> tuple[float, float]:
+    """The largest force and torque of one thruster."""
+    units = model["thrusters"]
+    torque_nm = max(math.hypot(*unit["torque_body_nm"]) for unit in units)
+    return max(unit["thrust_n"] for unit in units), torque_nm or 1.0
+
+
 def torquers(model: dict[str, Any]) -> list[dict[str, Any]]:
-    """The wheels or, for CMGs, the three that a steered cluster acts like: one on each axis."""
-    if not model["cmgs"]:
+    """The wheels or, for CMGs and thrusters, the three that they act like: one on each axis."""
+    if model["wheels"]:
         return list(model["wheels"])
     torque_nm = (
         model["cmg_momentum_nms"] * sum(cmg["typical_rate_rad_s"] for cmg in model["cmgs"]) / 3
     )
-    lag = {"time_s": max(cmg["lag"]["time_s"] for cmg in model["cmgs"])}
+    torque_nm = torque_nm or thruster_scales(model)[1]
+    lag = {"time_s": max(unit["lag"]["time_s"] for unit in model["cmgs"] or model["thrusters"])}
     return [
         {"axis_body": axis, "typical_torque_nm": torque_nm, "lag": lag}
         for axis in np.eye(3).tolist()
@@ -135,7 +165,8 @@ def model_parameters(scenario: Scenario) -> dict[str, Any]:
     free = (
         free_inertia(inertia, believed_wheels(scenario)) if scenario.wheels else np.array(inertia)
     )
-    wheels, cmgs = (_wheels(scenario, free), []) if scenario.wheels else ([], _cmgs(scenario))
+    wheels = _wheels(scenario, free) if scenario.wheels else []
+    cmgs = _cmgs(scenario) if scenario.cmgs else []
     return {
         "period_s": period_s,
         "inertia_kg_m2": inertia,
@@ -148,6 +179,9 @@ def model_parameters(scenario: Scenario) -> dict[str, Any]:
             c["rotor_inertia_kg_m2"] * c["speed_rad_s"] / len(cmgs) for c in cmgs
         ),
         "cmgs": cmgs,
+        "mass_kg": stated.mass or scenario.body.mass or 0.0,
+        "thruster_count": scenario.counts.thrusters,
+        "thrusters": _thrusters(scenario),
         "gyro_sigma_rad_s": _sigmas(gyro, 3),
         "gyro_repeats": most_repeats(scenario, gyro.rate, min(gyro.noise), gyro.quantisation),
         **_attitude_sensing(scenario),
@@ -163,5 +197,6 @@ def model_parameters(scenario: Scenario) -> dict[str, Any]:
 def disturbance_nm(scenario: Scenario, model: dict[str, Any]) -> float:
     """The size of outside torque to expect."""
     weakest_nm = min(wheel["typical_torque_nm"] for wheel in torquers(model))
+    share = 1e-4 if scenario.thrusters else 1e-3
     pressing_nm = sum(pressure_torques_nm(scenario).values())
-    return scenario.model.disturbance or max(1e-3 * float(weakest_nm), pressing_nm)
+    return scenario.model.disturbance or max(share * float(weakest_nm), pressing_nm)

@@ -10,6 +10,8 @@ from fsw.events import Mode
 from fsw.model import UNLIMITED
 from ground.design.detectors import detector_settings
 from ground.design.model import disturbance_nm, gyro_bias, is_filtered, model_parameters
+from ground.design.thresholds import timeout_s
+from ground.design.thrusters import thruster_settings
 from ground.scenario.plan import plan_parameters
 from ground.scenario.schema import Scenario
 
@@ -24,17 +26,13 @@ _CLUSTER_SHARE = 0.16
 _STEERING = {"weighted": SteeringLaw.WEIGHTED, "singularity-robust": SteeringLaw.SINGULARITY_ROBUST}
 
 
-def _timeout_s(scenario: Scenario, rate_hz: float | None) -> float:
-    return max(4.5 * scenario.sample_period_s(rate_hz), 0.25)
-
-
 def _navigation(scenario: Scenario, model: dict[str, Any]) -> dict[str, Any]:
     gyro, lightness = scenario.sensors.gyro, np.diag(model["inverse_free_inertia"])
     # Some walk is always allowed for, or the filter would stop following the bias at all.
     walk_rad2_s3 = max(gyro.bias_walk, 0.02 * gyro_bias(scenario)) ** 2 / 3600
     return {
         "filtered": is_filtered(scenario),
-        "fix_timeout_s": _timeout_s(scenario, scenario.sensors.attitude_rate),
+        "fix_timeout_s": timeout_s(scenario, scenario.sensors.attitude_rate),
         "gyro_bias_sigma_rad_s": gyro_bias(scenario),
         "gyro_bias_walk_rad2_s3": walk_rad2_s3
         + 2 * gyro.bias_instability**2 / gyro.correlation_time,
@@ -71,7 +69,7 @@ def _control(scenario: Scenario, gain: list[list[float]]) -> dict[str, Any]:
     }
 
 
-def flight_parameters(scenario: Scenario, gain: list[list[float]]) -> dict[str, Any]:
+def flight_parameters(scenario: Scenario, design: dict[str, Any]) -> dict[str, Any]:
     model, sensors = model_parameters(scenario), scenario.sensors
 
     # One lost reply from a real wheel costs a whole timeout, and is no failed sensor.
@@ -81,14 +79,14 @@ def flight_parameters(scenario: Scenario, gain: list[list[float]]) -> dict[str, 
         "model": model,
         "navigation": _navigation(scenario, model),
         "timeouts": {
-            "gyro_s": _timeout_s(scenario, sensors.gyro.rate),
-            "attitude_s": _timeout_s(scenario, sensors.attitude_rate),
-            "tachometer_s": _timeout_s(scenario, sensors.tachometer.rate) + reply_s,
+            "gyro_s": timeout_s(scenario, sensors.gyro.rate),
+            "attitude_s": timeout_s(scenario, sensors.attitude_rate),
+            "tachometer_s": timeout_s(scenario, sensors.tachometer.rate) + reply_s,
             "link_s": scenario.link_timeout_s,
         },
         **detector_settings(scenario, model),
         "dumping": _dumping(scenario),
-        "control": _control(scenario, gain),
+        "control": _control(scenario, design["gain"]),
         "bounded_allocation": scenario.allocation_method == "bounded",
         "steering_law": _STEERING.get(scenario.allocation_method, SteeringLaw.BOUNDED).value,
         "modes": {
@@ -97,4 +95,4 @@ def flight_parameters(scenario: Scenario, gain: list[list[float]]) -> dict[str, 
             "most_doubt_rad": scenario.executive.attitude_doubt,
         },
         "plan": plan_parameters(scenario),
-    }
+    } | (thruster_settings(scenario, model, design["thrusters"]) if scenario.thrusters else {})

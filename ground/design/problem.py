@@ -100,6 +100,8 @@ def _radius(scenario: Scenario, model: dict[str, Any], hold_ticks: list[int]) ->
     # The root of  0.2 angle_sigma r^2 + rate_sigma r = budget.
     quiet = 2 * budget / (rate_sigma + math.sqrt(rate_sigma**2 + 0.8 * angle_sigma * budget))
     ceiling = 3.0 if scenario.control.method == "braking" and scenario.wheels else 1.0
+    if scenario.thrusters and scenario.control.method == "braking":
+        ceiling = 0.4  # a faster loop only burns fuel on noise
     return float(f"{min(0.35 / delay_s, quiet, ceiling):.3g}")
 
 

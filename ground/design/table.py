@@ -14,7 +14,7 @@ from ground.design.sensitivity import smallest_faults
 from ground.errors import InputError
 from ground.files import read_text, write_text
 from ground.scenario.craft import believed_centre, believed_cmgs, believed_inertia, believed_wheels
-from ground.scenario.plan import plan_parameters
+from ground.scenario.plan import approach_parameters, plan_parameters
 from ground.scenario.schema import Scenario
 from ground.scenario.surroundings import pressure_torques_nm, sky_fields
 
@@ -27,12 +27,21 @@ def _designed_for(scenario: Scenario) -> dict[str, Any]:
     """Every scenario key that the flight side may know, and none of the truth or the faults."""
     sections = {"rate", "navigation", "control", "diagnosis", "allocation", "executive", "model"}
     known = scenario.model_dump(include=sections, exclude={"model": {"inertia", "wheels", "cmgs"}})
-    hidden = {"initial_speed", "torque_scale", "initial_angle", "rate_scale", "rotor_lag"}
-    unseen = {name: {"bias"} for name in ("gyro", "tracker", "tachometer")}
+    hidden = {
+        "initial_speed",
+        "torque_scale",
+        "initial_angle",
+        "rate_scale",
+        "rotor_lag",
+        "thrust_scale",
+    }
+    unseen = {name: {"bias"} for name in ("gyro", "tracker", "tachometer", "lidar")}
     known["model"] |= {
         "tachometer_bias": tachometer_bias(scenario),
         "gyro_bias": gyro_bias(scenario),
         "alignment_error": alignment_error(scenario),
+        "mass": scenario.model.mass or scenario.body.mass,
+        "centre_of_mass": scenario.model.centre_of_mass or scenario.body.centre_of_mass,
         "centre_of_pressure": believed_centre(scenario),
     }
     return known | {
@@ -40,6 +49,8 @@ def _designed_for(scenario: Scenario) -> dict[str, Any]:
         "wheels": scenario.wheels and believed_wheels(scenario).model_dump(exclude=hidden),
         "cmgs": scenario.cmgs and believed_cmgs(scenario).model_dump(exclude=hidden),
         "sensors": scenario.sensors.model_dump(exclude=unseen),
+        "thrusters": scenario.thrusters and scenario.thrusters.model_dump(exclude=hidden),
+        "approach": scenario.thrusters and approach_parameters(scenario),
         "sky": sky_fields(scenario),
         "pressure_torques": pressure_torques_nm(scenario),
         "dumping": scenario.dumping and scenario.dumping.model_dump(exclude=hidden),
@@ -60,7 +71,7 @@ def design_table(
     if scenario.is_open_loop:
         raise InputError(f"{scenario.name}: an open-loop scenario has no flight software")
     design = design or design_gains(scenario, notify)
-    parameters = flight_parameters(scenario, design["gain"])
+    parameters = flight_parameters(scenario, design)
     table = {
         "format": TABLE_FORMAT,
         "scenario": scenario.name,

@@ -48,3 +48,8 @@ def most_repeats(scenario: Scenario, rate_hz: float | None, noise: float, count:
     likeliest = max(2 * NormalDist(0, noise).cdf(count / 2) - 1, 1e-9)
     chance = _chance(scenario, scenario.sample_period_s(rate_hz))
     return max(math.ceil(math.log(chance) / math.log(likeliest)), 3)
+
+
+def timeout_s(scenario: Scenario, rate_hz: float | None) -> float:
+    """After which a sensor is taken to be silent."""
+    return max(4.5 * scenario.sample_period_s(rate_hz), 0.25)

@@ -88,6 +88,8 @@ def write_campaign_report(
     name, meaning, factor, unit = "Wheel speed", "Of the fastest wheel.", 30 / math.pi, "rpm"
     if scenario.cmgs:
         name, meaning, factor, unit = "Singularity measure", "Zero is singular.", 1, "det(AA')"
+    if scenario.thrusters:
+        name, meaning, factor, unit = "Lateral offset", "From the line of approach.", 1, "m"
     parts = [
         page.banner(title, wording.verdict(summary), wording.story(summary), scenario.description),
         page.section(

@@ -73,7 +73,7 @@ def _geometric(drawing: Drawing) -> Iterator[Section]:
             rows[f"r{number}"] = column, [*(n in pair for n in (1, 2, 3, 4)), True, *wheels]
         plots.append(drawing.ratios(traces, title))
     caption = "Baldi's sixteen, over their thresholds: one line for each pair of direction sensors."
-    yield "Drag-decoupled residuals", caption, page.grid(plots)
+    yield "Drag-decoupled residuals", caption, "".join(plots)
     faults = [
         *(f"direction{n}" for n in (1, 2, 3, 4)),
         "gyro",
@@ -113,16 +113,15 @@ def _bank(drawing: Drawing) -> Iterator[Section]:
 
 def diagnosis_sections(drawing: Drawing) -> Iterator[Section]:
     yield from _estimates(drawing)
-    persistence = drawing.recording.scenario["diagnosis"]["persistence"]
     actuators = [
         t
-        for kind in ("wheel", "gimbal")
+        for kind in ("wheel", "gimbal", "thruster")
         for t in drawing.per_unit("flight", f"{kind}{{}}_exceedance")
     ]
     yield (
         "Residuals",
         "What each actuator leaves unexplained, over what noise and model error allow. "
-        f"It is accused after {persistence} checks in a row above 1.",
+        "Above 1, the isolation logic takes it up.",
         drawing.ratios(actuators),
     )
     yield (

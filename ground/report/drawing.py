@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fsw.records import Floats
+from fsw.records import MAX_THRUSTERS, Floats
 from ground.recording.reader import Recording
 from ground.report import page, plots, wording
 from ground.report.plots import AMBER, COLOURS, GREEN, GREY, RED
@@ -44,10 +44,17 @@ class Drawing:
         return plots.line(label, times, values * factor, colour, **style)
 
     def per_unit(self, channel: str, pattern: str, suffix: str = "", **style: Any) -> list[Any]:
-        keys = {number: (channel, pattern.format(number)) for number in range(1, len(COLOURS) + 1)}
+        keys = {number: (channel, pattern.format(number)) for number in range(1, MAX_THRUSTERS + 1)}
+        # There are more thrusters than colours.
+        styles: Any = style, style | {"dash": "dash"}
         kind = pattern.partition("{")[0]
         return [
-            self.line(f"{kind} {number}{suffix}", key, COLOURS[number - 1], **style)
+            self.line(
+                f"{kind} {number}{suffix}",
+                key,
+                COLOURS[(number - 1) % len(COLOURS)],
+                **styles[number > len(COLOURS)],
+            )
             | {"legendgroup": str(number)}
             for number, key in keys.items()
             if key in self.series

@@ -8,6 +8,7 @@ from pathlib import Path
 from ground.files import write_text
 from ground.recording.reader import Recording
 from ground.report import page, wording
+from ground.report.approach_report import approach_sections
 from ground.report.diagnosis_report import diagnosis_sections
 from ground.report.drawing import Drawing, Section
 
@@ -25,7 +26,9 @@ _PER_UNIT = (
 def _evidence(drawing: Drawing) -> Iterator[Section]:
     """A section with no content is left out."""
     scenario, plot, per_unit = drawing.recording.scenario, drawing.plot, drawing.per_unit
-    if (scenario["wheels"] or scenario.get("cmgs")) and not scenario["open_loop"]:
+    if (scenario["wheels"] or scenario.get("cmgs") or scenario.get("thrusters")) and not scenario[
+        "open_loop"
+    ]:
         tolerance = scenario["requirements"]["tolerance"] * _DEGREES
         error = drawing.single("bench", "error_rad", factor=_DEGREES)
         caption = (
@@ -36,6 +39,7 @@ def _evidence(drawing: Drawing) -> Iterator[Section]:
         if drawing.window != (0.0, drawing.end_s):
             caption += " The eventful part is shown; double-click for the whole run."
         yield "Pointing error", caption, plot(error, "deg", (tolerance,), type="log", dtick=1)
+    yield from approach_sections(drawing)
     rates = drawing.per_axis("truth", "w{}_rad_s", _DEGREES)
     yield "Body rate", "True, in body axes.", plot(rates, "deg/s")
     for title, caption, channel, pattern, unit, factor in _PER_UNIT:

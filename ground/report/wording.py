@@ -54,7 +54,12 @@ def story(summary: dict[str, Any]) -> str:
     if summary.get("cluster_full"):
         sentences.append("The CMGs reached the limit of the momentum that they can hold.")
     settled_s = summary["settling_time_s"]
-    if settled_s is not None:
+    if summary.get("reached"):
+        offset = amount(summary["lateral_offset_m"], "m")
+        sentences.append(f"The craft reached the target, {offset} off its centre.")
+    elif summary.get("reached") is False:
+        sentences.append("The craft did not reach the target.")
+    elif settled_s is not None:
         since = f"settled at {amount(settled_s, 's')}" if settled_s else "held throughout"
         sentences.append(f"Pointing {since}.")
     elif not summary["error"]:
@@ -70,6 +75,9 @@ def figure_rows(summary: dict[str, Any]) -> list[Row]:
     if (rate := summary.get("peak_gimbal_rate_rad_s")) is not None:
         peaks.append(("Peak gimbal rate", amount(math.degrees(rate), "deg/s")))
         peaks.append(("Least det(AA')", amount(round(summary["least_singularity"], 6))))
+    if (fuel_kg := summary.get("fuel_kg")) is not None:
+        peaks.append(("Fuel", amount(1e3 * fuel_kg, "g")))
+        peaks.append(("Of which check firing", amount(1e3 * summary["check_fuel_kg"], "g")))
     if summary["mode"] is None:
         return [("Ticks", str(summary["ticks"])), *peaks]
     found = (f"{item['target']} at {amount(item['time_s'], 's')}" for item in summary["detections"])
@@ -120,6 +128,38 @@ def requirement_rows(summary: dict[str, Any]) -> list[tuple[str, str, str, str]]
     ]
 
 
+def _thruster_rows(design: dict[str, Any]) -> list[Row]:
+    def numbers(members: Any) -> str:
+        return ", ".join(str(member + 1) for member in members)
+
+    def weakest(found: list[float]) -> str:
+        return f"{min(found[:3]):.4g} N and {min(found[3:]):.4g} N m"
+
+    after = design["authority_after_loss"]
+    fatal = numbers(index for index, found in enumerate(after) if min(found) == 0)
+    worst = (
+        f"controllable, with at least {weakest([min(axis) for axis in zip(*after, strict=True)])}"
+    )
+    fired = [
+        [index for index, duty in enumerate(duties) if duty] for duties in design["check_sets"]
+    ]
+    rows = [
+        ("Torque groups", "; ".join(map(numbers, design["groups"]))),
+        ("Weakest axis", weakest(design["authority"])),
+        ("After one loss", f"NOT controllable without any of {fatal}" if fatal else worst),
+        ("Check firings", "; ".join(map(numbers, fired))),
+    ]
+    if "observers" in design:
+        checks = [observer["verification"] for observer in design["observers"]]
+        leak, seen = max(c["leak"] for c in checks), min(c["least_seen"] for c in checks)
+        text = f"each sees at most {leak:.1g} of its own group and at least {seen:.2g} of any other"
+        rows += [
+            ("Lipschitz constant", f"{design['lipschitz_per_s']:.3g} 1/s"),
+            ("Observers", text),
+        ]
+    return rows
+
+
 def design_rows(table: dict[str, Any]) -> list[Row]:
     design = table["design"]
     problem, checked, gain = design["problem"], design["verification"], design["gain"]
@@ -152,6 +192,7 @@ def design_rows(table: dict[str, Any]) -> list[Row]:
         poles += f" (asked: {problem['decay_rad_s']:.3g} and {problem['radius_rad_s']:.3g})"
     sampled = f"spectral radius {checked['sampled_radius']:.5f} at {1 / problem['period_s']:g} Hz"
     rows += [("Poles", poles), ("With lag and delay", f"stable, {sampled}")]
+    rows += _thruster_rows(design["thrusters"]) if "thrusters" in design else []
     rate = table["designed_for"]["diagnosis"]["false_alarm_rate"]
     return [
         *rows,

@@ -10,8 +10,8 @@ from ground.reproduce.rows import percent, row
 from ground.running.arrays import ArrayRun
 from ground.scenario.loading import load_scenario
 
-# As in the paper: the wheels start at rest, and nothing acts on the diagnosis.
-_AS_PUBLISHED = ["wheels.initial_speed=0", "diagnosis.accommodate=false"]
+# As in the paper: the wheels start at rest, readings are raw, and nothing acts on the diagnosis.
+_AS_PUBLISHED = ["wheels.initial_speed=0", "navigation.method=raw", "diagnosis.accommodate=false"]
 _SEEDS = 10
 
 

@@ -30,7 +30,11 @@ def announce_compiling(
     scenario: Scenario, parameters: dict[str, Any] | None, harness: list[Any], notify: Notify
 ) -> None:
     flight = {} if parameters is None else chosen_kernels(build(Table, parameters))
-    plant = {} if harness == [flight_tick] else bench_kernels(scenario.counts.cmgs > 0)
+    plant = (
+        {}
+        if harness == [flight_tick]
+        else bench_kernels(scenario.counts.cmgs, scenario.counts.thrusters)
+    )
     if not is_compiled(*harness, *flight.values(), *plant.values()):
         notify(_COMPILING)
 
@@ -49,6 +53,7 @@ def _schedule(scenario: Scenario) -> list[ScheduleEntry]:
         record.at_s = entry.at
         record.wheel_torque_nm[: count.wheels] = each(entry.wheel_torque or 0.0, count.wheels)
         record.gimbal_rate_rad_s[: count.cmgs] = each(entry.gimbal_rate or 0.0, count.cmgs)
+        record.thruster_duty[: count.thrusters] = each(entry.thruster_duty or 0.0, count.thrusters)
     return schedule
 
 

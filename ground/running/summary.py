@@ -12,7 +12,18 @@ from ground.scenario.schema import Scenario
 Summary = dict[str, Any]
 
 STOPPED_EARLY = "the run was stopped"
+THRUSTER_FIGURES = (
+    "lateral_offset_m",
+    "lateral_speed_m_s",
+    "closing_speed_error_m_s",
+    "rate_error_deg_s",
+    "corridor_excess_m",
+    "fuel_kg",
+    "check_fuel_kg",
+)
 _FIGURES = (
+    *THRUSTER_FIGURES,
+    "reached",
     "mode",
     "settling_time_s",
     "final_error_deg",
@@ -80,12 +91,17 @@ def _requirements(scenario: Scenario, summary: Summary) -> list[dict[str, Any]]:
         ("final_error", wanted.final_error, "deg"),
         ("steady_error", wanted.steady_error, "deg"),
         ("peak_error", wanted.peak_error, "deg"),
+        ("lateral_offset", wanted.lateral_offset, "m"),
+        ("lateral_speed", wanted.lateral_speed, "m/s"),
+        ("closing_speed_error", wanted.closing_speed_error, "m/s"),
+        ("rate_error", wanted.rate_error, "deg/s"),
+        ("corridor_excess", wanted.corridor_excess, "m"),
         ("isolation_time", wanted.isolation_time if actuator_failed else None, "s"),
         ("false_alarms", wanted.false_alarms, ""),
     ):
         if limit is not None:
-            limit = math.degrees(limit) if unit == "deg" else limit
-            measured = summary[f"{name}_{unit}" if unit else name]
+            limit = math.degrees(limit) if unit.startswith("deg") else limit
+            measured = summary[f"{name}_{unit}".replace("/", "_") if unit else name]
             met = measured is not None and measured <= limit + 1e-9
             rows.append(
                 {"name": name, "limit": limit, "measured": measured, "unit": unit, "met": met}
@@ -98,7 +114,7 @@ def summarise(scenario: Scenario, outcome: dict[str, Any], faults: list[dict[str
     false_alarms = explain(scenario, faults, detections)
     ticks = outcome.get("ticks", 0)
     error = outcome.get("failure") or outcome.get("error")
-    if error is None and ticks < scenario.ticks:
+    if error is None and ticks < scenario.ticks and not outcome.get("reached"):
         error = f"{STOPPED_EARLY} at tick {ticks} of {scenario.ticks}"
     summary = {
         "passed": False,

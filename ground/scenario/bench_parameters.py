@@ -6,9 +6,10 @@ from typing import Any
 from fsw.records import DIRECTIONS
 from ground.scenario.cmgs import cmg_fields
 from ground.scenario.craft import noisy_gyro, wheel_fields
-from ground.scenario.plan import plan_parameters
+from ground.scenario.plan import approach_parameters, plan_parameters
 from ground.scenario.schema import Scenario
 from ground.scenario.surroundings import direction_fields, environment_fields, initial_state
+from ground.scenario.thrusters import thruster_fields
 from ground.scenario.values import each
 
 _STEADY_WINDOW_S = 50.0
@@ -39,7 +40,7 @@ def _sensors(scenario: Scenario) -> dict[str, Any]:
         return {"ticks_per_sample": scenario.sample_period_s(rate_hz) * scenario.rate}
 
     def channels(sensor: Any, count: int, **more: float) -> list[dict[str, Any]]:
-        flaws = sensor.noise, getattr(sensor, "bias", 0.0), sensor.quantisation
+        flaws = sensor.noise, getattr(sensor, "bias", 0.0), getattr(sensor, "quantisation", 0.0)
         columns = (each(value, count)[:count] for value in flaws)
         return [
             {"sigma": sigma, "bias": bias, "quantum": quantum, **more}
@@ -64,6 +65,8 @@ def _sensors(scenario: Scenario) -> dict[str, Any]:
         "gyros": channels(gyro, 3, bias_step_sigma=walk, **wander),
         "directions": [{"sigma": directions.noise}] * DIRECTIONS if directions else [],
         **direction_fields(scenario),
+        "lidar_clock": clock(scenario.sensors.lidar.rate),
+        "lidar": channels(scenario.sensors.lidar, 3),
         "tachometers": tachometers,
         "encoders": channels(scenario.sensors.encoder, scenario.counts.cmgs),
         "rotor_tachometers": channels(scenario.sensors.tachometer, scenario.counts.cmgs),
@@ -71,6 +74,27 @@ def _sensors(scenario: Scenario) -> dict[str, Any]:
             "sigma_rad": tracker.noise,
             "bias_rad": tracker.bias,
             "quantum_rad": tracker.quantisation,
+        },
+    }
+
+
+def _chase(scenario: Scenario) -> dict[str, Any]:
+    thrusters, body, initial = scenario.thrusters, scenario.body, scenario.initial
+    if thrusters is None or scenario.orbit is None:
+        return {}
+    units = thruster_fields(thrusters, body.centre_of_mass, scenario.period_s)
+    return {
+        "thrusters": {"count": len(units), "units": units},
+        "chaser": {
+            "mass_kg": body.mass,
+            "radius_m": scenario.orbit.radius,
+            "position_m": initial.position,
+            "velocity_m_s": initial.velocity,
+        },
+        "capture": {
+            "approach": approach_parameters(scenario),
+            "corridor_slope": math.tan(scenario.approach.corridor) if scenario.approach else 0.0,
+            "corridor_radius_m": scenario.requirements.lateral_offset or 0.0,
         },
     }
 
@@ -84,6 +108,7 @@ def bench_parameters(scenario: Scenario) -> dict[str, Any]:
         "seed": scenario.seed,
         "body": _body(scenario),
         "cmgs": {"count": len(cmgs), "units": cmgs},
+        **_chase(scenario),
         "sensors": _sensors(scenario),
         "drive": {
             "timeout_ticks": math.floor(scenario.link_timeout_s * scenario.rate + 1e-6),

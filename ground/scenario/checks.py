@@ -21,13 +21,48 @@ from ground.scenario.flight_sections import WHEEL_PAPER_METHODS
 from ground.scenario.plant_sections import Tracker, Wheels
 from ground.scenario.real_wheels import check_real_wheels, with_measured_values
 from ground.scenario.schema import Scenario
+from ground.scenario.thrusters import Thrusters
 from ground.scenario.values import Section, each
 from hil.bench import MAX_RATE_RAD_S
+from hil.plant.thrusters import MAX_DELAY_TICKS
 from hil.plant.wheel import MAX_STEP_S
 from hil.rig.wheel import refuse_on_real_wheel
 from hil.vocabulary import MAX_FAULTS, FaultError, check
 
 MAX_TICKS = 10**9
+_AT_CAPTURE = (
+    "lateral_offset",
+    "lateral_speed",
+    "closing_speed_error",
+    "rate_error",
+    "corridor_excess",
+)
+# How the keys and choices that only one or two kinds of actuator can use begin.
+_BELONGING = {
+    "wheels": (
+        *(*WHEEL_PAPER_METHODS, "pseudo-inverse", "wheel-", "body-sliding", "sensor-monitor"),
+        *("geometric", "observer-bank", "dumping", "sensors.directions", "sensors.tachometer"),
+        *("model.wheels", "open_loop.wheel"),
+    ),
+    "CMGs": (
+        *("weighted", "singularity-robust", "cmg-", "gimbal-", "model.cmgs", "sensors.encoder"),
+        *(f"sensors.tachometer.{name}" for name in ("noise", "bias", "quantisation")),
+        "open_loop.gimbal",
+    ),
+    "thrusters": (
+        *("fixed-point", "thruster-", "unknown-input", "approach", "sensors.lidar"),
+        *(
+            "initial.position",
+            "initial.velocity",
+            "body.centre",
+            "model.mass",
+            "model.centre_of_mass",
+        ),
+        *("control.position", "diagnosis.check", "diagnosis.rate_bound", "diagnosis.likelihood"),
+        *(f"requirements.{name}" for name in _AT_CAPTURE),
+        "open_loop.thruster",
+    ),
+}
 
 
 def check_scenario(scenario: Scenario) -> None:
@@ -44,6 +79,8 @@ def check_scenario(scenario: Scenario) -> None:
     _check_counts(scenario)
     if scenario.wheels:
         _check_wheels(scenario, scenario.wheels)
+    if scenario.thrusters:
+        _check_thrusters(scenario, scenario.thrusters)
     _check_faults(scenario)
     _check_guidance(scenario)
     for name, entries in (("open_loop", scenario.open_loop), ("guidance", scenario.guidance)):
@@ -106,6 +143,8 @@ def _per_unit_sections(scenario: Scenario) -> Iterator[tuple[str, Section]]:
         yield "wheels", scenario.wheels
     if scenario.cmgs:
         yield "cmgs", scenario.cmgs
+    if scenario.thrusters:
+        yield "thrusters", scenario.thrusters
     yield "model.cmgs", scenario.model.cmgs
     yield "sensors.encoder", scenario.sensors.encoder
     yield "model.wheels", scenario.model.wheels
@@ -115,38 +154,76 @@ def _per_unit_sections(scenario: Scenario) -> Iterator[tuple[str, Section]]:
 
 
 def _check_actuators(scenario: Scenario) -> None:
-    """A setting for the kind of actuator that the craft lacks is refused, not ignored."""
-    if scenario.wheels and scenario.cmgs:
-        raise KeyedError("cmgs", "a craft has wheels or CMGs, not both")
-    for_wheels = {*WHEEL_PAPER_METHODS, "pseudo-inverse", "wheel-monitor"}
-    for_wheels |= {
-        "wheel-sliding-mode",
-        "body-sliding-mode",
-        "sensor-monitor",
-        "geometric",
-        "observer-bank",
+    """A setting for a kind of actuator that the craft lacks is refused, not ignored."""
+    fitted = [kind for kind in _BELONGING if getattr(scenario, kind.lower())] or ["wheels"]
+    if len(fitted) > 1:
+        cause = f"a craft has {fitted[0]} or {fitted[1]}, not both"
+        raise KeyedError(
+            fitted[1].lower(),
+            cause + "; [dumping] unloads wheels" * (fitted == ["wheels", "thrusters"]),
+        )
+    stated = {
+        *(
+            ("control.method", scenario.control.method),
+            ("allocation.method", scenario.allocation.method),
+        ),
+        *(("diagnosis.methods", method) for method in scenario.diagnosis.methods or ()),
+        *((key, None) for key in _stated_keys(scenario)),
     }
-    for_cmgs = {"weighted", "singularity-robust", "cmg-monitor", "gimbal-adaptive"}
-    cause = f"is for {'wheels' if scenario.cmgs else 'CMGs'}, and this craft has {scenario.counts}"
-    if scenario.cmgs and (scenario.dumping or scenario.sensors.directions):
-        raise KeyedError("dumping" if scenario.dumping else "sensors.directions", cause)
-    for key, chosen in (
-        ("control.method", [scenario.control.method]),
-        ("allocation.method", [scenario.allocation.method]),
-        ("diagnosis.methods", scenario.diagnosis.methods or []),
+    own = _BELONGING[fitted[0]]
+    for kind, marks in _BELONGING.items():
+        for key, choice in sorted(stated, key=str) if kind != fitted[0] else ():
+            name = choice or key
+            if name.startswith(marks) and not name.startswith(own):
+                what = f"'{choice}' is" if choice else "is"
+                raise KeyedError(key, f"{what} for {kind}, and this craft has {scenario.counts}")
+
+
+def _stated_keys(section: Section, prefix: str = "") -> Iterator[str]:
+    """Those that differ from their defaults. A list's entries are not numbered."""
+    for name in section.model_fields_set - {"faults", "dispersions", "guidance"}:
+        value = getattr(section, name)
+        for entry in value if name == "open_loop" else [value]:
+            if isinstance(entry, Section):
+                if type(section).model_fields[name].default is None:
+                    yield prefix + name
+                yield from _stated_keys(entry, f"{prefix}{name}.")
+            elif entry != type(section).model_fields[name].default:
+                yield prefix + name
+
+
+def _check_thrusters(scenario: Scenario, thrusters: Thrusters) -> None:
+    start_m = (
+        -float(np.dot(scenario.initial.position, scenario.approach.direction))
+        if scenario.approach
+        else 1.0
+    )
+    period_s, count = scenario.period_s, thrusters.count
+    for key, broken, cause in (
+        ("body.mass", scenario.body.mass is None, "is required with thrusters"),
+        ("thrusters", scenario.orbit is None, "needs an [orbit] table, for the target"),
+        (
+            "thrusters.minimum_pulse",
+            max(each(thrusters.minimum_pulse, count)) > period_s,
+            "is over one tick",
+        ),
+        (
+            "thrusters.delay",
+            max(each(thrusters.delay, count)) > MAX_DELAY_TICKS * period_s,
+            f"is over {MAX_DELAY_TICKS} ticks",
+        ),
+        ("initial.position", start_m <= 0, "is not short of the target along approach.direction"),
+        ("approach", scenario.approach and scenario.open_loop, "needs the flight software"),
     ):
-        if wrong := (for_wheels if scenario.cmgs else for_cmgs).intersection(chosen):
-            raise KeyedError(key, f"'{min(wrong)}' {cause}")
-    for prefix, section in _per_unit_sections(scenario):
-        for name, value in section:
-            key = f"{prefix}.{name}"
-            marks = ("wheel", "tachometer.rate") if scenario.cmgs else ("cmgs", "encoder", "gimbal")
-            if value and any(mark in key for mark in marks):
-                raise KeyedError(key, cause)
+        if broken:
+            raise KeyedError(key, cause)
+    for name in _AT_CAPTURE if scenario.approach is None else ():
+        if getattr(scenario.requirements, name) is not None:
+            raise KeyedError(f"requirements.{name}", "needs an [approach] table")
 
 
 def _check_counts(scenario: Scenario) -> None:
-    count = scenario.counts.wheels or scenario.counts.cmgs
+    count = scenario.counts.actuators
     for prefix, section in _per_unit_sections(scenario):
         for name, value in section:
             if isinstance(value, list) and len(value) != count and name != "gimbal_inertia":
@@ -222,6 +299,11 @@ def warnings_for(scenario: Scenario) -> list[str]:
     least, middle, most = np.linalg.eigvalsh(scenario.body.inertia)
     if most > (least + middle) * (1 + 1e-9):
         found.append("body.inertia: no real body has one moment above the sum of the other two")
+    expected = scenario.model.gyro_bias
+    if expected and max(map(abs, scenario.sensors.gyro.bias)) > 3 * expected:
+        found.append(
+            "sensors.gyro.bias: is far above model.gyro_bias, so it will look like a fault"
+        )
     for number, fault in enumerate(scenario.faults, 1):
         if fault.at >= scenario.duration:
             found.append(f"faults.{number}.at: the run ends before this fault begins")

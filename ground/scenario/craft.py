@@ -32,6 +32,13 @@ def believed_inertia(scenario: Scenario) -> list[list[float]]:
     return (mean_inertia(scenario.cmgs) + inertia).tolist() if scenario.cmgs else inertia
 
 
+def believed_wrenches(scenario: Scenario) -> Floats:
+    assert scenario.thrusters is not None
+    return scenario.thrusters.wrenches(
+        scenario.model.centre_of_mass or scenario.body.centre_of_mass
+    )
+
+
 def believed_centre(scenario: Scenario) -> list[float] | None:
     """Of the air's pressure."""
     drag = scenario.environment.drag

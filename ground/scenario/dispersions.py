@@ -4,7 +4,7 @@ import functools
 from typing import Any, Literal, NamedTuple, get_origin
 
 from ground.errors import KeyedError
-from ground.scenario import values
+from ground.scenario import thrusters, values
 from ground.scenario.library import suggestion
 from ground.scenario.schema import Dispersion, Scenario
 from ground.scenario.units import Quantity, to_si
@@ -21,6 +21,8 @@ _SPECIAL: dict[Any, tuple[Shape, str]] = {
     values.Attitude.__metadata__[0]: ("attitude", "rad"),  # type: ignore[attr-defined]
     values.Inertia.__metadata__[0]: ("inertia", "kg m^2"),  # type: ignore[attr-defined]
     values.Direction.__metadata__[0]: ("vector", ""),  # type: ignore[attr-defined]
+    thrusters.Places.__metadata__[0]: ("axes", "m"),  # type: ignore[attr-defined]
+    thrusters.Exhausts.__metadata__[0]: ("axes", ""),  # type: ignore[attr-defined]
     values.Axes.__metadata__[0]: ("axes", ""),  # type: ignore[attr-defined]
 }
 
@@ -65,7 +67,7 @@ def target_of(key: str) -> Target:
     shape, unit = _shape_and_unit(field)
     if not rest:
         return Target(path, shape, unit, None)
-    count = {"vector": 3, "inertia": 3, "per unit": 8, "axes": 8}.get(shape, 0)
+    count = {"vector": 3, "inertia": 3, "per unit": 16, "axes": 16}.get(shape, 0)
     elements = values.ANGLES if shape == "attitude" else [str(n + 1) for n in range(count)]
     if rest not in elements:
         raise ValueError(f"'{'.'.join(path)}' has no part '{rest}'")

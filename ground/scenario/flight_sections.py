@@ -21,6 +21,8 @@ Diagnoser = Literal[
     "body-sliding-mode",
     "cmg-monitor",
     "gimbal-adaptive",
+    "thruster-monitor",
+    "unknown-input-bank",
 ]
 
 
@@ -53,8 +55,16 @@ class Model(Section):
     """The flight side's belief, where it differs from `body.inertia`."""
     inertia_error: values.Fraction = 0.1
     """The most that the true inertia may differ. It sets the braking margin."""
+    mass: values.Mass | None = None
+    """The flight side's belief, where it differs from `body.mass`."""
+    mass_error: values.Fraction = 0.1
+    """The most that the true mass may differ."""
+    centre_of_mass: values.Position | None = None
+    """The flight side's belief, where it differs from `body.centre_of_mass`."""
+    centre_of_mass_error: Annotated[float, Quantity("m", least=0)] | None = None
+    """The most that it may be off; 3% of the thrusters' arm if left out. It sets thresholds."""
     torque_error: values.Fraction = 0.05
-    """The most that a healthy wheel's torque, or gimbal's rate, may differ. It sets thresholds."""
+    """The most that a healthy actuator's torque, rate or thrust may differ. It sets thresholds."""
     lag_error: Annotated[float, Quantity("", least=0, most=0.99)] = 0.3
     """The most that a drive's lag may differ. It sets thresholds."""
     friction_error: Annotated[float, Quantity("", least=0, most=100)] = 0.5
@@ -114,6 +124,8 @@ class Control(Section):
     """Limit on the size of the torque that `tracking-pd` asks for."""
     max_rate: values.AngularRate | None = None
     """Limit on the rate at which `braking` closes an error."""
+    position_bandwidth: values.AngularRate | None = None
+    """Natural frequency of a thruster craft's position loop; 0.05 rad/s if left out."""
 
 
 class Diagnosis(Section):
@@ -129,10 +141,22 @@ class Diagnosis(Section):
     """Checks in a row that must fail before it is isolated."""
     exclude_below: Annotated[float, Quantity("", above=0, most=1)] = 0.1
     """An actuator less effective than this is taken out of use."""
+    check_firing: bool = True
+    """Fire sets of thrusters that cancel one another, so that an idle one can show a loss."""
+    check_period: values.Interval = 20.0
+    """Time in which every thruster is checked once."""
+    check_pulse: values.Interval | None = None
+    """Length of those pulses; if left out, enough for the gyro to show a 30% loss."""
+    rate_bound: values.AngularRate = 0.1
+    """The body rate, on each axis, up to which `unknown-input-bank` must converge."""
+    likelihood_threshold: Annotated[float, Quantity("", above=0)] | None = None
+    """Of that method's alarm; from `false_alarm_rate` if left out. The paper's is 300."""
 
 
 class Allocation(Section):
-    method: Literal["bounded", "pseudo-inverse", "weighted", "singularity-robust"] | None = None
+    method: (
+        Literal["bounded", "pseudo-inverse", "weighted", "singularity-robust", "fixed-point"] | None
+    ) = None
     """The paper's own for a paper's method if left out, otherwise `bounded`."""
 
 

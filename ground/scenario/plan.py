@@ -23,7 +23,8 @@ def _facing(attitude: Quaternion, axis: list[float], inertial: Any) -> Quaternio
 
 
 def plan_parameters(scenario: Scenario) -> dict[str, Any]:
-    steps = scenario.guidance or [Guidance(mode="hold", attitude=list(IDENTITY))]
+    usual = Guidance(mode="nadir" if scenario.thrusters else "hold", attitude=list(IDENTITY))
+    steps = scenario.guidance or [usual]
     if steps[0].at > 0:
         steps = [Guidance(mode="hold"), *steps]
     attitude: Any = tuple(scenario.initial.attitude)
@@ -55,3 +56,19 @@ def plan_parameters(scenario: Scenario) -> dict[str, Any]:
         moves = bool(step.duration or any(rate))
         segments.append(segment | {"rate_rad_s": list(rate), "moves": moves})
     return {"segment_count": len(segments), "segments": segments}
+
+
+def position_bandwidth(scenario: Scenario) -> float:
+    lidar_s = scenario.sample_period_s(scenario.sensors.lidar.rate)
+    return scenario.control.position_bandwidth or min(0.05, 0.05 / lidar_s)
+
+
+def approach_parameters(scenario: Scenario) -> dict[str, Any]:
+    approach = scenario.approach
+    return {
+        "direction": approach.direction if approach else [1.0, 0.0, 0.0],
+        "speed_m_s": approach.speed if approach else 0.0,
+        "station_m": scenario.initial.position,
+        "homing_per_s": position_bandwidth(scenario) / 1.8,  # for a damping ratio of 0.9
+        "most_speed_m_s": approach.speed if approach else 0.1,
+    }

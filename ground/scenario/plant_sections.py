@@ -6,6 +6,7 @@ from pydantic import model_validator
 
 from ground.errors import KeyedError
 from ground.scenario import values
+from ground.scenario.thrusters import Lidar
 from ground.scenario.units import Quantity, to_si
 from ground.scenario.values import OneOrEach, Section
 from hil.vocabulary import FaultError, Injection, word_for
@@ -14,6 +15,10 @@ from hil.vocabulary import FaultError, Injection, word_for
 class Body(Section):
     inertia: values.Inertia
     """Three principal moments or a 3x3 matrix, in kg m^2, with the wheels locked."""
+    mass: values.Mass | None = None
+    """Needed with thrusters."""
+    centre_of_mass: values.Position = [0.0, 0.0, 0.0]
+    """In the frame of `thrusters.positions`."""
 
 
 class Initial(Section):
@@ -23,6 +28,10 @@ class Initial(Section):
     """Body rate."""
     frame: Literal["inertial", "orbit"] = "inertial"
     """What both are relative to. The orbit's frame has x along the velocity and z to nadir."""
+    position: values.Position = [0.0, 0.0, 0.0]
+    """Of a thruster craft from its target, always in the orbit's frame."""
+    velocity: Annotated[list[float], Quantity("m/s", "vector")] = [0.0, 0.0, 0.0]
+    """Likewise."""
 
 
 class Wheels(Section):
@@ -177,6 +186,7 @@ class Sensors(Section):
     directions: Directions | None = None
     tachometer: Tachometer = Tachometer()
     encoder: Encoder = Encoder()
+    lidar: Lidar = Lidar()
 
     @property
     def attitude_rate(self) -> float | None:
@@ -237,3 +247,5 @@ class OpenLoop(Section):
     """Motor commands; zero if left out."""
     gimbal_rate: Annotated[OneOrEach, Quantity("rad/s", "per unit")] | None = None
     """Rate commands; zero if left out."""
+    thruster_duty: Annotated[OneOrEach, Quantity("", "per unit", least=0, most=1)] | None = None
+    """Share of each tick for which it fires; zero if left out."""

@@ -12,6 +12,7 @@ from ground.scenario import plant_sections as plant
 from ground.scenario import values
 from ground.scenario.cmgs import Cmgs
 from ground.scenario.real_wheels import RealWheel
+from ground.scenario.thrusters import Approach, Thrusters
 from ground.scenario.units import Quantity
 from ground.scenario.values import Section
 
@@ -44,6 +45,16 @@ class Requirements(Section):
     """Largest RMS error over the last quarter of the run, or its last 50 s if shorter."""
     peak_error: values.Angle | None = None
     """Largest pointing error at any time."""
+    lateral_offset: Annotated[float, Quantity("m", least=0)] | None = None
+    """Largest miss on reaching the target. This and the next three fail if it is never reached."""
+    lateral_speed: Annotated[float, Quantity("m/s", least=0)] | None = None
+    """Largest speed across the approach, then."""
+    closing_speed_error: Annotated[float, Quantity("m/s", least=0)] | None = None
+    """Largest difference from `approach.speed`, then."""
+    rate_error: values.AngularRate | None = None
+    """Largest body rate relative to the plan, then."""
+    corridor_excess: Annotated[float, Quantity("m", least=0)] | None = None
+    """Furthest outside the corridor at any time."""
     isolation_time: values.Time | None = None
     """Longest time from an actuator's fault to its isolation."""
     false_alarms: Annotated[int, Field(ge=0)] | None = None
@@ -93,6 +104,8 @@ class Scenario(Section):
     wheels: plant.Wheels | None = None
     real_wheels: list[RealWheel] = []
     cmgs: Cmgs | None = None
+    thrusters: Thrusters | None = None
+    approach: Approach | None = None
     orbit: plant.Orbit | None = None
     environment: plant.Environment = plant.Environment()
     dumping: plant.Dumping | None = None
@@ -131,6 +144,7 @@ class Scenario(Section):
             self.cmgs.count if self.cmgs else 0,
             DIRECTIONS if self.sensors.directions else 0,
             3 if self.dumping else 0,
+            self.thrusters.count if self.thrusters else 0,
             bool(methods & {"sensor-monitor", "geometric", "observer-bank"}),
             "geometric" in methods,
             "observer-bank" in methods,
@@ -142,7 +156,7 @@ class Scenario(Section):
 
     @property
     def allocation_method(self) -> str:
-        papers = "weighted" if self.cmgs else "pseudo-inverse"
+        papers = "weighted" if self.cmgs else "bounded" if self.thrusters else "pseudo-inverse"
         is_papers = self.control.method in flight.PAPER_METHODS
         return self.allocation.method or (papers if is_papers else "bounded")
 
@@ -150,6 +164,8 @@ class Scenario(Section):
     def diagnosis_methods(self) -> set[str]:
         stated = self.diagnosis.methods
         methods: set[str] = {"cmg-monitor"} if self.cmgs else {"wheel-monitor", "sensor-monitor"}
+        if self.thrusters:
+            methods = {"thruster-monitor", "unknown-input-bank"}
         drag = self.environment.drag
         if self.sensors.directions and drag and any(drag.centre_of_pressure):
             methods.add("geometric")
@@ -162,7 +178,7 @@ class Scenario(Section):
 
     @property
     def is_open_loop(self) -> bool:
-        return bool(self.open_loop) or not (self.wheels or self.cmgs)
+        return bool(self.open_loop) or not (self.wheels or self.cmgs or self.thrusters)
 
     @property
     def link_timeout_s(self) -> float:

@@ -13,7 +13,8 @@ COMMON_UNITS: dict[str, dict[str, float]] = {
     "": {"%": 0.01},
     "s": {"ms": 1e-3, "min": 60.0, "h": 3600.0, "day": 86400.0},
     "Hz": {"kHz": 1e3},
-    "m": {"km": 1e3},
+    "m": {"km": 1e3, "cm": 1e-2, "mm": 1e-3},
+    "m/s": {"cm/s": 1e-2, "mm/s": 1e-3},
     "rad": {"deg": math.pi / 180, "arcsec": math.pi / 648000, "mrad": 1e-3},
     "rad/s": {
         "deg/s": math.pi / 180,

@@ -95,13 +95,13 @@ def _axes(value: Any) -> list[list[float]]:
     return [_unit_length([to_si(part, "") for part in axis]) for axis in value]
 
 
-def _direction(value: Any) -> list[float]:
+def direction(value: Any) -> list[float]:
     if not isinstance(value, list) or len(value) != 3:
         raise ValueError("expected a list [x, y, z]")
     return _unit_length([to_si(part, "") for part in value])
 
 
-Direction = Annotated[list[float], PlainValidator(_direction)]
+Direction = Annotated[list[float], PlainValidator(direction)]
 Attitude = Annotated[list[float], PlainValidator(_attitude)]
 Inertia = Annotated[list[list[float]], PlainValidator(_inertia)]
 Axes = Annotated[list[list[float]], PlainValidator(_axes)]
@@ -113,6 +113,7 @@ Angle = Annotated[float, Quantity("rad", least=0)]
 AngularRate = Annotated[float, Quantity("rad/s", above=0)]
 Fraction = Annotated[float, Quantity("", least=0, most=1)]
 RateVector = Annotated[list[float], Quantity("rad/s", "vector")]
+Mass = Annotated[float, Quantity("kg", above=0)]
 Position = Annotated[list[float], Quantity("m", "vector")]
 TorqueVector = Annotated[list[float], Quantity("N m", "vector")]
 

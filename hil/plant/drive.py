@@ -6,10 +6,11 @@ from fsw.events import Event, EventLog, log_event
 from fsw.kernel import kernel
 from fsw.link.frames import ActuatorFrame
 from fsw.maths.vectors import ZERO, Vec3, clip, store, vector
-from fsw.parts import FIRST_GIMBAL, NO_PART
+from fsw.parts import FIRST_GIMBAL, FIRST_THRUSTER, NO_PART
 from fsw.records import Record, Stored3
 from hil.plant.body import Body
 from hil.plant.cmgs import Cmgs
+from hil.plant.thrusters import Thrusters, command_thruster
 
 
 class Drive(Record):
@@ -38,6 +39,7 @@ def set_commands(
     drive: Drive,
     body: Body,
     cmgs: Cmgs,
+    thrusters: Thrusters,
     frame: ActuatorFrame,
     log: EventLog,
     tick: int,
@@ -52,6 +54,9 @@ def set_commands(
         for index in range(cmgs.count):
             if not math.isfinite(frame.gimbal_rate_rad_s[index]):
                 unsound = FIRST_GIMBAL + index
+        for index in range(thrusters.count):
+            if not math.isfinite(frame.thruster_duty[index]):
+                unsound = FIRST_THRUSTER + index
         if unsound == NO_PART:
             drive.fed_tick = tick
             for index in range(body.wheel_count):
@@ -61,6 +66,9 @@ def set_commands(
             for index in range(cmgs.count):
                 cmg, rate_rad_s = cmgs.units[index], frame.gimbal_rate_rad_s[index]
                 cmg.command_rad_s = clip(rate_rad_s, -cmg.max_rate_rad_s, cmg.max_rate_rad_s)
+            for index in range(thrusters.count):
+                command_thruster(thrusters.units[index], frame.thruster_duty[index])
+                thrusters.units[index].shut = frame.thruster_shut[index] != 0
             _set_dump(drive, body, vector(frame.dump_torque_nm))
             store(drive.demand_body_nm, vector(frame.demand_body_nm))
         elif not drive.rejecting:
@@ -77,3 +85,5 @@ def set_commands(
             body.wheels[index].command_nm = 0.0
         for index in range(cmgs.count if drive.cut else 0):
             cmgs.units[index].command_rad_s = 0.0
+        for index in range(thrusters.count if drive.cut else 0):
+            thrusters.units[index].duty = 0.0

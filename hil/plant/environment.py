@@ -4,7 +4,7 @@ import math
 
 from fsw.kernel import kernel
 from fsw.maths.quaternions import Quaternion, to_body
-from fsw.maths.vectors import Vec3, add, add_scaled, cross, vector
+from fsw.maths.vectors import ZERO, Vec3, add, add_scaled, cross, vector
 from fsw.navigation.orbit import Landmark, Sky, gradient_torque, landmark_inertial
 from fsw.records import Floats, Record, Stored3
 
@@ -30,6 +30,13 @@ class Environment(Record):
 
 
 @kernel
+def _force_n(pressure: Pressure, time_s: float) -> float:
+    return pressure.force_n * (
+        1.0 + pressure.variation * math.sin(pressure.variation_rad_s * time_s)
+    )
+
+
+@kernel
 def external_torque(
     environment: Environment, inertia_kg_m2: Floats, attitude: Quaternion, time_s: float
 ) -> Vec3:
@@ -42,8 +49,18 @@ def external_torque(
     for landmark in (Landmark.VELOCITY.value, Landmark.SUN.value):
         pressure = environment.sunlight if landmark == Landmark.SUN else environment.drag
         if pressure.force_n > 0.0:
-            swing = pressure.variation * math.sin(pressure.variation_rad_s * time_s)
             towards = to_body(attitude, landmark_inertial(sky, landmark, time_s))
             arm = cross(towards, vector(pressure.centre_body_m))
-            torque = add_scaled(torque, pressure.force_n * (1.0 + swing), arm)
+            torque = add_scaled(torque, _force_n(pressure, time_s), arm)
     return torque
+
+
+@kernel
+def external_force(environment: Environment, time_s: float) -> Vec3:
+    """In inertial axes. The target is taken to feel none."""
+    force: Vec3 = ZERO
+    for landmark in (Landmark.VELOCITY.value, Landmark.SUN.value):
+        pressure = environment.sunlight if landmark == Landmark.SUN else environment.drag
+        towards = landmark_inertial(environment.sky, landmark, time_s)
+        force = add_scaled(force, -_force_n(pressure, time_s), towards)
+    return force

@@ -40,6 +40,7 @@ class Effect(Record):
     drop: float
     corrupt: float
     delay_s: float
+    leak: float
     axis_factor: Stored3
     axis_offset: Stored3
 
@@ -104,6 +105,8 @@ def _apply(fault: Fault, effect: Effect, age_ticks: int, period_s: float) -> int
                 effect.axis_offset[axis] += share * fault.values[axis]
     elif kind == FaultKind.DEAD:
         effect.powered *= 1.0 - share
+    elif kind == FaultKind.OPEN:
+        effect.leak = max(effect.leak, share)
     elif kind == FaultKind.LOSS:
         effect.factor *= 1.0 - value
     elif kind == FaultKind.SCALE:
@@ -141,7 +144,7 @@ def update_effects(faults: Faults, log: EventLog, tick: int, period_s: float) ->
         effect = faults.effects[part]
         effect.factor = effect.powered = 1.0
         effect.offset = effect.friction_nm = effect.viscous_nm_s = effect.noise_variance = 0.0
-        effect.drop = effect.corrupt = effect.delay_s = 0.0
+        effect.drop = effect.corrupt = effect.delay_s = effect.leak = 0.0
         effect.stuck = effect.silent = False
         for axis in range(3):
             effect.axis_factor[axis], effect.axis_offset[axis] = 1.0, 0.0

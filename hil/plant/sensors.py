@@ -16,7 +16,7 @@ from fsw.maths.quaternions import (
     to_rotation,
     turn,
 )
-from fsw.maths.vectors import add_scaled, dot, scale, vector
+from fsw.maths.vectors import Vec3, add_scaled, dot, scale, vector
 from fsw.navigation.orbit import landmark_inertial
 from fsw.parts import (
     FIRST_DIRECTION,
@@ -24,6 +24,7 @@ from fsw.parts import (
     FIRST_GYRO,
     FIRST_ROTOR,
     FIRST_TACHOMETER,
+    LIDAR,
     TRACKER,
 )
 from fsw.records import DIRECTIONS, MAX_CMGS, MAX_WHEELS, Integers, Record, Stored3
@@ -31,6 +32,7 @@ from hil.plant.body import Body
 from hil.plant.cmgs import Cmgs
 from hil.plant.faults import Effect, Faults
 from hil.plant.noise import Stream, normal, seed_stream
+from hil.plant.thrusters import Thrusters
 from hil.plant.wheel import Wheel
 
 # A tracker fault's value is an angle about this body axis, so that it shows on all three.
@@ -77,6 +79,8 @@ class Sensors(Record):
     tachometers: Annotated[list[Channel], MAX_WHEELS]
     encoders: Annotated[list[Channel], MAX_CMGS]
     rotor_tachometers: Annotated[list[Channel], MAX_CMGS]
+    lidar_clock: Clock
+    lidar: Annotated[list[Channel], 3]
     frame: SensorFrame
 
 
@@ -85,7 +89,8 @@ def start_sensors(sensors: Sensors, seed: int) -> None:
     for index in range(3):
         seed_stream(sensors.gyros[index].stream, seed, FIRST_GYRO + index)
         gyro = sensors.gyros[index]
-        gyro.sample_tick = -1
+        gyro.sample_tick = sensors.lidar[index].sample_tick = -1
+        seed_stream(sensors.lidar[index].stream, seed, LIDAR + index)
         gyro.wander = gyro.wander_sigma * normal(gyro.stream) if gyro.wander_sigma > 0.0 else 0.0
     for index in range(DIRECTIONS):
         seed_stream(sensors.directions[index].stream, seed, FIRST_DIRECTION + index)
@@ -254,3 +259,28 @@ def sample_cmgs(sensors: Sensors, cmgs: Cmgs) -> None:
             sensors.rotor_tachometers[index], cmg.speed_rad_s
         )
         frame.gimbal_travel_rad[index] = cmg.travel_rad
+
+
+@kernel
+def sample_chaser(
+    sensors: Sensors,
+    thrusters: Thrusters,
+    effect: Effect,
+    position_m: Vec3,
+    tick: int,
+    period_s: float,
+) -> None:
+    frame, first = sensors.frame, sensors.lidar[0]
+    for index in range(thrusters.count):
+        frame.thruster_on_s[index] = thrusters.units[index].on_s
+        frame.thruster_open_s[index] = thrusters.units[index].open_s
+    if _is_due(sensors.lidar_clock, tick) and not effect.silent:
+        spike = effect.spike
+        for axis in range(3 if not effect.stuck or first.sample_tick < 0 else 0):
+            effect.spike = spike
+            reading_m = _read(
+                sensors.lidar[axis], effect, effect.axis_factor[axis] * position_m[axis]
+            )
+            frame.lidar_m[axis] = reading_m + effect.axis_offset[axis]
+        first.sample_tick = tick
+    frame.lidar_age_us[0] = _age_us(first.sample_tick, tick, 1e6 * period_s)

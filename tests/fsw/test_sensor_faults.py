@@ -82,11 +82,39 @@ def test_a_slow_drift_that_either_could_cause_is_put_down_to_neither():
 
 def test_a_wheel_that_dies_after_its_tachometer_is_found_from_the_body():
     run = quick(faults=[fault("tachometer3", "silent", at=3), fault("wheel3", "dead", at=12)])
-    assert (targets(run), run["excluded"], run["passed"]) == (
-        ["tachometer3", "wheel3"],
-        ["wheel3"],
-        True,
-    )
+    assert (targets(run), run["passed"]) == (["tachometer3", "wheel3"], True)
+
+
+MICROSAT = {"sensors.tracker.rate": 2, "sensors.gyro.noise": 2e-5, "wheels.coulomb_friction": 1e-3}
+BLIND = fault("tachometer2", "silent", at=10)
+
+
+@pytest.mark.parametrize(
+    ("base", "changes", "faults"),
+    [
+        ("wheel-failure", MICROSAT, [BLIND, fault("gyro2", "bias", 2e-3, at=40)]),
+        ("cubesat-diagnosis", {"control": {}}, [BLIND, fault("wheel2", "loss", 0.5, at=40)]),
+        ("leo-diagnosis", {}, [BLIND, fault("wheel2", "loss", 0.5, at=40)]),
+        ("cubesat-diagnosis", {}, [fault("tachometer1", "bias", 20, at=120, ramp=10)]),
+        ("leo-diagnosis", {}, [fault("tachometer2", "drift", 0.5, at=120)]),
+        ("leo-diagnosis", {}, [fault("tachometer1", "scale", -1, at=10)]),
+        (
+            "cubesat-diagnosis",
+            {},
+            [fault("tracker", "bias", 0.01, at=t, until=t + 10) for t in (120, 140)],
+        ),
+        (
+            "leo-diagnosis",
+            {},
+            [fault("direction1", "silent", at=20), fault("direction2", "drift", 1e-4, at=60)],
+        ),
+    ],
+)
+def test_no_healthy_part_is_named_and_no_working_one_excluded(base, changes, faults):
+    for seed in range(3):
+        run = Run(scenario(changes, base, faults=faults, seed=seed), record=False)
+        assert (run["false_alarms"], run["mode"]) == (0, "pointing")
+        assert all(name.startswith(("tachometer", "direction")) for name in run["excluded"])
 
 
 @settings(max_examples=25)

@@ -156,6 +156,46 @@ CHANGES |= IN_SURROUNDINGS | {
     "guidance.1.axis": [0, 1, 0],
     "executive.attitude_doubt": 1e-6,
 }
+MARS = {"duration": 40, "initial.position": [-3, 0.2, 0], "faults.1.at": 1}
+MARS |= {
+    "base": "mars-rendezvous",
+    "diagnosis.check_period": 4,
+    "requirements.lateral_offset": 0.01,
+}
+MARS_CHANGES = {
+    "body.mass": 1500,
+    "initial.position": [-3, 0.1, 0],
+    "initial.velocity": [0.09, 0, 0],
+    **{f"{table}.centre_of_mass": [0.01, 0, 0] for table in ("body", "model")},
+    **{f"thrusters.{key}": 0.03 for key in ("delay", "rise_time", "minimum_pulse", "valve_time")},
+    "thrusters.positions.1": [0, 1.01, 0],
+    "thrusters.exhausts.1": [-0.87, 0, 0.5],
+    "thrusters.thrust": 20,
+    "thrusters.specific_impulse": 200,
+    "thrusters.thrust_scale": 0.99,
+    "approach.speed": 0.12,
+    "approach.direction": [1, 0.1, 0],
+    "approach.corridor": 1e-4,
+    **{
+        f"sensors.lidar.{key}": value
+        for key, value in {"rate": 5, "noise": 0.02, "bias": 0.1}.items()
+    },
+    "open_loop.1.thruster_duty": 0.5,
+    "model.mass": 1500,
+    "model.mass_error": 0.2,
+    "model.centre_of_mass_error": 0.1,
+    "control.position_bandwidth": 0.1,
+    "diagnosis.check_firing": False,
+    "diagnosis.check_period": 9,
+    "diagnosis.check_pulse": 0.05,
+    "diagnosis.rate_bound": 0.01,
+    "diagnosis.likelihood_threshold": 300,
+    **{
+        f"requirements.{name}": 7 for name in ("lateral_offset", "lateral_speed", "corridor_excess")
+    },
+    **{f"requirements.{name}_error": 7 for name in ("closing_speed", "rate")},
+}
+CHANGES |= MARS_CHANGES
 CONTEXTS = {
     **dict.fromkeys(IN_SURROUNDINGS, SURROUNDED),
     "guidance.1.axis": {"guidance": [{"mode": "sun"}]},
@@ -176,6 +216,9 @@ ELSEWHERE = {"format", "description", "link.baud", "link.peer_timeout"}
 
 
 def base_for(key):
+    if key in MARS_CHANGES:
+        plant_only = {"approach": None, "requirements": {}, "open_loop": [{}]}
+        return MARS | (plant_only if "open_loop" in key else {})
     return BASE | CONTEXTS.get(key, CONTEXTS.get(key.partition(".")[0], {}))
 
 

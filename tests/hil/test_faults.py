@@ -10,9 +10,10 @@ from tests.hil.test_plant import open_loop
 from tests.support import Loop, fault, fly, scenario
 
 BASES = {"gimbal": "cmg-faults", "rotor": "cmg-faults", "direction": "leo-diagnosis"}
+BASES |= {"thruster": "mars-rendezvous", "lidar": "mars-rendezvous"}
 EVERY_FAULT = [
     (
-        target + "1" * (target not in ("tracker", "link")),
+        target + "1" * (target not in ("tracker", "lidar", "link")),
         kind,
         None if word.unit is None else 0.04,
     )
@@ -24,11 +25,11 @@ EVERY_FAULT = [
 @pytest.mark.parametrize(("target", "kind", "value"), EVERY_FAULT)
 def test_every_advertised_fault_has_an_effect_and_can_be_cleared(target, kind, value):
     """Injection commands elsewhere were acknowledged and then did nothing, or would not clear."""
-    base = BASES.get(target[:-1], "wheel-failure")
-    healthy, faulty = (
-        Loop(scenario(base=base, faults=[], diagnosis={"accommodate": target[:-1] != "direction"}))
-        for _ in range(2)
-    )
+    base = BASES.get(target.rstrip("1"), "wheel-failure")
+    # A twin would hide a direction sensor's fault, and an idle thruster its own.
+    diagnosis = {"leo-diagnosis": {"accommodate": False}, "mars-rendezvous": {"check_period": 0.4}}
+    flown = scenario(base=base, faults=[], diagnosis=diagnosis.get(base, {}))
+    healthy, faulty = Loop(flown), Loop(flown)
     faults = faulty.bench.faults
     add_fault(faults, Injection(target, kind, value), 0.02, 20)
     for _ in range(80):

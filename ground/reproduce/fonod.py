@@ -1,0 +1,123 @@
+"""Fonod et al. (2014): capture after a thruster's fault, with and without diagnosis."""
+
+import itertools
+from collections.abc import Iterator
+from statistics import median
+from typing import Any
+
+import numpy as np
+
+from fsw.allocation.thrusters import ThrusterAllocator, allocate_thrust, pose
+from fsw.diagnosis.health import Health
+from fsw.executive.table import Table
+from fsw.parts import FIRST_THRUSTER
+from fsw.records import build, new
+from ground.campaign.campaign import Crew, measure
+from ground.design.table import design_table
+from ground.reproduce.rows import percent, row
+from ground.scenario.loading import load_scenario
+
+Cases = list[dict[str, Any]]
+
+_PAPER = ['diagnosis.methods=["unknown-input-bank"]', "allocation.method=fixed-point"]
+_IDLE = "diagnosis.check_firing=false"
+_CONTINUOUS = ["diagnosis.check_period=0.8", "diagnosis.check_pulse=0.008"]  # 1% duty
+_DEMANDS = 50
+
+
+def _allocation(seed: int) -> Iterator[dict[str, Any]]:
+    designed = design_table(load_scenario("mars-rendezvous"))
+    table, health, allocator = (
+        build(Table, designed["parameters"]),
+        new(Health),
+        new(ThrusterAllocator),
+    )
+    health.thruster_effectiveness[:] = 1.0
+    pose(table.model, table.thrusters, health, allocator)
+    demands = np.random.default_rng(seed).normal(size=(_DEMANDS, 6))
+    demands /= np.linalg.norm(demands, axis=1, keepdims=True)
+    for name, exactly in (("exact solver", True), ("200 fixed-point steps", False)):
+        worst = 0.0
+        for lost, demand in itertools.product(range(table.model.thruster_count), demands.tolist()):
+            wrench: Any = tuple(demand[:3]), tuple(demand[3:])
+            shut = 1 << FIRST_THRUSTER + lost
+            left = allocate_thrust(
+                table.model, table.thrusters, health, allocator, shut, wrench, exactly
+            )
+            worst = max(worst, float(np.linalg.norm(left)))
+        yield row(f"After any loss, {name}: worst error, %", 100 * worst, at_most=0.2)
+    yield row("Lipschitz constant, 1/s", designed["design"]["thrusters"]["lipschitz_per_s"], 0.2)
+
+
+def _share(cases: Cases, test: Any) -> float | None:
+    return percent(sum(map(bool, map(test, cases))), len(cases)) if cases else None
+
+
+def _rows(name: str, cases: Cases, goals: bool) -> Iterator[dict[str, Any]]:
+    def goal(value: float) -> float | None:
+        return value if goals else None
+
+    captured = _share(cases, lambda case: case["passed"])
+    published = None if name == "Diagnosis off" else "97.9 attitude, 96.2 rate"
+    yield row(f"{name}: every capture limit met, %", captured, published, at_least=goal(99.5))
+    close = _share(
+        cases, lambda case: case["lateral_offset_m"] is not None and case["lateral_offset_m"] < 0.05
+    )
+    yield row(f"{name}: lateral offset under 0.05 m, %", close, at_least=goal(99))
+    large = [case for case in cases if case["fault_value"] >= 0.3]
+    times_s = [case["isolation_time_s"] for case in large if case["isolation"] == "right"]
+    if published:
+        isolated = percent(len(times_s), len(large)) if large else None
+        yield row(f"{name}: losses from 30% isolated, %", isolated, at_least=goal(99))
+        yield row(
+            f"{name}: their median time, s", median(times_s) if times_s else None, at_most=goal(35)
+        )
+        yield row(
+            f"{name}: wrong isolations, %",
+            _share(cases, lambda case: case["false_alarm"]),
+            at_most=goal(0.5),
+        )
+
+
+def reproduce(seed: int, runs: int | None, crew: Crew) -> Iterator[dict[str, Any]]:
+    def fly(label: str, *settings: str) -> Cases:
+        crew.notify(label)
+        cases: Cases = []
+        # A false alarm is counted by itself, and is not one of the capture limits.
+        scenario = load_scenario(
+            "mars-rendezvous", [*settings, "requirements.false_alarms=99"], seed
+        )
+        measure(scenario, runs or 1000, crew, cases)
+        return cases
+
+    yield from _allocation(seed)
+    for name, settings in (
+        ("Default", []),
+        ("Diagnosis off", ["diagnosis.methods=[]"]),
+        ("Paper, its threshold", [*_PAPER, _IDLE, "diagnosis.likelihood_threshold=300"]),
+        ("Paper, 1% firing", [*_PAPER, *_CONTINUOUS]),
+    ):
+        yield from _rows(name, fly(name, *settings), goals=name == "Default")
+    leaks = fly("Stuck open", "faults.1={target='thruster1', kind='open'}")
+    yield row(
+        "Stuck open: isolated, %",
+        _share(leaks, lambda case: case["isolation"] == "right"),
+        at_least=99,
+    )
+    yield row(
+        "Stuck open: every capture limit met, %",
+        _share(leaks, lambda case: case["passed"]),
+        at_least=99,
+    )
+    healthy, idle, continuous = (
+        fly("Healthy", "faults=[]", *more) for more in ([], [_IDLE], _CONTINUOUS)
+    )
+    yield row("Healthy: false alarms", sum(case["false_alarm"] for case in healthy), at_most=0)
+    for name, cases, most in (
+        ("Check firing", healthy, 2),
+        ("Continuous 1% firing", continuous, None),
+    ):
+        factors = [
+            case["fuel_kg"] / plain["fuel_kg"] for case, plain in zip(cases, idle, strict=True)
+        ]
+        yield row(f"{name}: fuel factor, worst", max(factors), at_most=most)
