@@ -61,6 +61,9 @@ class Event(IntEnum):
     UNCONTROLLABLE = 40
     APPROACH_ABORTED = 41
     TARGET_REACHED = 42
+    PART_EXCLUDED = 43
+    PART_RESTORED = 44
+    USER_ISOLATED = 45
 
 
 class Meaning(NamedTuple):
@@ -116,8 +119,15 @@ MEANINGS = {
     Event.UNCONTROLLABLE: Meaning(
         "fault", "the thrusters that are left cannot give every force and torque"
     ),
-    Event.APPROACH_ABORTED: Meaning("fault", "the approach is aborted, {0:.3g} m from the target"),
-    Event.TARGET_REACHED: Meaning("info", "the craft reached the target, {0:.3g} m off its centre"),
+    Event.APPROACH_ABORTED: Meaning("fault", "the approach is aborted"),
+    Event.TARGET_REACHED: Meaning(
+        "info", "the craft crossed the target's plane, {0:.3g} m off centre"
+    ),
+    Event.PART_EXCLUDED: Meaning("warning", "{part} excluded by command"),
+    Event.PART_RESTORED: Meaning("info", "{part} restored by command"),
+    Event.USER_ISOLATED: Meaning(
+        "fault", "{part} isolated and excluded by the scenario's own detector"
+    ),
     Event.GIMBALS_SINGULAR: Meaning(
         "warning", "the gimbals are singular: next to no torque about ({0:.3f}, {1:.3f}, {2:.3f})"
     ),

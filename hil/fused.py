@@ -2,6 +2,7 @@
 
 from fsw.events import LOG_CAPACITY
 from fsw.executive import tick as flight_side
+from fsw.executive.inputs import CAPACITY
 from fsw.executive.state import Flight
 from fsw.executive.telemetry import FlightRow, SensorRow, write_flight_rows
 from fsw.kernel import kernel
@@ -42,6 +43,8 @@ def run_fused(
             write_flight_rows(flight, bench.link.sensors, flight_rows[rows], readings[rows])
             rows += 1
         step(bench, flight.commands)
+        if flight.inputs.filled == CAPACITY:
+            break
         if rows == len(truth) or flight.log.written + bench.log.written > full_at:
             break
     return rows, rows

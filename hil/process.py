@@ -15,11 +15,14 @@ from typing import Any
 
 from fsw.executive.scheduler import catch_up_s
 from fsw.executive.service import Orders, Service
+from fsw.guidance.commanded import steer_plan
+from fsw.guidance.reference import Plan
 from fsw.kernel import kernel, ready
 from fsw.link.frames import ActuatorFrame, SensorFrame
 from fsw.link.ground_port import Handler, RefusedError
 from fsw.link.messages import Kind, Message, RecordCodec, bytes_per_tick
 from fsw.link.transports import LinkError
+from fsw.parts import PART_NAMES
 from fsw.records import block, new
 from hil.bench import Bench, fill_slots, new_bench, outcome, start, step
 from hil.drivers.interface import DriverError
@@ -28,7 +31,7 @@ from hil.rig.coupling import Coupling
 from hil.rig.rig import Rig
 from hil.rig.wheel import Setup, refuse_on_real_wheel
 from hil.telemetry import BENCH_CHANNELS, BenchRow, TruthRow, is_recorded, write_bench_rows
-from hil.vocabulary import FaultError, Injection, check
+from hil.vocabulary import FaultError, FaultKind, Injection, check
 
 _SENSORS, _ACTUATORS, _IDLE = int(Kind.SENSORS), int(Kind.ACTUATORS), int(Kind.IDLE)
 _POLL_S = 0.05
@@ -75,6 +78,7 @@ class BenchProcess:
         sensors, commands = new(SensorFrame), new(ActuatorFrame)
         sensors.sample_tick = commands.command_tick = -1
         handlers: dict[int, Handler] = {Kind.INJECT: self._inject, Kind.CLEAR: self._clear}
+        handlers |= {Kind.COMMAND: self._follow_slew, Kind.STEP: self._allow}
         try:
             rig = self._rig = Rig([Setup(**fields) for fields in orders["real_wheels"]])
         except DriverError as error:
@@ -91,6 +95,9 @@ class BenchProcess:
         self._tick = self._command_tick = -1
         self._delivered = self._ended = self._flight_left = False
         self._heard_s = 0.0
+        self._until = 0 if orders["stepped"] else self._last_tick
+        self._service.status = self._status
+        steer_plan(new(Plan), 0.0, {})
         arguments: Any = block(bench), block(commands), block(sensors)
         arguments += (orders["record_every"], *self._downlink.blocks)
         # Compiling is over before the first deadline.
@@ -125,7 +132,7 @@ class BenchProcess:
             raise LinkError("; ".join(causes))
 
     def _inject(self, message: Message) -> int:
-        fault, terms = Injection(*message.fields), self._service.terms
+        fault, terms = Injection(*message.fields[:-1]), self._service.terms
         try:
             check(fault, self._service.counts, terms.period_s)
             refuse_on_real_wheel(fault, [wheel.setup.number for wheel in self._rig.wheels])
@@ -137,12 +144,39 @@ class BenchProcess:
             raise RefusedError(str(error)) from error
 
     def _clear(self, message: Message) -> int:
-        target, kind = message.fields
+        target, kind, _ = message.fields
         try:
             clear_faults(self._bench.faults, target, kind, self._tick + 1)
         except FaultError as error:
             raise RefusedError(str(error)) from error
         return self._tick + 1
+
+    def _follow_slew(self, message: Message) -> int:
+        name, arguments, _ = message.fields
+        time_s = arguments.get("at")
+        if name not in ("slew", "hold") or type(time_s) is not float or not 0 <= time_s < 1e12:
+            raise RefusedError("the bench only follows a slew or a hold that the flight side took")
+        steer_plan(self._bench.score.plan, time_s, arguments)
+        return self._tick + 1
+
+    def _allow(self, message: Message) -> int:
+        self._until = message.fields[0]
+        return max(self._tick, 0)
+
+    def _pause(self) -> None:
+        self._service.flush()
+        self._service.send_status(to_owner=True)
+        while self._tick >= self._until and self._running():
+            self._service.ground.poll(_POLL_S)
+        self._heard_s = time.monotonic()
+
+    def _status(self) -> tuple[int, dict[str, Any]]:
+        faults = self._bench.faults
+        active = (fault for fault in faults.schedule[: faults.count] if fault.active)
+        kinds = [
+            {"target": PART_NAMES[f.part], "kind": FaultKind(f.kind).name.lower()} for f in active
+        ]
+        return self._tick, {"faults": kinds}
 
     def _running(self) -> bool:
         latched = self._coupling is not None and self._rig.trouble
@@ -170,7 +204,7 @@ class BenchProcess:
         if coupling is not None:
             coupling.take_readings(self._tick + 1)
         self._delivered, damaged, recorded, self._ended = self._step(downlink.filled)
-        self._tick += 1
+        self._tick = self._service.ground.tick = self._tick + 1
         if coupling is not None:
             coupling.give_commands()
         if damaged:
@@ -239,7 +273,10 @@ class BenchProcess:
                 self._service.ground.poll()
                 wait_s = max(min(2 * wait_s, _SLOWEST_RESEND_S), first_wait_s)
             elif self._command_tick == self._tick:
-                self._advance()
+                if self._tick >= self._until:
+                    self._pause()
+                if self._running():
+                    self._advance()
                 wait_s = first_wait_s
 
     def _follow_clock(self) -> None:

@@ -3,6 +3,7 @@
 from typing import Annotated
 
 from fsw.channels import axes, gyros
+from fsw.guidance.reference import reference
 from fsw.kernel import kernel
 from fsw.maths.quaternions import quaternion, store_quaternion
 from fsw.maths.vectors import norm, store, vector
@@ -35,6 +36,9 @@ class BenchRow(Record):
 
     time_s: Annotated[float, Note("s", "time since the start")]
     error_rad: Annotated[float, Note("rad", "angle between the true and the planned attitude")]
+    target: Annotated[
+        Stored4, Note("", "planned attitude", "target_qw target_qx target_qy target_qz")
+    ]
     torque: Annotated[PerWheel, Note("N m", "motor torque", "wheel{}_torque_nm")]
     effectiveness: Annotated[
         PerWheel, Note("", "share of its command that the motor gives", "wheel{}_effectiveness")
@@ -76,6 +80,7 @@ def write_bench_rows(bench: Bench, truth: TruthRow, row: BenchRow) -> None:
     truth.time_s = row.time_s = bench.tick * bench.period_s
     store_quaternion(truth.attitude, quaternion(body.attitude))
     store(truth.rate, vector(body.rate_body_rad_s))
+    store_quaternion(row.target, reference(bench.score.plan, row.time_s)[0])
     row.error_rad = error_angle_rad(bench.score.error)
     attitude = quaternion(body.attitude)
     store(row.outside, external_torque(body.environment, body.inertia_kg_m2, attitude, row.time_s))

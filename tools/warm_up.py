@@ -2,7 +2,7 @@
 
 import itertools
 
-from ground.running.linked import Wiring
+from ground.running.launching import Wiring
 from ground.running.run import run_scenario
 from ground.scenario.loading import load_scenario
 

@@ -6,16 +6,20 @@ from fsw.diagnosis.health import Health, flagged, suspect
 from fsw.diagnosis.thruster_monitor import (
     NONE,
     OPEN,
+    PUSH,
     WEAK,
     Hypothesis,
     ThrusterMonitor,
     ThrusterMonitorSettings,
     likelihood,
     size_of,
+    start_afresh,
     step_likelihood,
 )
+from fsw.diagnosis.valve_probe import follow_probe, learned_push, share_of, start_probe, turning_of
 from fsw.events import EventLog
 from fsw.kernel import kernel
+from fsw.maths.vectors import norm, vector
 from fsw.model import Model
 from fsw.parts import FIRST_THRUSTER
 from fsw.records import MAX_THRUSTERS
@@ -24,6 +28,8 @@ from fsw.records import MAX_THRUSTERS
 _LEAD, _LEAD_SHARE = 9.0, 0.05
 _LEAST_FIT = 0.6
 _LEAST_LEAK = 0.02
+# A weak thruster must look so twice in this time, since one step of the gyro can pass for it.
+_ACCUSED_S = 120.0
 
 
 @kernel
@@ -32,6 +38,31 @@ def _strength(settings: ThrusterMonitorSettings, hypothesis: Hypothesis, kind: i
     least = settings.least_loss if kind == WEAK else _LEAST_LEAK
     excess = (min(size_of(hypothesis), 1.5) - least) * math.sqrt(hypothesis.information)
     return max(excess, 0.0) / settings.sigmas
+
+
+@kernel
+def _probe_slow_leak(
+    model: Model,
+    settings: ThrusterMonitorSettings,
+    monitor: ThrusterMonitor,
+    health: Health,
+    time_s: float,
+) -> None:
+    """The filter learns a slow leak as an outside torque, until it is too large for one."""
+    push, doubt = learned_push(monitor), 0.0
+    for axis in range(3):
+        doubt += monitor.axes[axis].covariance[PUSH, PUSH]
+    size = norm(push)
+    if size < settings.sigmas * (math.sqrt(doubt) + norm(vector(settings.push_sigma_rad_s2))):
+        return
+    for index in range(model.thruster_count):
+        turning = turning_of(model, index)
+        leak = share_of(push, turning)
+        is_open = not flagged(health.excluded, FIRST_THRUSTER + index)
+        fits = leak > 0.25 * _LEAST_LEAK and leak * norm(turning) > 0.98 * size
+        if fits and is_open and time_s > monitor.probe.cleared_until_s[index]:
+            start_probe(model, monitor, index, leak, time_s)
+            return
 
 
 @kernel
@@ -53,16 +84,25 @@ def judge_thrusters(
             monitor.ratios[index] = max(
                 monitor.ratios[index], _strength(settings, hypothesis, kind)
             )
-            if likelihood(hypothesis) > best_odds:
+            cleared = kind == OPEN and time_s < monitor.probe.cleared_until_s[index]
+            if likelihood(hypothesis) > best_odds and not cleared:
                 best, best_kind, best_odds = index, kind, likelihood(hypothesis)
+    if monitor.probe.number > 0:
+        leaking = follow_probe(model, monitor, time_s)
+        monitor.started &= leaking == NONE
+        return leaking, OPEN, min(monitor.probe.leak, 1.0)
     leader = monitor.hypotheses[best_kind * MAX_THRUSTERS + max(best, 0)]
     fits = best_odds > _LEAST_FIT * leader.surprise
     fits &= best_kind == WEAK or best_odds > 1.01 * step_likelihood(monitor) + _LEAD
     # One that is already named may still be acting, while its valve travels.
     is_known = best == NONE or flagged(health.excluded, FIRST_THRUSTER + best)
     if is_known or _strength(settings, leader, best_kind) < 1.0 or not fits:
-        if time_s > monitor.probe_ends_s:
-            monitor.probed = 0
+        if may_probe and monitor.started and monitor.outliers == 0:
+            _probe_slow_leak(model, settings, monitor, health, time_s)
+        return NONE, WEAK, 0.0
+    if best_kind == OPEN and may_probe:
+        learned = max(share_of(learned_push(monitor), turning_of(model, best)), 0.0)
+        start_probe(model, monitor, best, min(size_of(leader) + learned, 1.0), time_s)
         return NONE, WEAK, 0.0
     rivals = 0
     for entry in range(2 * MAX_THRUSTERS):
@@ -70,13 +110,12 @@ def judge_thrusters(
         close = likelihood(monitor.hypotheses[entry]) > (1.0 - _LEAD_SHARE) * best_odds - _LEAD
         if close and index != best:
             rivals |= 1 << FIRST_THRUSTER + index
-    if rivals == 0:
-        monitor.probed, monitor.started = 0, False
+    if rivals == 0 and best_kind == WEAK and time_s >= monitor.accused_until_s[best]:
+        monitor.accused_until_s[best] = time_s + _ACCUSED_S
+        start_afresh(monitor)
+    elif rivals == 0:
+        monitor.started, monitor.accused_until_s[best] = False, 0.0
         return best, best_kind, min(size_of(leader), 1.0)
-    if best_kind == OPEN and may_probe and time_s > monitor.probe_ends_s:
-        # Stuck open, thrusters with one torque look alike until a valve is shut.
-        monitor.probed = best + 1
-        monitor.probe_ends_s = time_s + model.thrusters[best].valve_s + 2.5 * model.period_s
-    elif _strength(settings, leader, best_kind) > 3.0 and (best_kind == WEAK or not may_probe):
+    elif _strength(settings, leader, best_kind) > 3.0:
         suspect(health, log, rivals | 1 << FIRST_THRUSTER + best)
     return NONE, WEAK, 0.0

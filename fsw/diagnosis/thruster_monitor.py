@@ -10,6 +10,7 @@ import math
 from typing import Annotated
 
 from fsw.kernel import kernel
+from fsw.maths.jitter import Jitter, follow_jitter
 from fsw.maths.kalman import Filter, carry, forget, measure_first
 from fsw.maths.matrices import row_of
 from fsw.maths.vectors import Vec3, apply, dot, norm, vector
@@ -34,6 +35,7 @@ class ThrusterMonitorSettings(Record):
     least_loss: float  # what the stated errors in thrust and centre of mass could pass for
     centre_error_m: float
     push_sigma_rad_s2: Stored3
+    bias_walk_rad2_s3: float
 
 
 class Hypothesis(Record):
@@ -43,6 +45,18 @@ class Hypothesis(Record):
     matched: float
     information: float
     surprise: float  # the log likelihood that a perfect explanation would gain
+
+
+class Probe(Record):
+    """A valve is shut to see whether the torque stops."""
+
+    number: int  # of the thruster, from 1; or 0
+    leak: float  # as a share of its thrust
+    watch_from_s: float
+    length_s: float
+    watching: bool
+    mark_rad_s: Stored3
+    cleared_until_s: PerThruster
 
 
 class ThrusterMonitor(Record):
@@ -64,8 +78,13 @@ class ThrusterMonitor(Record):
     step_matched: Stored3
     step_information: Stored3
     ratios: PerThruster
-    probed: int  # the thruster, from 1, whose valve is shut to see whether the torque stops
-    probe_ends_s: float
+    jitters: Annotated[list[Jitter], 3]
+    gyro_rad_s: Stored3
+    noise_rad2_s2: Stored3
+    unsettled: bool  # the gyro has just grown noisier
+    unexplained_rad_s: Stored3  # a running sum of the changes that nothing commanded explains
+    probe: Probe
+    accused_until_s: PerThruster  # it has looked weak once
 
 
 @kernel
@@ -94,6 +113,17 @@ def _clear(hypothesis: Hypothesis) -> None:
     for axis in range(3):
         for state in range(3):
             hypothesis.traces[axis, state] = 0.0
+
+
+@kernel
+def start_afresh(monitor: ThrusterMonitor) -> None:
+    """Drop the evidence so far, and keep what has been learned of the craft."""
+    for entry in range(2 * MAX_THRUSTERS):
+        _clear(monitor.hypotheses[entry])
+    for axis in range(3):
+        variance = monitor.noise_rad2_s2[axis] + monitor.jitters[axis].excess
+        forget(monitor.axes[axis], RATE, monitor.gyro_rad_s[axis], math.sqrt(variance))
+    monitor.outliers = 0
 
 
 @kernel
@@ -138,6 +168,17 @@ def _filter_axis(
         lag = tracks.units[index].lag
         # A delay is not quite a lag, and neither is known exactly.
         noise += (0.5 * per_second * (lag_doubt(lag) + 0.3 * lag.effort_held[0])) ** 2
+    variance += settings.bias_walk_rad2_s3 * elapsed_s
+    unexplained = gyro_rad_s[axis] - monitor.gyro_rad_s[axis] - change
+    stated = max(noise, monitor.noise_rad2_s2[axis]) + variance
+    # The mean that this is held against remembers earlier pulses, and so must it.
+    monitor.gyro_rad_s[axis], monitor.noise_rad2_s2[axis] = (
+        gyro_rad_s[axis],
+        0.9 * (stated - variance),
+    )
+    monitor.unexplained_rad_s[axis] += unexplained
+    monitor.unsettled |= follow_jitter(monitor.jitters[axis], unexplained, stated)
+    noise += monitor.jitters[axis].excess
     if not monitor.started:
         forget(estimator, RATE, gyro_rad_s[axis], math.sqrt(noise))
         forget(estimator, PUSH, 0.0, 10.0 * math.sqrt(push_variance))
@@ -189,6 +230,7 @@ def take_gyro(
     gyro_rad_s: Vec3,
 ) -> None:
     worst = surprise = 0.0
+    monitor.unsettled = False
     for axis in range(3):
         _filter_axis(model, settings, tracks, monitor, axis, gyro_rad_s)
         squared = monitor.innovation[axis] ** 2 * monitor.weight[axis] * monitor.started
@@ -217,7 +259,9 @@ def take_gyro(
                 _clear(hypothesis)
         monitor.fired_s[index] = monitor.idle_s[index] = 0.0
     # Whatever this is, no thruster explains it.
-    monitor.started = monitor.outliers < _LOST_AFTER or monitor.probed > 0
+    monitor.started = monitor.outliers < _LOST_AFTER or monitor.probe.number > 0
+    if monitor.unsettled:
+        monitor.started, monitor.probe.number = False, 0
     monitor.elapsed_s = monitor.impulse_ns = 0.0
     for axis in range(3):
         monitor.change_rad_s[axis] = 0.0

@@ -5,6 +5,7 @@ from typing import Any
 from fsw.executive import cmg_craft, diagnosing, papers, thruster_craft, wheel_craft
 from fsw.executive.state import Flight
 from fsw.executive.table import Table
+from fsw.executive.user_code import Code, user_slots
 from fsw.link.frames import SensorFrame
 from fsw.records import new
 from fsw.slots import address_of
@@ -12,6 +13,7 @@ from fsw.slots import address_of
 # Every module that a flight kernel can come from, for the digest that campaign workers compare.
 MODULES = (
     "fsw.executive.tick",
+    "fsw.executive.user_code",
     *(module.__name__ for module in (cmg_craft, diagnosing, papers, thruster_craft, wheel_craft)),
 )
 
@@ -42,7 +44,7 @@ def chosen_kernels(table: Table) -> dict[str, Any]:
     } | {slot: function for slot, (wanted, function) in optional.items() if wanted}
 
 
-def new_flight(table: Table) -> Flight:
+def new_flight(table: Table, code: Code | None = None) -> Flight:
     """Compiles whatever is not compiled yet."""
     flight = new(Flight)
     flight.table = table
@@ -53,4 +55,6 @@ def new_flight(table: Table) -> Flight:
     for slot, function in chosen_kernels(table).items():
         kinds = (Flight, SensorFrame) if slot == "follow" else (Flight,)
         setattr(flight.slots, slot, address_of(function, *kinds))
+    for slot, address in (user_slots(code) if code else {}).items():
+        setattr(flight.slots, slot, address)
     return flight

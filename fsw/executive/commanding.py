@@ -28,6 +28,7 @@ from fsw.maths.vectors import (
     vector,
 )
 from fsw.navigation.attitude import total_momentum
+from fsw.slots import call_slot
 
 # The attitude and rate relative to the reference, and the reference's acceleration, in body axes.
 Aim = tuple[Quaternion, Vec3, Vec3]
@@ -50,7 +51,8 @@ def take_aim(flight: Flight) -> Aim:
 
 @kernel
 def is_braking(flight: Flight) -> bool:
-    return flight.modes.mode == Mode.POINTING and flight.table.control.law == Law.BRAKING
+    is_ours = flight.table.control.law == Law.BRAKING and flight.slots.user_control == 0
+    return is_ours and flight.modes.mode == Mode.POINTING
 
 
 @kernel
@@ -64,6 +66,9 @@ def linear_demand(flight: Flight, aim: Aim) -> Vec3:
     rate = vector(flight.navigation.rate_body_rad_s)
     if flight.modes.mode != Mode.POINTING:
         return feedback_torque(settings, ZERO, rate)
+    if flight.slots.user_control:
+        call_slot(flight.slots.user_control, (flight,))
+        return vector(flight.user_torque_nm)
     torque = feedback_torque(settings, vector_part(error), rate_error)
     if settings.law != Law.TRACKING:
         return torque

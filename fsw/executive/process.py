@@ -5,21 +5,27 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from fsw.events import Mode
 from fsw.executive.assembly import new_flight
 from fsw.executive.exchange import Exchange, answer, flight_tick, receive
+from fsw.executive.inputs import InputReader
+from fsw.executive.operator import Operator
 from fsw.executive.scheduler import Histogram, Pacer
-from fsw.executive.service import Orders, Service
+from fsw.executive.service import Orders, Service, publish_rows
 from fsw.executive.table import Table
 from fsw.executive.telemetry import FLIGHT_CHANNELS
+from fsw.executive.user_code import Code
 from fsw.kernel import ready
 from fsw.link.compiled import describe_layout
 from fsw.link.frames import ActuatorFrame, SensorFrame
+from fsw.link.ground_port import Handler
 from fsw.link.messages import Kind, Message, RecordCodec
 from fsw.link.transports import LinkError
+from fsw.parts import names_in
 from fsw.records import block, build, new
 
 _SENSORS, _ACTUATORS, _IDLE = int(Kind.SENSORS), int(Kind.ACTUATORS), int(Kind.IDLE)
-_POLL_S = 0.05
+_POLL_S, _STEPPED_POLL_S = 0.05, 0.001
 # A frame that is this share of a period late is given up on, and the tick runs without it.
 _FRAME_WAIT = 0.25
 _MAX_FRAMES_PER_TICK = 256
@@ -28,13 +34,24 @@ _MAX_FRAMES_PER_TICK = 256
 class FlightProcess:
     def __init__(self, orders: Orders) -> None:
         table = build(Table, orders["parameters"])
-        flight, sensors, commands = new_flight(table), new(SensorFrame), new(ActuatorFrame)
+        code = Code(*orders["code"]) if orders["code"] else None
+        flight, sensors, commands = new_flight(table, code), new(SensorFrame), new(ActuatorFrame)
         sensors.sample_tick = -1
+        handlers: dict[int, Handler] = {Kind.COMMAND: self._command, Kind.STEP: self._catch_up}
         period_s = float(table.model.period_s)
-        self._service = Service(orders, period_s, flight.log, FLIGHT_CHANNELS, {}, is_bench=False)
+        self._service = Service(
+            orders, period_s, flight.log, FLIGHT_CHANNELS, handlers, is_bench=False
+        )
         counts = self._service.counts
         self._link, self._downlink = self._service.link, self._service.downlink
-        self._flight = flight
+        self._flight, self._operator = flight, Operator(flight, counts)
+        self._service.status = self._status
+        if orders["keeps_inputs"]:
+            inputs, ground = InputReader(flight.inputs, counts), self._service.ground
+            self._service.also_flush = lambda: publish_rows(
+                ground, "inputs", inputs.take(), to_watchers=False
+            )
+        self._poll_s = _STEPPED_POLL_S if orders["stepped"] else _POLL_S
         self._sensors = RecordCodec(sensors, counts)
         self._commands = RecordCodec(commands, counts)
         self._record_every = orders["record_every"]
@@ -48,8 +65,8 @@ class FlightProcess:
         exchange.frame_address = exchange.codec.frame.ctypes.data
         describe_layout(exchange.sensors, _SENSORS, self._sensors)
         describe_layout(exchange.commands, _ACTUATORS, self._commands)
-        # A stream can split and join frames, so only datagrams take the compiled path.
-        self._is_compiled = self._link.transport.datagrams
+        # A stream can split and join frames, so only unsigned datagrams take the compiled path.
+        self._is_compiled = self._link.transport.datagrams and self._link.sessions is None
 
         def bound(function: Callable[..., Any], *blocks: Any) -> Callable[[int, int], Any]:
             # Compiling is over before the first deadline.
@@ -62,6 +79,32 @@ class FlightProcess:
 
     def run(self) -> None:
         self._service.serve(self._loop, self._result)
+
+    def _command(self, message: Message) -> int:
+        name, arguments, _ = message.fields
+        tick = self._operator.apply(name, arguments)
+        self._service.ground.publish(
+            Kind.APPLIED, tick, int(self._flight.inputs.steps), name, arguments
+        )
+        return tick
+
+    def _catch_up(self, _: Message) -> int:
+        """So that the answer follows everything that has happened so far."""
+        self._service.flush()
+        return max(int(self._flight.tick), 0)
+
+    def _status(self) -> tuple[int, dict[str, Any]]:
+        flight, commands = self._flight, self._flight.commands
+        words = {name: getattr(commands, name) for name in ("isolated", "excluded", "suspected")}
+        return int(flight.tick), {
+            "mode": Mode(flight.modes.mode).name.lower(),
+            **{
+                name: names_in(int(word))
+                for name, word in (words | {"stale": flight.health.stale}).items()
+            },
+            "accommodate": bool(flight.table.accommodate),
+            "timing": self._result()["timing"],
+        }
 
     def _result(self) -> dict[str, Any]:
         pacer = self._pacer
@@ -97,7 +140,8 @@ class FlightProcess:
                     terms.require(message.fields, "flight side", "bench")
                     return message.tick
             if time.monotonic() > give_up_s:
-                raise LinkError(f"no bench answered on {self._link.transport.name} in {wait_s:g} s")
+                silence = f"no bench answered on {self._link.transport.name} in {wait_s:g} s"
+                raise LinkError(f"{silence}; both need the same --key-file, or none")
             self._service.ground.poll()
         return 0
 
@@ -149,7 +193,7 @@ class FlightProcess:
         tick, heard_ns = -1, time.monotonic_ns()
         patience_ns = 1e9 * self._service.orders["peer_timeout_s"]
         while self._running():
-            self._link.wait(_POLL_S)
+            self._link.wait(self._poll_s)
             started_ns = time.monotonic_ns()
             message = None if self._takes_quickly(tick + 1) else self._link.receive(0.0)
             if message is not None:

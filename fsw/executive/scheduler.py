@@ -1,5 +1,7 @@
 """Fixed-rate pacing on absolute deadlines, rate groups, and timing statistics."""
 
+import bisect
+import itertools
 import math
 import os
 import time
@@ -29,12 +31,9 @@ class Histogram:
         self._counts[min(int(self._BINS_PER_E * math.log(duration_ns + 1)), 1499)] += 1
 
     def percentile_us(self, percent: float) -> float | None:
-        remaining = sum(self._counts) * percent / 100
-        for index, count in enumerate(self._counts):
-            remaining -= count
-            if count and remaining <= 0:
-                return round(math.expm1((index + 0.5) / self._BINS_PER_E) / 1e3, 3)
-        return None
+        running = list(itertools.accumulate(self._counts))
+        index = bisect.bisect_left(running, max(running[-1] * percent / 100, 1))
+        return round(math.expm1((index + 0.5) / self._BINS_PER_E) / 1e3, 3) if running[-1] else None
 
 
 class Pacer:

@@ -16,6 +16,7 @@ from fsw.link.endpoint import Endpoint, Terms
 from fsw.link.framing import MAX_FRAME_BYTES
 from fsw.link.ground_port import GroundPort, Handler
 from fsw.link.messages import Kind
+from fsw.link.signing import Sessions
 from fsw.link.transports import LinkError, open_transport
 from fsw.parts import Counts
 from fsw.records import Record, new_array
@@ -38,17 +39,33 @@ class Orders(TypedDict):
     peer_wait_s: float
     peer_timeout_s: float
     record_every: int  # ticks; 0 for no telemetry rows
+    recorded: bool  # otherwise rows are only for watchers
+    keeps_inputs: bool
+    stepped: bool  # the bench waits for the ground's leave to go on
+    ground_key: str  # in hexadecimal, as is the next
+    link_key: str | None
+    code: list[Any] | None
+
+
+def publish_rows(ground: GroundPort, channel: str, rows: Any, **audience: bool) -> None:
+    most = _BYTES_PER_MESSAGE // (8 * rows.shape[1])
+    for first in range(0, len(rows), most):
+        ground.publish(Kind.ROWS, 0, channel, rows[first : first + most].tobytes(), **audience)
 
 
 class Downlink:
     """Blocks of rows that kernels fill, and that go to the ground when full or due."""
 
     def __init__(
-        self, channels: Mapping[str, type[Record]], counts: Counts, ground: GroundPort
+        self,
+        channels: Mapping[str, type[Record]],
+        counts: Counts,
+        ground: GroundPort,
+        recorded: bool,
     ) -> None:
         self.blocks = tuple(new_array(row, _ROWS_PER_MESSAGE) for row in channels.values())
         self.filled = 0
-        self._ground = ground
+        self._ground, self._recorded = ground, recorded
         self._channels = [
             (name, as_floats(rows), [column.position for column in columns(row, counts)])
             for (name, row), rows in zip(channels.items(), self.blocks, strict=True)
@@ -60,11 +77,10 @@ class Downlink:
             self.flush()
 
     def flush(self) -> None:
-        for name, matrix, positions in self._channels if self.filled else ():
+        wanted = self.filled and (self._recorded or self._ground.watchers)
+        for name, matrix, positions in self._channels if wanted else ():
             rows = matrix[: self.filled, positions].astype("<f8", copy=False)
-            most = _BYTES_PER_MESSAGE // (8 * len(positions))
-            for first in range(0, self.filled, most):
-                self._ground.publish(Kind.ROWS, 0, name, rows[first : first + most].tobytes())
+            publish_rows(self._ground, name, rows, to_owner=self._recorded)
         self.filled = 0
 
 
@@ -83,11 +99,13 @@ class Service:
     ) -> None:
         self.orders, self.counts = orders, Counts(*orders["counts"])
         terms = self.terms = Terms(period_s, orders["realtime"], self.counts.hardware)
-        self.link = Endpoint(
-            open_transport(orders["link"], orders["port"], orders["baud"], is_bench)
-        )
-        self.ground = GroundPort(handlers, may_block=not terms.realtime)
-        self.downlink = Downlink(channels, self.counts, self.ground)
+        transport = open_transport(orders["link"], orders["port"], orders["baud"], is_bench)
+        key = orders["link_key"]
+        self.link = Endpoint(transport, Sessions(bytes.fromhex(key), is_bench) if key else None)
+        self.status: Callable[[], tuple[int, dict[str, Any]]] = lambda: (0, {})
+        self.also_flush: Callable[[], None] = lambda: None
+        self.ground = GroundPort(handlers, not terms.realtime, bytes.fromhex(orders["ground_key"]))
+        self.downlink = Downlink(channels, self.counts, self.ground, orders["recorded"])
         self._events = LogReader(log)
         self._priority = 40 if is_bench else 50
         # Announced before compiling, so that the other process can compile meanwhile.
@@ -103,6 +121,8 @@ class Service:
 
         self.rate_groups = RateGroups(
             RateGroup(ticks(0.1), self.downlink.flush),
+            RateGroup(min(ticks(0.1), _ROWS_PER_MESSAGE), lambda: self.also_flush()),
+            RateGroup(ticks(0.25), self._tell_watchers),
             RateGroup(ticks(0.02), self._send_events),
             RateGroup(ticks(0.02), self.ground.poll),
         )
@@ -110,6 +130,26 @@ class Service:
     def _send_events(self) -> None:
         for tick, *fields in self._events.take():
             self.ground.publish(Kind.EVENT, tick, *fields)
+
+    def _counters(self) -> dict[str, Any]:
+        return {
+            "link": asdict(self.link.counters),
+            "commands": asdict(self.ground.commands),
+            "telemetry_dropped": self.ground.dropped,
+        }
+
+    def send_status(self, to_owner: bool = False) -> None:
+        tick, status = self.status()
+        self.ground.publish(Kind.STATUS, max(tick, 0), status | self._counters(), to_owner=to_owner)
+
+    def _tell_watchers(self) -> None:
+        if self.ground.watchers:
+            self.send_status()
+
+    def flush(self) -> None:
+        self.downlink.flush()
+        self.also_flush()
+        self._send_events()
 
     def serve(self, loop: Callable[[], None], result: Callable[[], dict[str, Any]]) -> None:
         """Wait for the ground's START, run the loop, and report."""
@@ -128,15 +168,10 @@ class Service:
             error = str(failure)
         finally:
             release_processor()
-        self.downlink.flush()
-        self._send_events()
-        common: dict[str, Any] = {
-            "error": error,
-            "link": asdict(self.link.counters),
-            "scheduling": scheduling,
-        }
-        common |= {"telemetry_dropped": self.ground.dropped}
-        self.ground.publish(Kind.RESULT, 0, result() | common)
+        self.flush()
+        self._tell_watchers()
+        last_word = result() | self._counters() | {"error": error, "scheduling": scheduling}
+        self.ground.publish(Kind.RESULT, 0, last_word, to_watchers=False)
         self.ground.close()
         self.link.transport.close()
 

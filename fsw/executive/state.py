@@ -18,6 +18,7 @@ from fsw.diagnosis.unknown_input import UnknownInput
 from fsw.diagnosis.wheel_monitor import Monitor
 from fsw.diagnosis.wheel_sliding_mode import WheelObserver
 from fsw.events import EventLog
+from fsw.executive.inputs import Inputs
 from fsw.executive.modes import Modes
 from fsw.executive.table import Table
 from fsw.kernel import kernel
@@ -28,6 +29,7 @@ from fsw.navigation.position import Position
 from fsw.navigation.readings import Fix, Readings
 from fsw.navigation.thrusters import ThrusterTracks
 from fsw.navigation.wheels import WheelTracks
+from fsw.plugin import View
 from fsw.records import Record, Stored3
 
 
@@ -40,9 +42,11 @@ class Slots(Record):
     check_sensors: int  # this and the next two are called by `diagnose`
     geometric: int
     bank: int
-    observe: int  # after navigation
+    user_detect: int  # after navigation
+    observe: int
     review: int  # what the actuators can still do, whenever their health changes
     command: int
+    user_control: int  # called by `command`
 
 
 class Chase(Record):
@@ -102,7 +106,10 @@ class Flight(Record):
     geometric: Geometric
     bank: Bank
     chase: Chase
+    user_view: View
+    user_torque_nm: Stored3
     log: EventLog
+    inputs: Inputs
 
 
 @kernel

@@ -1,5 +1,7 @@
 """The parameter table: with the sensor frames, all that the flight side ever knows."""
 
+from typing import Annotated
+
 from fsw.allocation.thrusters import ThrusterSettings
 from fsw.control.dumping import DumpSettings
 from fsw.control.feedback import ControlSettings
@@ -19,7 +21,8 @@ from fsw.guidance.reference import Plan
 from fsw.model import Model
 from fsw.navigation.attitude import NavigationSettings
 from fsw.navigation.position import PositionSettings
-from fsw.records import Record
+from fsw.plugin import MAX_PARAMETERS
+from fsw.records import Floats, Record
 
 
 class Table(Record):
@@ -48,3 +51,5 @@ class Table(Record):
     thrusters: ThrusterSettings
     thruster_monitor: ThrusterMonitorSettings
     unknown_input: UnknownInputSettings
+    code: int  # a digest of the user's code that it is for; zero for none
+    user_parameters: Annotated[Floats, MAX_PARAMETERS]

@@ -206,7 +206,7 @@ def review_thrusters(flight: Flight) -> None:
 
 @kernel
 def _shut(flight: Flight) -> int:
-    probed = flight.chase.monitor.probed
+    probed = flight.chase.monitor.probe.number
     return acting_health(flight).excluded | (probed > 0) << FIRST_THRUSTER + probed - 1
 
 
@@ -227,7 +227,7 @@ def _force_demand(flight: Flight) -> Vec3:
         and flight.modes.mode == Mode.SAFE
         and table.approach.speed_m_s > 0.0
     ):
-        log_event(flight.log, Event.APPROACH_ABORTED.value, NO_PART, norm(vector(state.position_m)))
+        log_event(flight.log, Event.APPROACH_ABORTED.value, NO_PART, 0.0)
     flight.chase.aborted = flight.modes.mode == Mode.SAFE
     # The first velocities are all noise, and are not worth fuel.
     sigma_m_s = math.sqrt(state.axes[0].covariance[VELOCITY, VELOCITY])

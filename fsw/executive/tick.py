@@ -6,6 +6,7 @@ from fsw.allocation.wheels import watch_speeds
 from fsw.diagnosis.kinematics import OFFSET
 from fsw.diagnosis.staleness import check_staleness
 from fsw.events import Event, Mode, log_event
+from fsw.executive.inputs import keep_inputs
 from fsw.executive.modes import update_mode, watch_link
 from fsw.executive.state import Flight, acting_health
 from fsw.kernel import kernel
@@ -84,6 +85,7 @@ def _estimate(flight: Flight, sensors: SensorFrame) -> None:
     navigate(model, table.navigation, health, tracks, readings, fix, navigation, time_s, elapsed_s)
     if flight.sensors.restart_navigation and table.accommodate:
         _mend_navigation(flight)
+    call_slot(slots.user_detect, (flight,))
     call_slot(slots.observe, (flight,))
 
 
@@ -179,3 +181,4 @@ def step(flight: Flight, sensors: SensorFrame, tick: int) -> None:
     commands.command_tick, commands.mode = tick, modes.mode
     commands.isolated, commands.excluded = flight.health.isolated | health.stale, health.excluded
     commands.suspected = flight.health.suspected
+    keep_inputs(model, flight.inputs, sensors, commands)

@@ -8,8 +8,19 @@ by a quintic in time, so its rate and acceleration are exact and continuous.
 from typing import Annotated
 
 from fsw.kernel import kernel
-from fsw.maths.quaternions import Quaternion, from_rotation, multiply, quaternion, to_body, turn
-from fsw.maths.vectors import ZERO, Vec3, add_scaled, cross, scale, vector
+from fsw.maths.quaternions import (
+    Quaternion,
+    difference,
+    from_rotation,
+    multiply,
+    quaternion,
+    squared_length,
+    store_quaternion,
+    to_body,
+    to_rotation,
+    turn,
+)
+from fsw.maths.vectors import ZERO, Vec3, add_scaled, cross, scale, store, vector
 from fsw.records import Record, Stored3, Stored4
 
 MAX_SEGMENTS = 64
@@ -75,3 +86,16 @@ def reference(plan: Plan, time_s: float) -> Motion:
     if segment.moves:
         return _moving(segment, time_s - segment.start_s)
     return quaternion(segment.attitude), ZERO, ZERO
+
+
+@kernel
+def redirect(plan: Plan, time_s: float, goal: Quaternion, duration_s: float) -> None:
+    """From now on, turn to `goal` and stay there. With a goal of zeros, stay here."""
+    attitude, rate, _ = reference(plan, time_s)
+    goal, segment = goal if squared_length(goal) > 0.0 else attitude, plan.segments[0]
+    plan.segment_count, segment.start_s = 1, time_s
+    segment.moves, segment.slew_duration_s = duration_s > 0.0, duration_s
+    store_quaternion(segment.attitude, attitude if segment.moves else goal)
+    store(segment.entry_rate_rad_s, rate)
+    store(segment.slew_rad, to_rotation(difference(attitude, goal)))
+    store(segment.rate_rad_s, ZERO)

@@ -17,6 +17,7 @@ class Counters:
     damaged: int = 0  # bad COBS, length or CRC
     malformed: int = 0  # sound CRC, but not a message
     unknown: int = 0  # another protocol version or message type, or another sender
+    unauthentic: int = 0  # unsigned, altered, or from another session
     repeated: int = 0
     stale: int = 0
     resent: int = 0

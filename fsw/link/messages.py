@@ -1,10 +1,11 @@
 """The message dictionary.
 
-A body is the msgpack array `[version, type, sequence, tick, tag, fields...]`. The tag is reserved
-for authentication and is nil. Fields past those declared here are ignored, so messages can grow.
+A body is the msgpack array `[version, type, sequence, tick, tag, fields...]`. The tag is nil
+unless the link has a key. Fields past those declared here are ignored, so messages can grow.
 """
 
 import struct
+from collections.abc import Callable
 from enum import IntEnum
 from typing import Any, NamedTuple, cast
 
@@ -13,6 +14,7 @@ import numpy as np
 
 from fsw.link.frames import ActuatorFrame, SensorFrame
 from fsw.link.framing import Counters, frame
+from fsw.link.signing import BLANK_TAG, Signer
 from fsw.parts import Counts
 from fsw.records import Record, block, new
 
@@ -28,6 +30,8 @@ class Kind(IntEnum):
     ACTUATORS = 4
     IDLE = 5
     GOODBYE = 6
+    KNOCK = 7
+    CHALLENGE = 8
     START = 16
     STOP = 17
     INJECT = 18
@@ -36,6 +40,11 @@ class Kind(IntEnum):
     ROWS = 21
     EVENT = 22
     RESULT = 23
+    COMMAND = 24
+    APPLIED = 25
+    WATCH = 26
+    STATUS = 27
+    STEP = 28
 
 
 class Declaration(NamedTuple):
@@ -48,6 +57,7 @@ class Declaration(NamedTuple):
 _TERMS = {"period_s": float, "realtime": bool, "hardware": dict}
 _FAULT = {"target": str, "kind": str, "value": float | list | None, "at_s": float | None}
 _FAULT |= {"duration_s": float | None, "ramp_s": float, "every_s": float | None}
+_IDENTITY = {"identity": str}
 _EVENT = {"event": int, "part": int, "values": list}
 
 DICTIONARY = {
@@ -57,11 +67,19 @@ DICTIONARY = {
     Kind.ACTUATORS: Declaration("flight to bench", "Commands for a tick", record=ActuatorFrame),
     Kind.IDLE: Declaration("bench to flight", "A tick whose readings a link fault took"),
     Kind.GOODBYE: Declaration("either way", "The run is over; echoed by the other side"),
+    Kind.KNOCK: Declaration(
+        "flight to bench", "Asks for a session, on a link with a key", {"nonce": bytes}
+    ),
+    Kind.CHALLENGE: Declaration(
+        "listener to caller", "The listener's part of the session's key", {"nonce": bytes}
+    ),
     Kind.START: Declaration("ground to either", "Begin, and send telemetry to this connection"),
     Kind.STOP: Declaration("ground to either", "End the run now"),
-    Kind.INJECT: Declaration("ground to bench", "Add a fault; a nil `at_s` is now", _FAULT),
+    Kind.INJECT: Declaration(
+        "ground to bench", "Add a fault; a nil `at_s` is now", _FAULT | _IDENTITY
+    ),
     Kind.CLEAR: Declaration(
-        "ground to bench", "End a target's faults", {"target": str, "kind": str | None}
+        "ground to bench", "End a target's faults", {"target": str, "kind": str | None} | _IDENTITY
     ),
     Kind.ANSWER: Declaration(
         "either to ground",
@@ -75,6 +93,19 @@ DICTIONARY = {
     ),
     Kind.EVENT: Declaration("either to ground", "An event, at the header's tick", _EVENT),
     Kind.RESULT: Declaration("either to ground", "The last word of a process", {"result": dict}),
+    Kind.COMMAND: Declaration(
+        "ground to either", "An operator's command", {"name": str, "arguments": dict} | _IDENTITY
+    ),
+    Kind.APPLIED: Declaration(
+        "flight to ground",
+        "A command that was applied, for the recording",
+        {"after_step": int, "name": str, "arguments": dict},
+    ),
+    Kind.WATCH: Declaration("ground to either", "Send telemetry to this connection too"),
+    Kind.STATUS: Declaration("either to ground", "Health, counters and timing", {"status": dict}),
+    Kind.STEP: Declaration(
+        "ground to either", "Let a stepped run go as far as this tick", {"until": int}
+    ),
 }
 
 
@@ -91,24 +122,36 @@ _FIELD_TYPES = {int(kind): tuple(entry.fields.values()) for kind, entry in DICTI
 class Encoder:
     def __init__(self) -> None:
         self.sequence = 0
+        self.signer: Signer | None = None
         self._pack = msgpack.Packer().pack
 
-    def encode(self, kind: int, tick: int, *fields: Any) -> bytes:
+    def encode(self, kind: int, tick: int, *fields: Any, signer: Signer | None = None) -> bytes:
         self.sequence += 1
-        return frame(self._pack((PROTOCOL_VERSION, kind, self.sequence, tick, None, *fields)))
+        signer = signer or self.signer
+        body = self._pack(
+            (PROTOCOL_VERSION, kind, self.sequence, tick, signer and BLANK_TAG, *fields)
+        )
+        return frame(signer.sign(body) if signer else body)
 
 
-def decode(body: bytes, counters: Counters) -> Message | None:
+# Whether a body, of this message type and with this tag, is authentic.
+Verify = Callable[[bytes, int, Any], bool]
+
+
+def decode(body: bytes, counters: Counters, verify: Verify | None = None) -> Message | None:
     """The message in a body, or None once the reason has been counted."""
     try:
         items = msgpack.unpackb(body)
-        version, kind, sequence, tick, _ = items[:HEADER_LENGTH]
+        version, kind, sequence, tick, tag = items[:HEADER_LENGTH]
         sound = type(items) is list and type(version) is type(kind) is int
         sound = sound and type(sequence) is type(tick) is int and 0 <= tick < 2**53
     except (ValueError, TypeError, KeyError, msgpack.UnpackException):
         sound = False
     if not sound:
         counters.malformed += 1
+        return None
+    if verify is not None and not verify(body, kind, tag):
+        counters.unauthentic += 1
         return None
     types = _FIELD_TYPES.get(kind)
     if version != PROTOCOL_VERSION or types is None:
@@ -173,7 +216,7 @@ class RecordCodec:
         return True
 
 
-def bytes_per_tick(counts: Counts) -> int:
+def bytes_per_tick(counts: Counts, signed: bool = False) -> int:
     """The longest sensor frame and actuator frame together."""
     total = 0
     for kind in (SensorFrame, ActuatorFrame):
@@ -181,6 +224,6 @@ def bytes_per_tick(counts: Counts) -> int:
         for name in record.dtype.names:
             record[name] = 2**32 - 1
         encoder = Encoder()
-        encoder.sequence = 2**31
+        encoder.sequence, encoder.signer = 2**31, Signer(b"") if signed else None
         total += len(encoder.encode(Kind.SENSORS, 2**31, *RecordCodec(record, counts).fields()))
     return total

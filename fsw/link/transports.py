@@ -19,6 +19,7 @@ class Transport(Protocol):
     def fileno(self) -> int: ...
     def read(self) -> bytes: ...
     def write(self, data: bytes) -> bool: ...
+    def reply(self, data: bytes) -> bool: ...
     def adopt_sender(self) -> None: ...
     def close(self) -> None: ...
 
@@ -29,6 +30,11 @@ def split_address(address: str) -> tuple[str, int]:
     if not (port.isascii() and port.isdigit() and int(port) < 65536):
         raise LinkError(f"'{address}' is not an address: write HOST:PORT or PORT")
     return host or "127.0.0.1", int(port)
+
+
+def is_loopback(address: str) -> bool:
+    host, _ = split_address(address)
+    return host == "localhost" or (host.startswith("127.") and host.replace(".", "").isdecimal())
 
 
 class UdpTransport:
@@ -74,6 +80,13 @@ class UdpTransport:
         except OSError:
             return False
         return True
+
+    def reply(self, data: bytes) -> bool:
+        """To the last sender, whether or not it is the peer."""
+        try:
+            return bool(self._socket.sendto(data, self._sender))
+        except OSError:
+            return False
 
     def adopt_sender(self) -> None:
         self._peer = self._sender
@@ -123,6 +136,9 @@ class StreamTransport:
         except OSError as error:
             raise LinkError(f"lost {self.name}: {error.strerror}") from error
         return True
+
+    def reply(self, data: bytes) -> bool:
+        return self.write(data)
 
     def adopt_sender(self) -> None:
         """A cable has one far end."""

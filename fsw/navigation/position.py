@@ -3,6 +3,7 @@
 from typing import Annotated
 
 from fsw.kernel import kernel
+from fsw.maths.jitter import Jitter, follow_jitter
 from fsw.maths.kalman import Filter, carry, forget, measure_first
 from fsw.maths.vectors import Vec3, dot, store
 from fsw.navigation.pulse import Pulse
@@ -27,6 +28,8 @@ class Position(Record):
     started: bool
     outliers: int
     axes: Annotated[list[Filter], 3]
+    jitters: Annotated[list[Jitter], 3]
+    left_m: Stored3  # of the last reading, once it was taken in
     position_m: Stored3
     velocity_m_s: Stored3
     push_m_s2: Stored3
@@ -59,7 +62,7 @@ def predict_position(
 def correct_position(
     settings: PositionSettings, state: Position, seen_m: Vec3, age_s: float
 ) -> None:
-    """One outlier is a spike. More mean that something the model lacks has pushed the craft."""
+    """An outlier or two are spikes. More mean that something unmodelled has pushed the craft."""
     worst = 0.0
     for index in range(3):
         axis, sigma_m = state.axes[index], settings.sigma_m[index]
@@ -69,13 +72,18 @@ def correct_position(
             forget(axis, PUSH, 0.0, settings.push_sigma_m_s2)
             forget(axis, THRUST_ERROR, 0.0, settings.thrust_error)
         gap_m = seen_m[index] + age_s * axis.estimate[VELOCITY] - axis.estimate[POSITION]
-        surprise = gap_m**2 / (axis.covariance[POSITION, POSITION] + sigma_m**2)
+        follow_jitter(state.jitters[index], gap_m - state.left_m[index], sigma_m**2)
+        noise_m2 = sigma_m**2 + state.jitters[index].excess
+        surprise = gap_m**2 / (axis.covariance[POSITION, POSITION] + noise_m2)
         worst = max(worst, surprise)
-        if surprise > _GATE_SQUARED and state.outliers > 0:
+        # Noise leaps to and fro, where a push keeps its side.
+        pushed = state.outliers > 1 and gap_m * state.left_m[index] > 0.0
+        if surprise > _GATE_SQUARED and pushed and state.jitters[index].recent < 4.0 * sigma_m**2:
             axis.covariance[POSITION, POSITION] += gap_m**2
             axis.covariance[VELOCITY, VELOCITY] += gap_m**2  # over about a second
-        if state.started and (surprise <= _GATE_SQUARED or state.outliers > 0):
-            measure_first(axis, gap_m, sigma_m**2)
+        state.left_m[index] = gap_m
+        if state.started and (surprise <= _GATE_SQUARED or state.outliers > 1):
+            state.left_m[index] *= 1.0 - measure_first(axis, gap_m, noise_m2)[POSITION]
     state.started, state.outliers = True, state.outliers + 1 if worst > _GATE_SQUARED else 0
 
 

@@ -25,6 +25,7 @@ from ground.design.table import design_table
 from ground.errors import InputError, RunError
 from ground.files import file_stem, write_text
 from ground.running.direct import announce_compiling
+from ground.scenario.code import code_of
 from ground.scenario.schema import Scenario
 from hil.fused import run_fused
 
@@ -75,6 +76,7 @@ def _prepare(scenario: Scenario, runs: int, notify: Notify) -> tuple[Cases, Job]
     if scenario.real_wheels:
         cause = "a campaign cannot use a real wheel; emulate it with --set 'real_wheels=[]'"
         raise InputError(f"{scenario.name}: real_wheels: {cause}")
+    code_of(scenario)
     cases = Cases(scenario)
     cases.check()
     for number in range(1, min(runs, _TRIAL_DRAWS) + 1):
@@ -137,6 +139,7 @@ def run_campaign(
     scenario: Scenario, runs: int, crew: Crew, folder: Path | None = None, force: bool = False
 ) -> dict[str, Any]:
     cases, job = _prepare(scenario, runs, crew.notify)
+    flag = " --allow-code" if scenario.code else ""
     if folder is None:
         # Named after its content, so that the same command finds it again and resumes.
         mark = hashlib.sha256(json.dumps(job).encode()).hexdigest()[:8]
@@ -164,7 +167,7 @@ def run_campaign(
 
         rerun = f"polhode run {shlex.quote(str(folder / 'scenario.toml'))} --case"
         worst = [
-            {name: row[name] for name in COLUMNS} | {"command": f"{rerun} {row['case']}"}
+            {name: row[name] for name in COLUMNS} | {"command": f"{rerun} {row['case']}{flag}"}
             for row in tally.worst()
         ]
         summary = tally.summary() | {"worst": worst}

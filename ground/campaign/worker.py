@@ -22,6 +22,7 @@ from ground.running.summary import (
     slowest_isolation_s,
     summarise,
 )
+from ground.scenario.code import code_of
 from ground.scenario.loading import validate
 from ground.scenario.plant_sections import Fault
 from ground.scenario.schema import Scenario
@@ -170,12 +171,11 @@ def run_batch(job: Job, numbers: range) -> bytes:
     cases, table = Cases(nominal), build(Table, flight_parameters(nominal, job.design))
     blocks: dict[str, Any] = {name: new_array(row, SAMPLES + 2) for name, row in CHANNELS.items()}
     sample_times = np.linspace(0, nominal.duration, SAMPLES + 1)
-    packed = []
+    packed, code = [], code_of(nominal)
     for number in numbers:
         scenario, told, drawn = cases.draw(number)
-        flight = new_flight(
-            table if told is None else build(Table, flight_parameters(told, job.design))
-        )
+        own = table if told is None else build(Table, flight_parameters(told, job.design))
+        flight = new_flight(own, code)
         bench, rows, flight_rows, every = bench_for(scenario), 0, 0, sample_ticks(scenario)
         while not bench.finished:
             space: Any = [array[rows:] for array in blocks.values()]

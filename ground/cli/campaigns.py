@@ -32,6 +32,7 @@ def campaign(
     settings: options.Settings = None,
     out: options.OutFolder = None,
     force: Annotated[bool, Option("--force", help="Start again; do not resume.")] = False,
+    allow_code: options.AllowCode = False,
     as_json: options.AsJson = False,
 ) -> None:
     """Fly many dispersed cases, and report rates and the worst of them."""
@@ -40,7 +41,7 @@ def campaign(
 
     if workers is not None and cluster is not None:
         raise InputError("give --workers or --cluster, not both")
-    loaded = options.load(scenario, settings, seed)
+    loaded = options.load(scenario, settings, seed, allow_code)
     summary = run_campaign(loaded, runs, Crew(workers, cluster, note, progress_bar), out, force)
     if as_json:
         print_json(summary)

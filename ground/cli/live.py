@@ -1,22 +1,17 @@
 """Commands for a system that is running."""
 
-from contextlib import closing
 from typing import Annotated
 
 from typer import Argument, Option
 
-from ground.cli.options import AsJson
+from ground.cli.options import AsJson, To
 from ground.cli.output import print_json
 from ground.errors import InputError
 
-
-def _time_s(text: str | None, option: str) -> float | None:
-    from ground.scenario.units import to_si
-
-    try:
-        return None if text is None else to_si(text, "s")
-    except ValueError as error:
-        raise InputError(f"{option}: {error}") from error
+Identity = Annotated[
+    str | None,
+    Option("--id", metavar="TEXT", help="Sent again with the same one, it is applied once."),
+]
 
 
 def inject(
@@ -35,17 +30,13 @@ def inject(
     clear: Annotated[
         bool, Option("--clear", help="End the target's faults, or those of one kind.")
     ] = False,
-    to: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Which bench, if several are running.")
-    ] = None,
+    to: To = None,
+    identity: Identity = None,
     as_json: AsJson = False,
 ) -> None:
     """Inject a fault into a running bench, or clear one."""
-    from fsw.link.messages import Kind
-    from ground.running.client import choose_bench, command, connect
-    from ground.scenario.loading import parse_setting
-    from ground.scenario.plant_sections import fault_value
-    from hil.vocabulary import Injection, part_of
+    from ground.running.remote import find_system
+    from hil.vocabulary import part_of, word_for
 
     if size is not None and value is not None:
         raise InputError("give the value once")
@@ -56,24 +47,49 @@ def inject(
         raise InputError(f"name a kind of fault, as in: polhode inject {target} dead")
     try:
         part_of(target)
-        written = parse_setting(f"value={value}")[1] if value and "[" in value else value
-        number = None if kind is None else fault_value(target, kind, written)
+        if kind is not None:
+            word_for(target, kind)
     except ValueError as error:
         raise InputError(str(error)) from error
-    times = _time_s(at, "--at"), _time_s(lasting, "--for"), _time_s(ramp, "--ramp") or 0.0
-    fault = Injection(target, kind or "", number, *times, _time_s(every, "--every"))
-
-    bench = choose_bench(to)
-    connection = connect(bench["address"])
-    with closing(connection.socket):
-        if clear:
-            tick = command(connection, Kind.CLEAR, target, kind)
-        else:
-            tick = command(connection, Kind.INJECT, *fault)
-    time_s = round(tick * bench["period_s"], 9)
+    system = find_system(to, "bench")
+    if clear or kind is None:
+        time_s = system.clear(target, kind, identity)
+    else:
+        time_s = system.inject(target, kind, value, at, lasting, ramp, every, identity)
+    tick = round(time_s * system.scenario.rate)
     if as_json:
         print_json(
             {"target": target, "kind": kind, "cleared": clear, "tick": tick, "time_s": time_s}
         )
     else:
         print(f"{target} {kind or 'faults'}: {'cleared' if clear else 'injected'} at {time_s:g} s")
+
+
+def send(
+    words: Annotated[list[str], Argument(metavar="COMMAND...", help="See below.")],
+    to: To = None,
+    identity: Identity = None,
+    as_json: AsJson = False,
+) -> None:
+    """Command a running system.
+
+    \b
+    mode standby|detumble|pointing|safe
+    slew [yaw=ANGLE] [pitch=ANGLE] [roll=ANGLE] [duration=TIME]
+    hold
+    exclude PART, restore PART
+    diagnosis observe|act
+    table FILE    from `polhode design`
+    stop          stop all wheels and end the run
+    """
+    from ground.running.commands import parse_command
+    from ground.running.remote import find_system
+
+    name, _ = parse_command(words)
+    system = find_system(to, "bench" if name == "stop" else "flight")
+    time_s = system.send(*words, identity=identity)
+    if as_json:
+        tick = round(time_s * system.scenario.rate)
+        print_json({"command": name, "accepted": True, "tick": tick, "time_s": time_s})
+    else:
+        print(f"{name}: applied at {time_s:g} s")

@@ -24,9 +24,12 @@ for command in (
     runs.run,
     runs.fly,
     runs.bench,
+    runs.key,
     live.inject,
     results.report,
     results.export,
+    results.replay,
+    live.send,
     campaigns.campaign,
     campaigns.reproduce,
 ):

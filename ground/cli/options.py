@@ -26,14 +26,18 @@ Realtime = Annotated[bool, Option("--realtime", help="Pace by the clock, not in 
 OutFolder = Annotated[
     Path | None, Option(metavar="DIR", help="Where results go; a new folder in runs/ if left out.")
 ]
+AllowCode = Annotated[bool, Option("--allow-code", help="Run the Python that the scenario names.")]
+To = Annotated[str | None, Option(metavar="ADDRESS", help="Which system, if several are running.")]
 NoRecord = Annotated[bool, Option("--no-record", help="Write no recording and no report.")]
 
 
-def load(name: str, settings: list[str] | None, seed: int | None = None) -> "Scenario":
+def load(
+    name: str, settings: list[str] | None, seed: int | None = None, allow_code: bool = False
+) -> "Scenario":
     from ground.scenario.checks import warnings_for
     from ground.scenario.loading import load_scenario
 
-    scenario = load_scenario(name, settings or (), seed)
+    scenario = load_scenario(name, settings or (), seed, allow_code)
     for warning in warnings_for(scenario):
         note(f"warning: {name}: {warning}")
     return scenario

@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Exit, Option
 
-from ground.cli.options import Force, RunFolder
-from ground.cli.output import note, printable
+from ground.cli.options import AllowCode, AsJson, Force, RunFolder, Settings
+from ground.cli.output import note, print_json, printable
 from ground.errors import InputError
 from ground.files import refuse_existing
 
@@ -53,3 +53,32 @@ def export(
     if not recording.complete:
         note(f"warning: {recording.path} is cut off or damaged; this is the part that opens")
     note(f"Wrote {rows} rows to {' and '.join(map(str, files))}")
+
+
+def replay(
+    run: RunFolder,
+    settings: Settings = None,
+    allow_code: AllowCode = False,
+    as_json: AsJson = False,
+) -> None:
+    """Feed a recording's inputs and commands through the flight code again."""
+    from ground.running.replay import replay as fly_again
+
+    found = fly_again(run, settings or (), allow_code, note)
+    if as_json:
+        print_json(found)
+    else:
+        verdict = f"IDENTICAL over {found['ticks']} ticks"
+        if found["first_difference_tick"] is not None:
+            verdict = f"DIFFERENT from tick {found['first_difference_tick']}"
+        elif not found["identical"]:
+            verdict = f"INCOMPLETE: inputs were lost before tick {found['inputs_lost_before_tick']}"
+        print(verdict)
+        for label, key in (("Recorded", "recorded_detections"), ("Replayed", "detections")):
+            if found[key] is not None:
+                named = ", ".join(
+                    f"{item['target']} at {item['time_s']:g} s" for item in found[key]
+                )
+                print(f"{label}: {named or 'nothing'} isolated")
+    # With --set, a difference is what was asked for.
+    raise Exit(0 if found["identical"] or settings else 1)

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ground.cli.options import AsJson, Force, ScenarioName, Settings, load
+from ground.cli.options import AllowCode, AsJson, Force, ScenarioName, Settings, load
 from ground.cli.output import note, print_json, print_table, printable
 from ground.errors import InputError
 from ground.files import read_text, refuse_existing, write_text
@@ -44,13 +44,14 @@ def design(
     ] = None,
     settings: Settings = None,
     force: Force = False,
+    allow_code: AllowCode = False,
     as_json: AsJson = False,
 ) -> None:
     """Solve the LMIs, verify the result, and write the flight parameter table."""
     from ground.design.table import design_table, holds_table, write_table
     from ground.report.wording import design_rows
 
-    loaded = load(scenario, settings)
+    loaded = load(scenario, settings, None, allow_code)
     out = out or Path(f"{Path(scenario).stem}.table.json")
     table = design_table(loaded, note)
     if not holds_table(out, table):

@@ -1,5 +1,6 @@
 """A scenario and a gain, as the fields of `fsw.executive.table.Table`."""
 
+import hashlib
 from typing import Any
 
 import numpy as np
@@ -69,6 +70,14 @@ def _control(scenario: Scenario, gain: list[list[float]]) -> dict[str, Any]:
     }
 
 
+def _code(scenario: Scenario) -> dict[str, Any]:
+    code = scenario.code
+    if code is None:
+        return {}
+    digest = hashlib.sha256(repr((code.source, code.controller, code.detector)).encode())
+    return {"code": int(digest.hexdigest()[:12], 16), "user_parameters": code.parameters}
+
+
 def flight_parameters(scenario: Scenario, design: dict[str, Any]) -> dict[str, Any]:
     model, sensors = model_parameters(scenario), scenario.sensors
 
@@ -95,4 +104,5 @@ def flight_parameters(scenario: Scenario, design: dict[str, Any]) -> dict[str, A
             "most_doubt_rad": scenario.executive.attitude_doubt,
         },
         "plan": plan_parameters(scenario),
+        **_code(scenario),
     } | (thruster_settings(scenario, model, design["thrusters"]) if scenario.thrusters else {})

@@ -51,6 +51,7 @@ def _designed_for(scenario: Scenario) -> dict[str, Any]:
         "sensors": scenario.sensors.model_dump(exclude=unseen),
         "thrusters": scenario.thrusters and scenario.thrusters.model_dump(exclude=hidden),
         "approach": scenario.thrusters and approach_parameters(scenario),
+        "code": scenario.code and scenario.code.model_dump(exclude={"file"}),
         "sky": sky_fields(scenario),
         "pressure_torques": pressure_torques_nm(scenario),
         "dumping": scenario.dumping and scenario.dumping.model_dump(exclude=hidden),
@@ -115,8 +116,8 @@ def _differences(stored: dict[str, Any], wanted: dict[str, Any], prefix: str) ->
             yield f"{prefix}{key}{detail if len(detail) < 200 else ' differs'}"
 
 
-def read_table(path: Path, scenario: Scenario) -> ParameterTable:
-    """Refuse a table that is damaged, or was designed for anything but this scenario."""
+def open_table(path: Path) -> ParameterTable:
+    """Refuse a table that is damaged, or was edited."""
     try:
         table = json.loads(read_text(path))
         version, checksum = table["format"], table["checksum"]
@@ -126,6 +127,12 @@ def read_table(path: Path, scenario: Scenario) -> ParameterTable:
         raise InputError(f"{path}: format: this version of Polhode reads format 1, not {version!r}")
     if checksum != _checksum(table):
         raise InputError(f"{path}: checksum: changed since it was verified; design it again")
+    return dict(table)
+
+
+def read_table(path: Path, scenario: Scenario) -> ParameterTable:
+    """Also refuse one that was designed for anything but this scenario."""
+    table = open_table(path)
     if scenario.is_open_loop:
         raise InputError(f"{scenario.name}: an open-loop scenario has no flight software")
     if differences := list(_differences(table["designed_for"], _designed_for(scenario), "")):

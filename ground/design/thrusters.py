@@ -128,6 +128,7 @@ def thruster_settings(
     centre_error_m = (
         0.03 * max(arms) if stated.centre_of_mass_error is None else stated.centre_of_mass_error
     )
+    gyro = scenario.sensors.gyro
     return {
         "approach": approach_parameters(scenario),
         "speed_gain_per_s": 2 * _DAMPING * position_bandwidth(scenario),
@@ -144,6 +145,8 @@ def thruster_settings(
             "sigmas": sigmas(scenario, scenario.sample_period_s(scenario.sensors.gyro.rate)),
             "least_loss": stated.torque_error + centre_error_m / max(arms),
             "centre_error_m": centre_error_m,
+            "bias_walk_rad2_s3": gyro.bias_walk**2 / 3600
+            + 2 * gyro.bias_instability**2 / gyro.correlation_time,
             "push_sigma_rad_s2": (disturbance_nm(scenario, model) * lightness).tolist(),
         },
         "unknown_input": _unknown_input(scenario, design),

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import msgpack
 import numpy as np
 from mcap import records
 from mcap.exceptions import McapError
@@ -19,6 +20,7 @@ from ground.recording.writer import CDR_HEADER, RECORDING_FORMAT
 from ground.running.run import RECORDING_NAME
 
 Columns = dict[str, Floats]
+_FOR_REPLAY = ("inputs", "commands")
 _BATCH_BYTES = 1 << 20
 
 
@@ -33,6 +35,10 @@ class Recording:
     events: list[dict[str, Any]] = field(default_factory=list)
     channel_names: list[str] = field(default_factory=list)
     complete: bool = False
+    # For a replay; `inputs` fills these in.
+    flight_scenario: dict[str, Any] | None = None
+    input_layout: list[tuple[str, int]] = field(default_factory=list)
+    commands: list[dict[str, Any]] = field(default_factory=list)
 
     def _records(self) -> Iterator[records.McapRecord]:
         try:
@@ -53,6 +59,7 @@ class Recording:
                 json.loads(content["scenario"]),
                 json.loads(content["table"]),
             )
+            self.flight_scenario = json.loads(content.get("flight_scenario", "null"))
         elif name == "summary":
             self.summary = json.loads(content["json"])
 
@@ -63,6 +70,8 @@ class Recording:
         for record in self._records():
             if isinstance(record, records.Message) and self.scenario:
                 topic, names, data = channels[record.channel_id]
+                if topic in _FOR_REPLAY:
+                    continue
                 if topic == "events":
                     self.events.append(json.loads(record.data))
                     continue
@@ -70,13 +79,13 @@ class Recording:
                 if len(data) > _BATCH_BYTES:
                     yield topic, _take_columns(names, data)
             elif isinstance(record, records.Schema) and self.scenario:
-                lines = record.data.decode().splitlines()
+                lines = record.data.decode().splitlines() if record.encoding == "ros2msg" else []
                 schemas[record.id] = [line.split()[1] for line in lines]
             elif (
                 isinstance(record, records.Channel) and self.scenario and record.id not in channels
             ):
                 channels[record.id] = record.topic, schemas[record.schema_id], bytearray()
-                self.channel_names.append(record.topic)
+                self.channel_names += [record.topic] * (record.topic not in _FOR_REPLAY)
             elif isinstance(record, records.Metadata):
                 self._read_metadata(record.name, record.metadata)
         if not self.scenario:
@@ -85,6 +94,27 @@ class Recording:
         for topic, names, data in channels.values():
             if data:
                 yield topic, _take_columns(names, data)
+
+    def inputs(self) -> Iterator[Any]:
+        """The flight side's inputs, a row of words for each tick."""
+        topics: dict[int, str] = {}
+        for record in self._records():
+            if isinstance(record, records.Message) and topics.get(record.channel_id) == "inputs":
+                yield np.frombuffer(record.data, "<i8").reshape(
+                    -1, sum(size for _, size in self.input_layout)
+                )
+            elif (
+                isinstance(record, records.Message) and topics.get(record.channel_id) == "commands"
+            ):
+                self.commands.append(msgpack.unpackb(record.data))
+            elif isinstance(record, records.Schema) and record.encoding == "polhode-words":
+                self.input_layout = json.loads(record.data)
+            elif isinstance(record, records.Channel):
+                topics[record.id] = record.topic
+            elif isinstance(record, records.Metadata):
+                self._read_metadata(record.name, record.metadata)
+        if not self.scenario:
+            raise InputError(f"{self.path}: not a Polhode recording")
 
 
 def _take_columns(names: list[str], data: bytearray) -> Columns:

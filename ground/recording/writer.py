@@ -12,10 +12,12 @@ from pathlib import Path
 from types import TracebackType
 from typing import Any, BinaryIO, Self
 
+import msgpack
 import numpy as np
 from mcap.writer import IndexType, Writer
 
 from fsw.channels import columns
+from fsw.executive.inputs import input_layout
 from fsw.records import Floats
 from ground.errors import InputError, RunError
 from ground.running.direct import CHANNELS
@@ -30,8 +32,14 @@ _EVENT_TYPES = {"time_s": "number", "event": "string", "severity": "string", "te
 class Recorder:
     """The file appears with the first telemetry, so a run that never starts replaces nothing."""
 
-    def __init__(self, path: Path, scenario: Scenario, table: dict[str, Any] | None) -> None:
-        self._path, self._scenario, self._table = path, scenario, table
+    def __init__(
+        self,
+        path: Path,
+        scenario: Scenario,
+        table: dict[str, Any] | None,
+        told: Scenario | None = None,
+    ) -> None:
+        self._path, self._scenario, self._table, self._told = path, scenario, table, told
         self._file: BinaryIO | None = None
         self._channels: dict[str, int] = {}
         self._flushed_s = time.monotonic()
@@ -79,6 +87,8 @@ class Recorder:
             "scenario": self._scenario.model_dump_json(),
             "table": json.dumps(self._table),
         }
+        if self._told is not None:
+            header["flight_scenario"] = self._told.model_dump_json()
         self._writer.add_metadata("polhode", header)
 
     def _register(self, name: str, schema_encoding: str, schema: str, encoding: str) -> None:
@@ -108,6 +118,27 @@ class Recorder:
             time_ns = round(event["time_s"] * 1e9)
             writer.add_message(
                 self._channels["events"], time_ns, json.dumps(event).encode(), time_ns
+            )
+
+    def add_inputs(self, words: Any) -> None:
+        """Many ticks to a message, as little-endian 64-bit words. The schema names them."""
+        with self._writing() as writer:
+            if "inputs" not in self._channels:
+                layout = json.dumps(input_layout(self._scenario.counts))
+                self._register("inputs", "polhode-words", layout, "polhode-words")
+            if len(words):
+                time_ns = round(int(words[0, 1]) * self._scenario.period_s * 1e9)
+                writer.add_message(self._channels["inputs"], time_ns, words.tobytes(), time_ns)
+
+    def add_command(
+        self, time_s: float, after_step: int, name: str, arguments: dict[str, Any]
+    ) -> None:
+        with self._writing() as writer:
+            if "commands" not in self._channels:
+                self._register("commands", "polhode-command", "", "msgpack")
+            body = msgpack.packb({"after_step": after_step, "name": name, "arguments": arguments})
+            writer.add_message(
+                self._channels["commands"], round(time_s * 1e9), body, round(time_s * 1e9)
             )
 
     def add_summary(self, summary: dict[str, Any]) -> None:

@@ -56,7 +56,7 @@ def story(summary: dict[str, Any]) -> str:
     settled_s = summary["settling_time_s"]
     if summary.get("reached"):
         offset = amount(summary["lateral_offset_m"], "m")
-        sentences.append(f"The craft reached the target, {offset} off its centre.")
+        sentences.append(f"The craft crossed the target's plane, {offset} off centre.")
     elif summary.get("reached") is False:
         sentences.append("The craft did not reach the target.")
     elif settled_s is not None:

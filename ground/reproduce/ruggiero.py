@@ -6,7 +6,7 @@ from typing import Any
 
 from ground.campaign.campaign import Crew, measure
 from ground.reproduce.rows import row
-from ground.running.linked import Wiring
+from ground.running.launching import Wiring
 from ground.running.run import run_scenario
 from ground.scenario.loading import load_scenario
 

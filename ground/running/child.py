@@ -12,13 +12,12 @@ from select import select
 from typing import Any
 
 from fsw.executive.service import Orders
-from fsw.link.ground_port import Connection
 from ground.errors import InputError, RunError
-from ground.running.client import connect
+from ground.running.client import Client
 
 
 class Child:
-    connection: Connection
+    connection: Client
     address: str
     link_port: str
     notices: list[str]
@@ -52,7 +51,7 @@ class Child:
             raise InputError(ports["error"])
         self.address, self.link_port = f"127.0.0.1:{ports['ground_port']}", ports["link_port"]
         self.notices = ports["notices"]
-        self.connection = connect(self.address)
+        self.connection = Client(self.address, bytes.fromhex(orders["ground_key"]))
 
     def kill_if_frozen(self, patience_s: float) -> bool:
         """For a bench with real wheels, which beats on its standard output."""

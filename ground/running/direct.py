@@ -5,7 +5,7 @@ from typing import Any
 from fsw.channels import as_floats, columns
 from fsw.events import LogReader
 from fsw.executive.assembly import chosen_kernels, new_flight
-from fsw.executive.exchange import flight_tick
+from fsw.executive.inputs import InputReader
 from fsw.executive.table import Table
 from fsw.executive.telemetry import FLIGHT_CHANNELS
 from fsw.kernel import is_compiled
@@ -13,6 +13,7 @@ from fsw.records import block, build, new_array
 from ground.design.gains import Notify
 from ground.running.monitor import Monitor
 from ground.scenario.bench_parameters import bench_parameters
+from ground.scenario.code import code_of
 from ground.scenario.schema import Scenario
 from ground.scenario.values import each
 from hil.bench import Bench, bench_kernels, fill_slots, new_bench, outcome
@@ -32,7 +33,7 @@ def announce_compiling(
     flight = {} if parameters is None else chosen_kernels(build(Table, parameters))
     plant = (
         {}
-        if harness == [flight_tick]
+        if all(function.__module__.startswith("fsw") for function in harness)
         else bench_kernels(scenario.counts.cmgs, scenario.counts.thrusters)
     )
     if not is_compiled(*harness, *flight.values(), *plant.values()):
@@ -66,12 +67,19 @@ def run_direct(
     """Return the bench's outcome. Without flight `parameters`, the run is open loop."""
     announce_compiling(scenario, parameters, [run_fused if parameters else run_open_loop], notify)
     bench, schedule = bench_for(scenario), _schedule(scenario)
-    flight = None if parameters is None else new_flight(build(Table, parameters))
+    flight = None if parameters is None else new_flight(build(Table, parameters), code_of(scenario))
+    inputs, input_sink = None, monitor.input_sink
+    if flight is not None and input_sink is not None and scenario.recording.inputs:
+        inputs = InputReader(flight.inputs, scenario.counts)
     logs = [LogReader(side.log) for side in (bench, flight) if side is not None]
     sink = monitor.sink
     every = 0 if sink is None else scenario.record_every
     blocks: dict[str, Any] = {
         name: new_array(row, _ROWS_PER_CALL) for name, row in CHANNELS.items()
+    }
+    positions = {
+        name: [column.position for column in columns(row, scenario.counts)]
+        for name, row in CHANNELS.items()
     }
     try:
         while not bench.finished:
@@ -84,11 +92,12 @@ def run_direct(
                 rows, flight_rows = run_fused(block(flight), block(bench), every, *blocks.values())
             for entry in sorted((e for log in logs for e in log.take()), key=lambda e: e[0]):
                 monitor.event(*entry)
-            for name, row in CHANNELS.items():
+            if inputs is not None and input_sink is not None:
+                input_sink.add_inputs(inputs.take())
+            for name in CHANNELS:
                 count = rows if name in BENCH_CHANNELS else flight_rows
                 if sink is not None and count:
-                    positions = [column.position for column in columns(row, scenario.counts)]
-                    sink.add_rows(name, as_floats(blocks[name])[:count, positions])
+                    sink.add_rows(name, as_floats(blocks[name])[:count, positions[name]])
     except KeyboardInterrupt:
         return outcome(bench) | {"error": "interrupted"}
     return outcome(bench)

@@ -1,12 +1,14 @@
 """Where a run's telemetry goes, whichever harness produces it."""
 
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 from fsw.events import Event, Mode, describe
 from fsw.records import Floats
+from ground.running.commands import describe_command
 from hil.vocabulary import FaultKind
 
+EVENT_NAMES = [*(event.name.lower() for event in Event), "command_applied"]
 _LABELS: dict[int, Any] = {
     Event.MODE_CHANGED: Mode,
     Event.FAULT_INJECTED: FaultKind,
@@ -19,6 +21,41 @@ class Sink(Protocol):
     def add_event(self, event: dict[str, Any]) -> None: ...
 
 
+@runtime_checkable
+class InputSink(Protocol):
+    """A sink that also keeps what a replay needs."""
+
+    def add_inputs(self, words: Any) -> None: ...
+    def add_command(
+        self, time_s: float, after_step: int, name: str, arguments: dict[str, Any]
+    ) -> None: ...
+
+
+def _label(code: int, values: list[float]) -> str:
+    return _LABELS[code](int(values[0])).name.lower() if code in _LABELS else ""
+
+
+def described_event(
+    period_s: float, tick: int, code: int, part: int, values: list[float]
+) -> dict[str, Any]:
+    return {"time_s": round(tick * period_s, 9)} | describe(
+        code, part, values, _label(code, values)
+    )
+
+
+def command_event(
+    period_s: float, tick: int, name: str, arguments: dict[str, Any]
+) -> dict[str, Any]:
+    return {
+        "time_s": round(tick * period_s, 9),
+        "event": "command_applied",
+        "severity": "info",
+        "target": arguments.get("part"),
+        "values": [],
+        "text": f"commanded: {describe_command(name, arguments)}",
+    }
+
+
 class Monitor:
     """Passes rows and events on, and keeps what the summary needs."""
 
@@ -29,6 +66,7 @@ class Monitor:
         announce: Callable[[dict[str, Any]], None] = lambda _: None,
     ) -> None:
         self.sink = sink
+        self.input_sink = sink if isinstance(sink, InputSink) else None
         self.faults: list[dict[str, Any]] = []
         self._lost_axes: list[list[float]] = []
         self._cluster_full = False
@@ -45,9 +83,8 @@ class Monitor:
         return lists | {"cluster_full": self._cluster_full}
 
     def event(self, tick: int, code: int, part: int, values: list[float]) -> None:
-        label = _LABELS[code](int(values[0])).name.lower() if code in _LABELS else ""
-        event = {"time_s": round(tick * self._period_s, 9)} | describe(code, part, values, label)
-        fault = {"target": event["target"], "kind": label}
+        event = described_event(self._period_s, tick, code, part, values)
+        fault = {"target": event["target"], "kind": _label(code, values)}
         if code == Event.FAULT_INJECTED:
             self.faults.append(fault | {"time_s": event["time_s"], "cleared_s": None})
         elif code == Event.FAULT_CLEARED:
@@ -59,6 +96,15 @@ class Monitor:
             self._cluster_full = True
         elif code == Event.WHEEL_FULL:
             self._full_wheels.add(str(event["target"]))
+        self._pass_on(event)
+
+    def command(self, tick: int, after_step: int, name: str, arguments: dict[str, Any]) -> None:
+        event = command_event(self._period_s, tick, name, arguments)
+        if self.input_sink is not None:
+            self.input_sink.add_command(event["time_s"], after_step, name, arguments)
+        self._pass_on(event)
+
+    def _pass_on(self, event: dict[str, Any]) -> None:
         if self.sink is not None:
             self.sink.add_event(event)
         self._announce(event)

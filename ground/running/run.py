@@ -6,13 +6,15 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
+from fsw.link.transports import LinkError, is_loopback
 from ground.design.gains import Notify
 from ground.design.table import ParameterTable, design_table, write_table
 from ground.errors import InputError
 from ground.files import fresh_folder, write_text
 from ground.running.direct import run_direct
 from ground.running.hardware import require_safe_start
-from ground.running.linked import Wiring, require_baud, run_linked
+from ground.running.launching import Wiring, require_baud
+from ground.running.linked import System
 from ground.running.monitor import Monitor
 from ground.running.summary import Summary, summarise
 from ground.scenario.schema import Scenario
@@ -26,15 +28,24 @@ def _remove_if_empty(folder: Path) -> None:
         folder.rmdir()
 
 
-def _check_wiring(scenario: Scenario, wiring: Wiring) -> None:
+def check_wiring(scenario: Scenario, wiring: Wiring) -> None:
     if scenario.real_wheels and wiring.bench:
         require_safe_start(scenario, wiring.realtime, wiring.armed)
-    if scenario.is_open_loop and (wiring.realtime or wiring.port):
+    if scenario.is_open_loop and (wiring.realtime or wiring.port or wiring.stepped):
         raise InputError(f"{scenario.name}: an open-loop scenario has no link and no clock to keep")
     if wiring.link == "direct" and wiring.realtime:
         raise InputError("--realtime needs separate processes: use --link udp or --link serial")
     if wiring.link == "serial" and not scenario.is_open_loop:
-        require_baud(scenario)
+        require_baud(scenario, wiring.key is not None)
+    try:
+        exposed = wiring.link == "udp" and wiring.port is not None and not is_loopback(wiring.port)
+    except LinkError as error:
+        raise InputError(str(error)) from error
+    if exposed and wiring.key is None:
+        raise InputError(
+            f"--port {wiring.port} is beyond loopback, so both sides need the same --key-file. "
+            "Make one with: polhode key link.key"
+        )
 
 
 def run_scenario(
@@ -45,8 +56,10 @@ def run_scenario(
     table: ParameterTable | None = None,
     notify: Notify = lambda _: None,
     announce: Callable[[dict[str, Any]], None] = lambda _: None,
+    told: Scenario | None = None,
 ) -> Summary:
-    _check_wiring(scenario, wiring)
+    """`told` is the scenario that the table is for, where that is not the plant's."""
+    check_wiring(scenario, wiring)
     if table is None and wiring.flight and not scenario.is_open_loop:
         table = design_table(scenario, notify)
     parameters = None if table is None else table["parameters"]
@@ -58,12 +71,13 @@ def run_scenario(
             if folder is None:
                 folder = fresh_folder(scenario.name)
                 stack.callback(_remove_if_empty, folder)
-            recorder = stack.enter_context(Recorder(folder / RECORDING_NAME, scenario, table))
+            recorder = stack.enter_context(Recorder(folder / RECORDING_NAME, scenario, table, told))
         monitor = Monitor(scenario.period_s, recorder, announce)
         if wiring.link == "direct" or scenario.is_open_loop:
             outcome = run_direct(scenario, parameters, monitor, notify)
         else:
-            outcome = run_linked(scenario, parameters, wiring, monitor, notify)
+            with System(scenario, parameters, wiring, monitor, notify) as system:
+                outcome = system.finish()
         summary = summarise(scenario, outcome | monitor.findings(), monitor.faults)
         summary["out"] = None if folder is None else str(folder)
         if recorder is not None:

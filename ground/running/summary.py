@@ -109,12 +109,15 @@ def _requirements(scenario: Scenario, summary: Summary) -> list[dict[str, Any]]:
     return rows
 
 
-def summarise(scenario: Scenario, outcome: dict[str, Any], faults: list[dict[str, Any]]) -> Summary:
+def summarise(
+    scenario: Scenario, outcome: dict[str, Any], faults: list[dict[str, Any]], whole: bool = True
+) -> Summary:
+    """Unless it had to be `whole`, a run that was stopped is judged as far as it went."""
     detections, excluded = outcome.get("detections", []), outcome.get("excluded", [])
     false_alarms = explain(scenario, faults, detections)
     ticks = outcome.get("ticks", 0)
     error = outcome.get("failure") or outcome.get("error")
-    if error is None and ticks < scenario.ticks and not outcome.get("reached"):
+    if whole and error is None and ticks < scenario.ticks and not outcome.get("reached"):
         error = f"{STOPPED_EARLY} at tick {ticks} of {scenario.ticks}"
     summary = {
         "passed": False,
@@ -140,6 +143,7 @@ def summarise(scenario: Scenario, outcome: dict[str, Any], faults: list[dict[str
         | {"scheduling": outcome.get("scheduling")},
         "real_wheels": outcome.get("real_wheels", []),
         "link": outcome.get("link"),
+        "commands": outcome.get("commands"),
         "telemetry_dropped": outcome.get("telemetry_dropped", 0),
     }
     if error is not None:

@@ -81,6 +81,12 @@ def check_scenario(scenario: Scenario) -> None:
         _check_wheels(scenario, scenario.wheels)
     if scenario.thrusters:
         _check_thrusters(scenario, scenario.thrusters)
+    if scenario.code and (
+        scenario.is_open_loop or not (scenario.code.controller or scenario.code.detector)
+    ):
+        raise KeyedError(
+            "code", "name a controller or a detector, for a craft with flight software"
+        )
     _check_faults(scenario)
     _check_guidance(scenario)
     for name, entries in (("open_loop", scenario.open_loop), ("guidance", scenario.guidance)):

@@ -15,6 +15,10 @@ _FIXED = {
 }
 _FIXED |= {"seed": "every case already has its own", "format": "it is not part of the craft"}
 _FIXED |= dict.fromkeys(("name", "description"), "it is not part of the craft")
+_FIXED |= {
+    f"code.{name}": "code is compiled once"
+    for name in ("file", "source", "controller", "detector", "parameters")
+}
 
 Shape = Literal["one", "whole", "vector", "per unit", "attitude", "inertia", "axes", "word"]
 _SPECIAL: dict[Any, tuple[Shape, str]] = {

@@ -10,6 +10,7 @@ from pydantic import ValidationError
 from ground.errors import InputError, KeyedError
 from ground.files import read_text
 from ground.scenario.checks import check_scenario, with_real_wheels
+from ground.scenario.code import with_source
 from ground.scenario.dispersions import check_dispersion
 from ground.scenario.library import BUILT_IN_FOLDER, locate, suggestion
 from ground.scenario.schema import SCENARIO_FORMAT, Scenario
@@ -18,6 +19,7 @@ from ground.scenario.values import section_of
 _MAX_EXTENDS = 16
 
 Document = dict[str, Any]
+Settings = Sequence[str | tuple[str, Any]]  # each `KEY=VALUE`, or the two apart
 
 
 def _layers(path: Path, depth: int = 0) -> list[tuple[str, Document]]:
@@ -32,6 +34,9 @@ def _layers(path: Path, depth: int = 0) -> list[tuple[str, Document]]:
         raise InputError(
             f"{label}: format: this version of Polhode reads format 1, not {version!r}"
         )
+    code = document.get("code")
+    if depth and isinstance(code, dict) and isinstance(code.get("file"), str):
+        code["file"] = str((path.parent / code["file"]).absolute())
     if "extends" not in document:
         return [(label, document)]
     parent = document.pop("extends")
@@ -125,18 +130,21 @@ def _holds(node: Any, key: str) -> bool:
     return True
 
 
-def load_scenario(name: str, settings: Sequence[str] = (), seed: int | None = None) -> Scenario:
-    path = locate(name)
-    layers = _layers(path)
+def _checked(
+    layers: list[tuple[str, Document]],
+    name: str,
+    settings: Settings,
+    folder: Path,
+    allow_code: bool,
+) -> Scenario:
     document: Document = {}
     for _, layer in layers:
         document = _merge(document, layer)
-    document["name"] = layers[-1][1].get("name", path.stem)
-    overrides = [*map(parse_setting, settings), *([] if seed is None else [("seed", seed)])]
+    overrides = [parse_setting(item) if isinstance(item, str) else item for item in settings]
     try:
         for key, value in overrides:
             document = with_value(document, key.split("."), value, key)
-        scenario = validate(document)
+        scenario = validate(with_source(document, folder, allow_code))
         for number, dispersion in enumerate(scenario.dispersions, 1):
             check_dispersion(number, dispersion)
         return scenario
@@ -148,3 +156,21 @@ def load_scenario(name: str, settings: Sequence[str] = (), seed: int | None = No
         elif source != layers[-1][0] and source != name:
             source = f"{name}, from {source}"
         raise InputError(f"{source}: {error}") from error
+
+
+def load_scenario(
+    name: str, settings: Settings = (), seed: int | None = None, allow_code: bool = False
+) -> Scenario:
+    path = locate(name)
+    layers = _layers(path)
+    layers[-1][1].setdefault("name", path.stem)
+    settings = [*settings, *([] if seed is None else [("seed", seed)])]
+    return _checked(layers, name, settings, path.parent, allow_code)
+
+
+def from_document(document: Document, name: str, settings: Settings, allow_code: bool) -> Scenario:
+    """For a scenario with no file of its own. Paths in it start from the working folder."""
+    parent = document.get("extends")
+    layers = _layers(locate(parent), 1) if isinstance(parent, str) else []
+    own = {key: value for key, value in document.items() if not (key == "extends" and layers)}
+    return _checked([*layers, (name, own)], name, settings, Path(), allow_code)

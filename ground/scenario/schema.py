@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from fsw.parts import Counts
+from fsw.plugin import MAX_PARAMETERS
 from fsw.records import DIRECTIONS
 from ground.scenario import flight_sections as flight
 from ground.scenario import plant_sections as plant
@@ -32,6 +33,23 @@ class Link(Section):
 class Recording(Section):
     period: values.Interval | None = None
     """Time between recorded rows; every tick if left out. Results always use every tick."""
+    inputs: bool = True
+    """Keep the flight side's inputs on every tick, about 100 bytes each, for `polhode replay`."""
+
+
+class Code(Section):
+    file: Annotated[str, Field(min_length=1, max_length=1000)]
+    """Your own [flight code](python.md#your-own-flight-code), relative to the scenario's file."""
+    controller: str | None = None
+    """The kernel in it that replaces the control law while pointing."""
+    detector: str | None = None
+    """The kernel in it that names a faulty actuator."""
+    parameters: Annotated[
+        list[Annotated[float, Quantity("")]], Field(max_length=MAX_PARAMETERS)
+    ] = []
+    """Up to 32 numbers for them."""
+    source: str | None = None
+    """The file's text, which recordings and campaigns keep. If given, the file is not read."""
 
 
 class Requirements(Section):
@@ -119,6 +137,7 @@ class Scenario(Section):
     diagnosis: flight.Diagnosis = flight.Diagnosis()
     allocation: flight.Allocation = flight.Allocation()
     executive: flight.Executive = flight.Executive()
+    code: Code | None = None
     link: Link = Link()
     recording: Recording = Recording()
     requirements: Requirements = Requirements()

@@ -63,7 +63,7 @@ def to_angles(attitude: list[float]) -> list[float]:
     ]
 
 
-def _attitude(value: Any) -> list[float]:
+def attitude(value: Any) -> list[float]:
     if isinstance(value, list) and len(value) == 4:
         return _unit_length([to_si(item, "") for item in value])
     if not isinstance(value, dict):
@@ -102,7 +102,7 @@ def direction(value: Any) -> list[float]:
 
 
 Direction = Annotated[list[float], PlainValidator(direction)]
-Attitude = Annotated[list[float], PlainValidator(_attitude)]
+Attitude = Annotated[list[float], PlainValidator(attitude)]
 Inertia = Annotated[list[list[float]], PlainValidator(_inertia)]
 Axes = Annotated[list[list[float]], PlainValidator(_axes)]
 

@@ -13,7 +13,7 @@ from ground.design.table import read_table
 from ground.recording.export import export_channel
 from ground.recording.reader import open_recording
 from ground.report.run_report import write_report
-from ground.running.linked import Wiring
+from ground.running.launching import Wiring
 from ground.running.run import run_scenario
 from ground.scenario.loading import load_scenario
 from tests.support import DATA

@@ -1,0 +1,61 @@
+"""No thruster is named as leaking until shutting its valve has stopped the torque.
+
+Thrusters with one torque leak alike, and so does a gyro whose bias is on the move.
+"""
+
+import math
+
+from fsw.diagnosis.thruster_monitor import NONE, PUSH, ThrusterMonitor
+from fsw.kernel import kernel
+from fsw.maths.vectors import Vec3, apply, clip, dot, norm, store, subtract, vector
+from fsw.model import Model
+
+_CLEARED_S, _LONGEST_S = 20.0, 3.0
+
+
+@kernel
+def turning_of(model: Model, index: int) -> Vec3:
+    """In rad/s^2, at full thrust."""
+    return apply(model.inverse_free_inertia, vector(model.thrusters[index].torque_body_nm))
+
+
+@kernel
+def learned_push(monitor: ThrusterMonitor) -> Vec3:
+    axes = monitor.axes
+    return axes[0].estimate[PUSH], axes[1].estimate[PUSH], axes[2].estimate[PUSH]
+
+
+@kernel
+def share_of(acceleration_rad_s2: Vec3, turning_rad_s2: Vec3) -> float:
+    return dot(acceleration_rad_s2, turning_rad_s2) / (dot(turning_rad_s2, turning_rad_s2) + 1e-300)
+
+
+@kernel
+def start_probe(
+    model: Model, monitor: ThrusterMonitor, index: int, leak: float, time_s: float
+) -> None:
+    probe, variance = monitor.probe, 0.0
+    for axis in range(3):
+        variance = max(variance, model.gyro_sigma_rad_s[axis] ** 2 + monitor.jitters[axis].excess)
+    clear_s = 20.0 * math.sqrt(variance) / (leak * norm(turning_of(model, index)))
+    probe.number, probe.leak, probe.watching = index + 1, leak, False
+    probe.watch_from_s = time_s + model.thrusters[index].valve_s + 1.5 * model.period_s
+    probe.length_s = clip(clear_s, 2.5 * model.period_s, _LONGEST_S)
+
+
+@kernel
+def follow_probe(model: Model, monitor: ThrusterMonitor, time_s: float) -> int:
+    """Return the thruster once its guilt is shown, and otherwise NONE."""
+    probe, index = monitor.probe, monitor.probe.number - 1
+    if not probe.watching and time_s >= probe.watch_from_s:
+        probe.watching, probe.watch_from_s = True, time_s
+        store(probe.mark_rad_s, vector(monitor.unexplained_rad_s))
+    if not probe.watching or time_s < probe.watch_from_s + probe.length_s:
+        return NONE
+    change = subtract(vector(monitor.unexplained_rad_s), vector(probe.mark_rad_s))
+    left = share_of(change, turning_of(model, index)) / (time_s - probe.watch_from_s)
+    probe.number = 0
+    if left < 0.5 * probe.leak:
+        return int(index)
+    probe.cleared_until_s[index] = time_s + _CLEARED_S
+    return NONE

@@ -1,0 +1,26 @@
+"""A slew or a hold that the operator commands, checked and put into the plan."""
+
+import math
+from typing import Any
+
+from fsw.guidance.reference import Plan, redirect
+from fsw.link.ground_port import RefusedError
+
+
+def _numbers(value: Any, count: int) -> list[float]:
+    if (
+        type(value) is not list
+        or len(value) != count
+        or not all(type(v) in (int, float) and abs(v) < 1e9 for v in value)
+    ):
+        raise RefusedError(f"expected {count} finite numbers")
+    return [float(number) for number in value]
+
+
+def steer_plan(plan: Plan, time_s: float, arguments: dict[str, Any]) -> None:
+    """For `slew` and `hold`. The bench's judge follows the same command."""
+    (duration_s,), goal = _numbers([arguments.get("duration") or 0.0], 1), arguments.get("attitude")
+    w, x, y, z = [0.0] * 4 if goal is None else _numbers(goal, 4)
+    if duration_s < 0 or (goal is not None and abs(math.hypot(w, x, y, z) - 1) > 1e-6):
+        raise RefusedError("a slew takes a unit quaternion, and a duration that is not negative")
+    redirect(plan, time_s, (w, x, y, z), duration_s)

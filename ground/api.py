@@ -1,0 +1,239 @@
+"""Polhode from Python. What this module lists in `__all__` is public; docs/python.md shows it."""
+
+import copy
+import math
+import time
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from types import TracebackType
+from typing import Any, Literal, Self
+
+import numpy as np
+
+from fsw.channels import columns
+from fsw.records import Floats
+from ground.design.table import design_table
+from ground.errors import InputError, RunError
+from ground.running.direct import CHANNELS, run_direct
+from ground.running.launching import Wiring
+from ground.running.linked import System
+from ground.running.monitor import EVENT_NAMES, Monitor
+from ground.running.run import check_wiring
+from ground.running.summary import summarise
+from ground.scenario import schema
+from ground.scenario.library import suggestion
+from ground.scenario.loading import from_document, load_scenario
+
+__all__ = ["InputError", "Live", "Result", "RunError", "Scenario", "build", "load", "run"]
+
+Changes = Mapping[str, Any]
+_LOOK_S = 0.1
+
+
+class Scenario:
+    """A checked scenario. Make one with `load` or `build`."""
+
+    def __init__(self, checked: schema.Scenario) -> None:
+        self._checked = checked
+
+    @property
+    def name(self) -> str:
+        return self._checked.name
+
+    def changed(self, changes: Changes) -> "Scenario":
+        """A copy with some dotted keys changed, as `--set` does."""
+        return Scenario(from_document(self.as_dict(), self.name, list(changes.items()), True))
+
+    def as_dict(self) -> dict[str, Any]:
+        """Every key, in SI units."""
+        return self._checked.model_dump()
+
+
+def load(name: str | Path, changes: Changes | None = None, *, allow_code: bool = False) -> Scenario:
+    """A built-in scenario or a TOML file, with some dotted keys changed."""
+    return Scenario(load_scenario(str(name), list((changes or {}).items()), allow_code=allow_code))
+
+
+def build(document: Mapping[str, Any], *, allow_code: bool = False) -> Scenario:
+    """From the tables of a scenario file, as dictionaries and lists."""
+    return Scenario(from_document(copy.deepcopy(dict(document)), "scenario", (), allow_code))
+
+
+class Result:
+    """A run's summary, events and channels."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.summary: dict[str, Any] = {}
+        """As `polhode run --json` prints it."""
+        self.events: list[dict[str, Any]] = []
+        self._scenario = scenario._checked
+        self._rows: dict[str, list[Floats]] = defaultdict(list)
+
+    def _names(self, channel: str) -> list[str]:
+        if channel not in CHANNELS:
+            raise InputError(f"no channel '{channel}'; {suggestion(channel, list(CHANNELS))}")
+        return [column.name for column in columns(CHANNELS[channel], self._scenario.counts)]
+
+    def channel(self, name: str) -> dict[str, Floats]:
+        """`truth`, `bench`, `flight` or `sensors`: an array for each column."""
+        names = self._names(name)
+        matrix = np.concatenate([np.empty((0, len(names))), *self._rows[name]])
+        return dict(zip(names, matrix.T, strict=True))
+
+
+class _Collector:
+    def __init__(self, result: Result) -> None:
+        self._result = result
+
+    def add_rows(self, channel: str, rows: Floats) -> None:
+        self._result._rows[channel].append(rows)
+
+    def add_event(self, event: dict[str, Any]) -> None:
+        self._result.events.append(event)
+
+
+def run(scenario: Scenario) -> Result:
+    """Fly it to the end in this process, as `--link direct` does."""
+    checked, result = scenario._checked, Result(scenario)
+    check_wiring(checked, Wiring("direct", False))
+    parameters = None if checked.is_open_loop else design_table(checked)["parameters"]
+    monitor = Monitor(checked.period_s, _Collector(result))
+    outcome = run_direct(checked, parameters, monitor)
+    if outcome.get("error") == "interrupted":
+        raise KeyboardInterrupt
+    result.summary = summarise(checked, outcome | monitor.findings(), monitor.faults)
+    return result
+
+
+class Live(Result):
+    """Flight and bench as separate processes. Use it in a `with` block, or `close` it.
+
+    In lockstep nothing moves between calls, so a test is exact and repeats. All times are run time.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        *,
+        link: Literal["udp", "serial"] = "udp",
+        realtime: bool = False,
+        arm: bool = False,
+    ) -> None:
+        super().__init__(scenario)
+        checked, wiring = self._scenario, Wiring(link, realtime, armed=arm, stepped=not realtime)
+        if link not in ("udp", "serial"):
+            raise InputError(f"link: a live system runs over udp or serial, not {link!r}")
+        check_wiring(checked, wiring)
+        parameters = design_table(checked)["parameters"]
+        self._monitor, self._realtime, self._seen = (
+            Monitor(checked.period_s, _Collector(self)),
+            realtime,
+            set[int](),
+        )
+        with ExitStack() as stack:
+            self._system = stack.enter_context(System(checked, parameters, wiring, self._monitor))
+            self._system.advance(0)
+            self._stack = stack.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: type[BaseException] | BaseException | TracebackType | None) -> None:
+        self.close()
+
+    @property
+    def time_s(self) -> float:
+        return round(self._system.tick * self._scenario.period_s, 9)
+
+    def step(self, seconds: float) -> None:
+        """Go on for this long, to the nearest tick, or until the run ends."""
+        if not 0 <= seconds < math.inf:
+            raise InputError(f"step: {seconds} is not a length of time")
+        if self._system.has_ended:
+            self.close()
+            raise RunError(self.summary["error"] or f"the run ended at {self.time_s:g} s")
+        self._system.advance(
+            self._system.tick + max(round(seconds * self._scenario.rate), seconds > 0)
+        )
+
+    def inject(
+        self,
+        target: str,
+        kind: str,
+        value: float | str | list[float | str] | None = None,
+        *,
+        lasting: float | str | None = None,
+        ramp: float | str | None = None,
+        every: float | str | None = None,
+    ) -> float:
+        """Start a fault on the next tick, and return that time."""
+        return self._system.remote.inject(target, kind, value, None, lasting, ramp, every)
+
+    def clear(self, target: str, kind: str | None = None) -> float:
+        return self._system.remote.clear(target, kind)
+
+    def send(self, *words: str) -> float:
+        """The words of `polhode send`. Return when it applies, or raise InputError."""
+        return self._system.remote.send(*words)
+
+    def value(self, channel: str, column: str) -> float:
+        """The newest value of a column."""
+        names = self._names(channel)
+        if column not in names:
+            raise InputError(f"no column '{column}' in {channel}; {suggestion(column, names)}")
+        return (
+            float(self._rows[channel][-1][-1, names.index(column)])
+            if self._rows[channel]
+            else math.nan
+        )
+
+    def _wait(self, found: Callable[[], Any], what: str, timeout: float) -> Any:
+        end_s, patience_s = self.time_s + timeout, time.monotonic() + 2 * timeout + 10
+        while (answer := found()) is None:
+            if self.time_s >= end_s - 1e-9 or (self._realtime and time.monotonic() > patience_s):
+                recent = "; ".join(f"{e['time_s']:g} s {e['text']}" for e in self.events[-5:])
+                raise TimeoutError(f"{what} did not come in {timeout:g} s. Last events: {recent}")
+            self.step(min(_LOOK_S, end_s - self.time_s))
+        return answer
+
+    def wait_for_event(
+        self, event: str, target: str | None = None, *, timeout: float
+    ) -> dict[str, Any]:
+        """The earliest such event that no call has returned yet. Raises TimeoutError."""
+        if event not in EVENT_NAMES:
+            raise InputError(f"no event '{event}'; {suggestion(event, EVENT_NAMES)}")
+
+        def found() -> dict[str, Any] | None:
+            for index, seen in enumerate(self.events):
+                if (
+                    seen["event"] == event
+                    and target in (None, seen["target"])
+                    and index not in self._seen
+                ):
+                    self._seen.add(index)
+                    return seen
+            return None
+
+        return dict(self._wait(found, f"{event} {target or ''}".strip(), timeout))
+
+    def wait_for_value(
+        self, channel: str, column: str, test: Callable[[float], bool], *, timeout: float
+    ) -> float:
+        """Look every 0.1 s until a column passes `test`, and return it. Raises TimeoutError."""
+
+        def found() -> float | None:
+            return value if test(value := self.value(channel, column)) else None
+
+        return float(self._wait(found, f"the value of {column}", timeout))
+
+    def close(self) -> None:
+        """End both processes, and fill in `summary` with the figures so far."""
+        if self.summary:
+            return
+        with self._stack:
+            outcome = self._system.finish(stop=True)
+        self.summary = summarise(
+            self._scenario, outcome | self._monitor.findings(), self._monitor.faults, whole=False
+        )
