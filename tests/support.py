@@ -170,6 +170,9 @@ class Commands:
         assert done.returncode == 0, done.stderr
         return json.loads(done.stdout)
 
+    def summary(self, process):
+        return json.loads(self.finish(process).stdout)
+
     def close(self):
         for process in self._started:
             process.kill()

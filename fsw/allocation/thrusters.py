@@ -159,6 +159,17 @@ def add_check_firing(
 
 
 @kernel
+def check_soon(
+    settings: ThrusterSettings, allocator: ThrusterAllocator, index: int, time_s: float
+) -> None:
+    """Fire this thruster's set next, and within a second."""
+    for row in range(settings.check_count):
+        if settings.check_pulses_s[row, index] > 0.0:
+            allocator.checks, allocator.next_check_s = row, time_s + 1.0
+            return
+
+
+@kernel
 def modulate(model: Model, allocator: ThrusterAllocator, shut: int, duties: Floats) -> None:
     """A demand too short for a pulse is saved up until it makes one."""
     for index in range(model.thruster_count):

@@ -19,7 +19,7 @@ from fsw.diagnosis.thruster_monitor import (
 from fsw.diagnosis.valve_probe import follow_probe, learned_push, share_of, start_probe, turning_of
 from fsw.events import EventLog
 from fsw.kernel import kernel
-from fsw.maths.vectors import norm, vector
+from fsw.maths.vectors import norm
 from fsw.model import Model
 from fsw.parts import FIRST_THRUSTER
 from fsw.records import MAX_THRUSTERS
@@ -51,15 +51,16 @@ def _probe_slow_leak(
     """The filter learns a slow leak as an outside torque, until it is too large for one."""
     push, doubt = learned_push(monitor), 0.0
     for axis in range(3):
-        doubt += monitor.axes[axis].covariance[PUSH, PUSH]
+        variance = monitor.axes[axis].covariance[PUSH, PUSH] + settings.push_sigma_rad_s2[axis] ** 2
+        doubt += variance * push[axis] ** 2
     size = norm(push)
-    if size < settings.sigmas * (math.sqrt(doubt) + norm(vector(settings.push_sigma_rad_s2))):
+    if size * size <= settings.sigmas * math.sqrt(doubt):
         return
     for index in range(model.thruster_count):
         turning = turning_of(model, index)
         leak = share_of(push, turning)
         is_open = not flagged(health.excluded, FIRST_THRUSTER + index)
-        fits = leak > 0.25 * _LEAST_LEAK and leak * norm(turning) > 0.98 * size
+        fits = leak > 0.25 * _LEAST_LEAK and leak * norm(turning) > 0.95 * size
         if fits and is_open and time_s > monitor.probe.cleared_until_s[index]:
             start_probe(model, monitor, index, leak, time_s)
             return
@@ -101,8 +102,8 @@ def judge_thrusters(
             _probe_slow_leak(model, settings, monitor, health, time_s)
         return NONE, WEAK, 0.0
     if best_kind == OPEN and may_probe:
-        learned = max(share_of(learned_push(monitor), turning_of(model, best)), 0.0)
-        start_probe(model, monitor, best, min(size_of(leader) + learned, 1.0), time_s)
+        learned = share_of(learned_push(monitor), turning_of(model, best))
+        start_probe(model, monitor, best, min(max(size_of(leader), learned), 1.0), time_s)
         return NONE, WEAK, 0.0
     rivals = 0
     for entry in range(2 * MAX_THRUSTERS):
@@ -112,6 +113,7 @@ def judge_thrusters(
             rivals |= 1 << FIRST_THRUSTER + index
     if rivals == 0 and best_kind == WEAK and time_s >= monitor.accused_until_s[best]:
         monitor.accused_until_s[best] = time_s + _ACCUSED_S
+        monitor.accused = best + 1
         start_afresh(monitor)
     elif rivals == 0:
         monitor.started, monitor.accused_until_s[best] = False, 0.0

@@ -13,7 +13,7 @@ from fsw.kernel import kernel
 from fsw.maths.jitter import Jitter, follow_jitter
 from fsw.maths.kalman import Filter, carry, forget, measure_first
 from fsw.maths.matrices import row_of
-from fsw.maths.vectors import Vec3, apply, dot, norm, vector
+from fsw.maths.vectors import Vec3, apply, clip, dot, norm, vector
 from fsw.model import Model
 from fsw.navigation.lag import lag_doubt
 from fsw.navigation.thrusters import ThrusterTracks
@@ -84,7 +84,8 @@ class ThrusterMonitor(Record):
     unsettled: bool  # the gyro has just grown noisier
     unexplained_rad_s: Stored3  # a running sum of the changes that nothing commanded explains
     probe: Probe
-    accused_until_s: PerThruster  # it has looked weak once
+    accused: int  # the thruster, from 1, that has just looked weak for the first time
+    accused_until_s: PerThruster
 
 
 @kernel
@@ -192,6 +193,9 @@ def _filter_axis(
     gain = (0.0, 0.0, 0.0, 0.0)
     if innovation**2 * monitor.weight[axis] < _GATE_SQUARED:
         gain = measure_first(estimator, innovation, noise)
+    # Firing against a slow leak would otherwise pass for an ever larger inertia.
+    most = 2.0 * (model.inertia_error + model.torque_error)
+    estimator.estimate[INERTIA_ERROR] = clip(estimator.estimate[INERTIA_ERROR], -most, most)
     for state in range(3):
         monitor.gains[axis, state] = gain[state]
 

@@ -36,11 +36,13 @@ def start_probe(
 ) -> None:
     probe, variance = monitor.probe, 0.0
     for axis in range(3):
-        variance = max(variance, model.gyro_sigma_rad_s[axis] ** 2 + monitor.jitters[axis].excess)
+        variance = max(variance, monitor.noise_rad2_s2[axis] + monitor.jitters[axis].excess)
     clear_s = 20.0 * math.sqrt(variance) / (leak * norm(turning_of(model, index)))
+    # The others fire against the leak in whole pulses, whose timing is not known exactly.
+    edges_s = 4.0 * model.thrusters[index].least_pulse_s / leak
     probe.number, probe.leak, probe.watching = index + 1, leak, False
     probe.watch_from_s = time_s + model.thrusters[index].valve_s + 1.5 * model.period_s
-    probe.length_s = clip(clear_s, 2.5 * model.period_s, _LONGEST_S)
+    probe.length_s = clip(max(clear_s, edges_s), 2.5 * model.period_s, _LONGEST_S)
 
 
 @kernel

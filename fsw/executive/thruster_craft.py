@@ -5,6 +5,7 @@ import math
 from fsw.allocation.thrusters import (
     add_check_firing,
     allocate_thrust,
+    check_soon,
     is_controllable,
     modulate,
     pose,
@@ -187,6 +188,9 @@ def diagnose_thrusters(flight: Flight) -> None:
                 flight.frame_s,
                 table.accommodate,
             )
+    if monitor.accused:
+        check_soon(table.thrusters, chase.allocator, monitor.accused - 1, flight.frame_s)
+        monitor.accused = 0
     if index != NONE:
         chain.age_s = 0.0
         _convict(flight, index, kind, share)

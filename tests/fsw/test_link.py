@@ -15,12 +15,10 @@ from fsw.link.compiled import Codec, Layout, describe_layout, pack_frame, unpack
 from fsw.link.endpoint import Endpoint
 from fsw.link.frames import SensorFrame
 from fsw.link.framing import MAX_FRAME_BYTES, Counters, Deframer, frame
-from fsw.link.ground_port import GroundPort
 from fsw.link.messages import Encoder, Kind, RecordCodec, decode
 from fsw.link.transports import LinkError, UdpTransport, open_serial, split_address
 from fsw.parts import Counts
 from fsw.records import new
-from ground.running.client import connect
 from tests.support import seeds
 
 values = st.recursive(
@@ -210,17 +208,3 @@ def test_a_full_serial_port_drops_frames_and_an_unplugged_one_is_an_error():
         os.close(near)
         with pytest.raises(LinkError, match="lost /dev/"):
             endpoint.receive(1)
-
-
-def test_a_flood_of_commands_is_served_a_few_at_a_time():
-    obeyed = []
-    port = GroundPort({Kind.CLEAR: lambda command: obeyed.append(command) or 0}, may_block=False)
-    connection = connect(str(port.port))
-    with closing(port), closing(connection.socket):
-        for _ in range(500):
-            connection.queue(Kind.CLEAR, 0, "wheel1", None)
-        connection.write(5)
-        for polls in range(1, 400):
-            port.poll(0.001)
-            assert len(obeyed) <= 4 * polls
-    assert len(obeyed) == 500

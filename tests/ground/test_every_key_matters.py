@@ -211,8 +211,8 @@ CONTEXTS = {
     "control.max_rate": {"control.method": "braking"},
 }
 # These act outside the fused loop, and have tests of their own.
-TABLES_ELSEWHERE = ("dispersions.", "real_wheels.")
-ELSEWHERE = {"format", "description", "link.baud", "link.peer_timeout"}
+TABLES_ELSEWHERE = ("dispersions.", "real_wheels.", "code.")
+ELSEWHERE = {"format", "description", "link.baud", "link.peer_timeout", "recording.inputs"}
 
 
 def base_for(key):

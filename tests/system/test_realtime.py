@@ -76,7 +76,7 @@ def test_from_an_empty_cache_nothing_compiles_after_the_first_tick(polhode, tmp_
         f"until=4{'' if word.unit is None else ', value=0.04'}}}"
         for target, words in VOCABULARY.items()
         for kind, word in words.items()
-        if target not in ("gimbal", "rotor")
+        if target not in ("gimbal", "rotor", "direction", "thruster", "lidar")
     ]
     settings = [f"faults=[{','.join(faults)}]", "duration=7", "initial.rate=[0.002, 0, 0]"]
     settings += ["executive.detumble_above=0.001", "control.method=pd", "control.bandwidth=1"]

@@ -1,0 +1,47 @@
+import json
+
+import pytest
+
+from ground.running.launching import Wiring
+from ground.running.replay import replay
+from ground.running.run import run_scenario
+from ground.scenario.library import built_in_names
+from ground.scenario.loading import load_scenario
+
+
+def record(name, folder, *settings, link="direct"):
+    scenario = load_scenario(name, ["recording.period=10", *settings])
+    return run_scenario(scenario, Wiring(link, False), True, folder)
+
+
+@pytest.mark.parametrize("name", built_in_names())
+def test_every_built_in_scenario_replays_bit_for_bit(name, tmp_path, polhode):
+    if load_scenario(name).real_wheels:
+        live = ("run", name, "--realtime", "--set", "duration=3", "--out", tmp_path / "run")
+        summary = json.loads(polhode(*live, "--json").stdout)
+    else:
+        summary = record(name, tmp_path / "run")
+    again = replay(tmp_path / "run")
+    assert (again["identical"], again["ticks"] > 0) == (True, True)
+    assert [d["target"] for d in again["detections"]] == [
+        d["target"] for d in summary["detections"]
+    ]
+
+
+def test_other_settings_show_where_and_what_differs(tmp_path, polhode):
+    record("wheel-failure", tmp_path / "run", "duration=15", link="udp")
+    assert polhode("replay", "run").stdout.startswith("IDENTICAL over 750 ticks")
+
+    gain = polhode.json("replay", "run", "--set", "control.max_rate=0.001")
+    assert gain["first_difference_tick"] < 25
+
+    patient = polhode.json("replay", "run", "--set", "diagnosis.persistence=10")
+    (before,), (after,) = patient["recorded_detections"], patient["detections"]
+    assert after["time_s"] > before["time_s"] + 0.3
+    assert 500 < patient["first_difference_tick"] <= before["time_s"] * 50 + 1
+
+
+def test_a_recording_without_inputs_says_so(tmp_path, polhode):
+    record("wheel-failure", tmp_path / "run", "duration=1", "recording.inputs=false")
+    refused = polhode("replay", "run")
+    assert (refused.returncode, "recording.inputs" in refused.stderr) == (2, True)

@@ -1,0 +1,59 @@
+import shutil
+
+import pytest
+
+from ground import api
+from tests.support import ROOT
+
+EXAMPLE = ROOT / "examples" / "my-code.toml"
+
+
+def with_code(source, **names):
+    code = {"file": "mine.py", "source": f"from fsw.plugin import kernel\n{source}", **names}
+    document = {"format": 1, "extends": "wheel-failure", "duration": 2, "code": code}
+    return api.build(document, allow_code=True)
+
+
+def test_the_example_flies_alike_everywhere_and_replays_without_its_file(polhode, tmp_path):
+    shutil.copytree(EXAMPLE.parent, tmp_path / "mine")
+    run = ("run", "mine/my-code.toml", "--allow-code")
+    fused = polhode.json(*run, "--link", "direct", "--no-record")
+    assert [found["target"] for found in fused["detections"]] == ["wheel3"]
+    assert polhode.json(*run, "--out", "run")["digest"] == fused["digest"]
+    short = ("--set", "duration=2", "--set", "faults.1.at=0", "--set", "requirements={}")
+    assert polhode.json(*run, "--realtime", "--no-record", *short)["excluded"] == ["wheel3"]
+    cases = polhode.json("campaign", *run[1:], "--runs", "8", "--workers", "2")
+    assert (cases["isolated"], cases["wrong"]) == (8, 0)
+
+    shutil.rmtree(tmp_path / "mine")
+    assert "--allow-code" in polhode("replay", "run").stderr
+    assert polhode.json("replay", "run", "--allow-code")["identical"]
+
+
+def test_no_code_runs_without_the_flag(polhode, tmp_path):
+    shutil.copy(EXAMPLE, tmp_path)
+    (tmp_path / "my_code.py").write_text("open('ran', 'w').close()")
+    for command in ("run", "design", "fly", "campaign"):
+        refused = polhode(command, EXAMPLE.name, *["--runs", "2"] * (command == "campaign"))
+        assert (refused.returncode, "--allow-code" in refused.stderr) == (2, True)
+    assert not (tmp_path / "ran").exists()
+
+
+@pytest.mark.parametrize(
+    ("source", "message"),
+    [
+        ("1 / 0", "line 2: ZeroDivisionError"),
+        ("def control(view): return 0, 0, 0", "marked @kernel"),
+        ("@kernel\ndef control(view): return view.nothing", "does not compile"),
+    ],
+)
+def test_a_mistake_is_bad_input(source, message):
+    with pytest.raises(api.InputError, match=message):
+        api.run(with_code(source, controller="control"))
+
+
+def test_a_torque_that_is_not_finite_never_reaches_a_wheel():
+    source = "import math\n@kernel\ndef control(view): return math.nan, 0.0, 0.0"
+    result = api.run(with_code(source, controller="control"))
+    assert not result.channel("bench")["wheel1_torque_nm"].any()
+    assert result.summary["mode"] == "safe"
