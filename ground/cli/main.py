@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from ground.cli import campaigns, live, results, runs, scenarios, wheels
+from ground.cli import campaigns, console, live, results, runs, scenarios, wheels
 from ground.cli.output import note, print_json
 from ground.errors import InputError, RunError
 
@@ -25,6 +25,7 @@ for command in (
     runs.fly,
     runs.bench,
     runs.key,
+    console.console,
     live.inject,
     results.report,
     results.export,
