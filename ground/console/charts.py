@@ -22,6 +22,7 @@ class Chart(NamedTuple):
     columns: dict[str, str]  # by label
     factor: float = 1.0
     tolerance: float | None = None  # drawn as a level, on a logarithmic axis
+    has_lanes: bool = False  # for pulses, which would hide one another
 
 
 def _axes(pattern: str) -> dict[str, str]:
@@ -49,10 +50,11 @@ def charts_for(scenario: Scenario) -> list[Chart]:
             Chart("Singularity measure", "det(AA')", "bench", {"measure": "singularity"}),
         ]
     if count := counts.thrusters:
+        duties = _units("thruster{}_duty", count)
         charts += [
             Chart("Position", "m", "truth", _axes("{}_m")),
             Chart("Off the line of approach", "m", "bench", {"offset": "lateral_m"}),
-            Chart("Thruster duty", "%", "bench", _units("thruster{}_duty", count), 100),
+            Chart("Thruster duty", "%", "bench", duties, 100, has_lanes=True),
             Chart("Fuel used", "kg", "bench", {"fuel": "fuel_kg"}),
         ]
     return charts
@@ -67,7 +69,6 @@ def _line(index: int, label: str, series: Series, factor: float) -> dict[str, An
     return {
         "label": label,
         "colour": COLOURS[index % len(COLOURS)],
-        "dashed": index >= len(COLOURS),
         "times": times.round(4).tolist(),
         "values": [float(f"{value:.5g}") for value in (values * factor).tolist()],
     }
@@ -79,6 +80,7 @@ def fill(charts: list[Chart], series_of: Callable[[Key], Series]) -> list[dict[s
             "title": chart.title,
             "unit": chart.unit,
             "tolerance": chart.tolerance,
+            "has_lanes": chart.has_lanes,
             "lines": [
                 _line(index, label, series_of((chart.channel, column)), chart.factor)
                 for index, (label, column) in enumerate(chart.columns.items())

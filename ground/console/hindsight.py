@@ -54,6 +54,8 @@ def status_after(events: Iterable[Event]) -> dict[str, Any]:
             doubts.append(_suspects(event))
         elif name.endswith(_ISOLATIONS):
             parts["isolated"].add(target)
+            if name == "user_isolated":
+                parts["excluded"].add(target)
             doubts = [suspects for suspects in doubts if target not in suspects]
         elif name.endswith(_EXCLUSIONS):
             parts["excluded"].add(target)

@@ -2,9 +2,10 @@
 "use strict";
 
 class AttitudeView {
-  static AXES = [["x", [1, 0, 0], "#c8402f"], ["y", [0, 1, 0], "#17853f"], ["z", [0, 0, 1], "#2166c4"]];
-  static BUS = { centre: [0, 0, 0], half: [0.4, 0.3, 0.3], colour: [214, 178, 96] };
-  static WINGS = [1, -1].map((side) => ({ centre: [0, 0.74 * side, 0], half: [0.24, 0.4, 0.012], colour: [92, 124, 178] }));
+  // In the colours of the plots.
+  static AXES = [["x", [1, 0, 0], "#0072b2"], ["y", [0, 1, 0], "#e69f00"], ["z", [0, 0, 1], "#009e73"]];
+  static BUS = { centre: [0, 0, 0], half: [0.4, 0.3, 0.3], colour: [206, 212, 222] };
+  static WINGS = [1, -1].map((side) => ({ centre: [0, 0.74 * side, 0], half: [0.24, 0.4, 0.012], colour: [70, 88, 130] }));
   static REACH = 1.4;
 
   constructor(canvas) {

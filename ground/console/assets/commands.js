@@ -88,6 +88,7 @@ class Commands {
     const entry = element("li", "", element("span", "", words.join(" ")), outcome);
     byId("answers").prepend(entry);
     byId("answers").children[Commands.KEPT_ANSWERS]?.remove();
+    byId("answers").scrollTop = 0;
     let answer;
     try {
       const response = await fetch(address("/command"), { method: "POST", body: JSON.stringify(order), signal: AbortSignal.timeout(15000) });
