@@ -101,9 +101,7 @@ def listen(port: int) -> socket.socket:
         raise RunError(f"cannot listen on port {port}: {error.strerror}") from error
 
 
-async def serve(
-    console: Console, listener: socket.socket, until: Callable[[], Any]
-) -> None:
+async def serve(console: Console, listener: socket.socket, until: Callable[[], Any]) -> None:
     """Answer requests until `until()` is true."""
     runner = web.AppRunner(console.application(), access_log=None, shutdown_timeout=0.5)
     await runner.setup()
