@@ -97,7 +97,7 @@ class Commands {
       answer = { error: "no answer from the console; the command may or may not have applied" };
     }
     entry.className = answer.error ? "refused" : "accepted";
-    setText(outcome, answer.error ?? `accepted for ${seconds(answer.time_s)}`);
+    setText(outcome, answer.error ?? `accepted; applies at ${seconds(answer.time_s)}`);
     // The list of answers may be off the screen, and a stop that failed must be seen.
     if (answer.error) entry.scrollIntoView({ block: "nearest" });
   }
