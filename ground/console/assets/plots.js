@@ -49,7 +49,7 @@ class Plots {
       layout.shapes.push({ type: "line", xref: "paper", x0: 0, x1: 1, y0: chart.tolerance, y1: chart.tolerance, line });
     } else if (chart.has_lanes) {
       const count = chart.lines.length;
-      Object.assign(layout.yaxis, { range: [0.6, count + 1], dtick: Math.ceil(count / 12), tickfont: { size: 9 } });
+      Object.assign(layout.yaxis, { range: [0.6, count + 0.99], dtick: Math.ceil(count / 12), tickfont: { size: 9 } });
       layout.hovermode = "closest";
     } else if (!chart.lines.some(({ values }) => values.some((value) => Math.abs(value) > 1e-9))) {
       layout.yaxis.range = [-1, 1];
