@@ -166,6 +166,7 @@ class BenchProcess:
     def _pause(self) -> None:
         self._service.flush()
         self._service.send_status(to_owner=True)
+        self._service.ground.poll()  # which sends it
         while self._tick >= self._until and self._running():
             self._service.ground.poll(_POLL_S)
         self._heard_s = time.monotonic()

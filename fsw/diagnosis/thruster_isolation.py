@@ -29,7 +29,7 @@ _LEAD, _LEAD_SHARE = 9.0, 0.05
 _LEAST_FIT = 0.6
 _LEAST_LEAK = 0.02
 # A weak thruster must look so twice in this time, since one step of the gyro can pass for it.
-_ACCUSED_S = 120.0
+_ACCUSED_S, _CHECK_S = 120.0, 2.0
 
 
 @kernel
@@ -115,6 +115,12 @@ def judge_thrusters(
         monitor.accused_until_s[best] = time_s + _ACCUSED_S
         monitor.accused = best + 1
         start_afresh(monitor)
+    elif (
+        rivals == 0
+        and best_kind == WEAK
+        and time_s < monitor.accused_until_s[best] - _ACCUSED_S + _CHECK_S
+    ):
+        pass  # one that fires against a leak looks weak too, until its check firing
     elif rivals == 0:
         monitor.started, monitor.accused_until_s[best] = False, 0.0
         return best, best_kind, min(size_of(leader), 1.0)

@@ -113,6 +113,10 @@ def user_slots(code: Code) -> dict[str, int]:
             raise CodeError(f"{code.file}: it has no function '{name}' that is marked @kernel")
         try:
             found[slot] = address_of(_wrapped(slot, function), Flight)
+        except KeyError as error:  # which is how Numba meets a field that a record lacks
+            raise CodeError(
+                f"{code.file}: '{name}' does not compile: View has no {error}"
+            ) from error
         except (NumbaError, RuntimeError) as error:
             lines = [line.strip() for line in str(error).splitlines() if line.strip()]
             causes = [line for line in lines if "Failed in nopython" not in line][:1]

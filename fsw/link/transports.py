@@ -89,7 +89,7 @@ class UdpTransport:
             return False
 
     def adopt_sender(self) -> None:
-        self._peer = self._sender
+        self._peer, self.from_peer = self._sender, True
 
     def close(self) -> None:
         self._socket.close()

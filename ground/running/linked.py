@@ -45,8 +45,13 @@ def _open_console(stack: ExitStack, address: str) -> None:
     console = subprocess.Popen(
         [sys.executable, *arguments], stdin=subprocess.PIPE, stdout=subprocess.DEVNULL
     )
-    stack.callback(console.communicate)
-    stack.callback(console.kill)
+
+    @stack.callback
+    def close() -> None:
+        with suppress(subprocess.TimeoutExpired):
+            console.communicate(timeout=_STOP_S)  # time to tell its pages that the run has ended
+        console.kill()
+        console.wait()
 
 
 class System:
@@ -84,6 +89,7 @@ class System:
         harness: list[Any] = [flight_tick] * wiring.flight + [bench_tick] * wiring.bench
         announce_compiling(scenario, self._parameters, harness, notify)
         with ExitStack() as stack:
+            last = stack.enter_context(ExitStack())
             self._setups = real_wheel_setups(stack, scenario) if wiring.bench else []
             stack.callback(self._stop_orphaned_wheels)
             self._children = launch(
@@ -102,7 +108,7 @@ class System:
                 address = self.remote.address
                 notify(f"Running in real time; `inject` and `send` reach it at {address}")
             if wiring.console:
-                _open_console(stack, self.remote.address)
+                _open_console(last, self.remote.address)
             self._stack = stack.pop_all()
         return self
 

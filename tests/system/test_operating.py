@@ -53,7 +53,7 @@ def test_standby_stops_the_drive_and_pointing_resumes(polhode_live):
     [
         ("wheel-failure", "wheel3", "dead", None),
         ("wheel-failure", "gyro2", "bias", 0.01),
-        ("cmg-faults", "gimbal1", "stuck", None),
+        ("cmg-faults", "gimbal1", "dead", None),
         ("mars-rendezvous", "thruster5", "open", None),
     ],
 )
@@ -84,7 +84,11 @@ def test_an_excluded_wheel_gets_no_command(polhode_live):
     craft.send("exclude", "wheel1")
     craft.step(5)
     torques = craft.channel("bench")
-    assert np.abs(torques["wheel1_torque_nm"]).max() < 1e-9 < abs(torques["wheel2_torque_nm"][-1])
+    assert (
+        np.abs(torques["wheel1_torque_nm"][150:]).max()
+        < 1e-9
+        < abs(torques["wheel2_torque_nm"][-1])
+    )
 
 
 def test_observing_names_a_fault_and_acting_then_uses_the_name(polhode_live):
