@@ -64,6 +64,7 @@ class Event(IntEnum):
     PART_EXCLUDED = 43
     PART_RESTORED = 44
     USER_ISOLATED = 45
+    CALL_REFUSED = 46
 
 
 class Meaning(NamedTuple):
@@ -125,6 +126,9 @@ MEANINGS = {
     ),
     Event.PART_EXCLUDED: Meaning("warning", "{part} excluded by command"),
     Event.PART_RESTORED: Meaning("info", "{part} restored by command"),
+    Event.CALL_REFUSED: Meaning(
+        "warning", "a caller was refused; both sides need the same --key-file, or none"
+    ),
     Event.USER_ISOLATED: Meaning(
         "fault", "{part} isolated and excluded by the scenario's own detector"
     ),

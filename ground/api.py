@@ -1,6 +1,5 @@
 """Polhode from Python. What this module lists in `__all__` is public; docs/python.md shows it."""
 
-import copy
 import math
 import time
 from collections import defaultdict
@@ -13,6 +12,7 @@ from typing import Any, Literal, Self
 import numpy as np
 
 from fsw.channels import columns
+from fsw.parts import PART_NAMES
 from fsw.records import Floats
 from ground.design.table import design_table
 from ground.errors import InputError, RunError
@@ -25,11 +25,28 @@ from ground.running.summary import summarise
 from ground.scenario import schema
 from ground.scenario.library import suggestion
 from ground.scenario.loading import from_document, load_scenario
+from ground.scenario.units import Quantity
 
 __all__ = ["InputError", "Live", "Result", "RunError", "Scenario", "build", "load", "run"]
 
 Changes = Mapping[str, Any]
 _LOOK_S = 0.1
+
+
+def _plain(value: Any) -> Any:
+    """A copy as a file would give it: lists for tuples and arrays, and Python's own numbers."""
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+def _length_s(value: float | str, name: str) -> float:
+    try:
+        return Quantity("s", least=0).one(_plain(value))
+    except ValueError as error:
+        raise InputError(f"{name}: {error}") from error
 
 
 class Scenario:
@@ -44,7 +61,9 @@ class Scenario:
 
     def changed(self, changes: Changes) -> "Scenario":
         """A copy with some dotted keys changed, as `--set` does."""
-        return Scenario(from_document(self.as_dict(), self.name, list(changes.items()), True))
+        return Scenario(
+            from_document(self.as_dict(), self.name, list(_plain(changes).items()), True)
+        )
 
     def as_dict(self) -> dict[str, Any]:
         """Every key, in SI units."""
@@ -53,18 +72,22 @@ class Scenario:
 
 def load(name: str | Path, changes: Changes | None = None, *, allow_code: bool = False) -> Scenario:
     """A built-in scenario or a TOML file, with some dotted keys changed."""
-    return Scenario(load_scenario(str(name), list((changes or {}).items()), allow_code=allow_code))
+    return Scenario(
+        load_scenario(str(name), list(_plain(changes or {}).items()), allow_code=allow_code)
+    )
 
 
 def build(document: Mapping[str, Any], *, allow_code: bool = False) -> Scenario:
     """From the tables of a scenario file, as dictionaries and lists."""
-    return Scenario(from_document(copy.deepcopy(dict(document)), "scenario", (), allow_code))
+    return Scenario(from_document(_plain(document), "scenario", (), allow_code))
 
 
 class Result:
     """A run's summary, events and channels."""
 
     def __init__(self, scenario: Scenario) -> None:
+        if not isinstance(scenario, Scenario):
+            raise InputError(f"{scenario!r:.60} is not a Scenario; make one with load or build")
         self.summary: dict[str, Any] = {}
         """As `polhode run --json` prints it."""
         self.events: list[dict[str, Any]] = []
@@ -96,7 +119,8 @@ class _Collector:
 
 def run(scenario: Scenario) -> Result:
     """Fly it to the end in this process, as `--link direct` does."""
-    checked, result = scenario._checked, Result(scenario)
+    result = Result(scenario)
+    checked = scenario._checked
     check_wiring(checked, Wiring("direct", False))
     parameters = None if checked.is_open_loop else design_table(checked)["parameters"]
     monitor = Monitor(checked.period_s, _Collector(result))
@@ -147,10 +171,9 @@ class Live(Result):
     def time_s(self) -> float:
         return round(self._system.tick * self._scenario.period_s, 9)
 
-    def step(self, seconds: float) -> None:
+    def step(self, seconds: float | str) -> None:
         """Go on for this long, to the nearest tick, or until the run ends."""
-        if not 0 <= seconds < math.inf:
-            raise InputError(f"step: {seconds} is not a length of time")
+        seconds = _length_s(seconds, "step")
         if self._system.has_ended:
             self.close()
             raise RunError(self.summary["error"] or f"the run ended at {self.time_s:g} s")
@@ -169,7 +192,9 @@ class Live(Result):
         every: float | str | None = None,
     ) -> float:
         """Start a fault on the next tick, and return that time."""
-        return self._system.remote.inject(target, kind, value, None, lasting, ramp, every)
+        return self._system.remote.inject(
+            target, kind, *_plain([value, None, lasting, ramp, every])
+        )
 
     def clear(self, target: str, kind: str | None = None) -> float:
         return self._system.remote.clear(target, kind)
@@ -190,6 +215,7 @@ class Live(Result):
         )
 
     def _wait(self, found: Callable[[], Any], what: str, timeout: float) -> Any:
+        timeout = _length_s(timeout, "timeout")
         end_s, patience_s = self.time_s + timeout, time.monotonic() + 2 * timeout + 10
         while (answer := found()) is None:
             if self.time_s >= end_s - 1e-9 or (self._realtime and time.monotonic() > patience_s):
@@ -204,6 +230,8 @@ class Live(Result):
         """The earliest such event that no call has returned yet. Raises TimeoutError."""
         if event not in EVENT_NAMES:
             raise InputError(f"no event '{event}'; {suggestion(event, EVENT_NAMES)}")
+        if target not in (None, *PART_NAMES):
+            raise InputError(f"no part '{target}'; {suggestion(str(target), PART_NAMES)}")
 
         def found() -> dict[str, Any] | None:
             for index, seen in enumerate(self.events):

@@ -13,6 +13,7 @@ import time
 from functools import partial
 from typing import Any
 
+from fsw.events import Event
 from fsw.executive.scheduler import catch_up_s
 from fsw.executive.service import Orders, Service
 from fsw.guidance.commanded import steer_plan
@@ -22,7 +23,7 @@ from fsw.link.frames import ActuatorFrame, SensorFrame
 from fsw.link.ground_port import Handler, RefusedError
 from fsw.link.messages import Kind, Message, RecordCodec, bytes_per_tick
 from fsw.link.transports import LinkError
-from fsw.parts import PART_NAMES
+from fsw.parts import NO_PART, PART_NAMES
 from fsw.records import block, new
 from hil.bench import Bench, fill_slots, new_bench, outcome, start, step
 from hil.drivers.interface import DriverError
@@ -185,12 +186,15 @@ class BenchProcess:
 
     def _loop(self) -> None:
         wait_s = self._service.orders["peer_wait_s"]
-        give_up_s = time.monotonic() + wait_s
+        give_up_s, warned = time.monotonic() + wait_s, False
         while self._tick < 0 and self._running():
             if time.monotonic() > give_up_s:
                 name = self._link.transport.name
                 raise LinkError(f"no flight process called on {name} in {wait_s:g} s")
             self._listen(_POLL_S)
+            if not warned and (self._link.counters.unauthentic or self._link.counters.unknown):
+                warned = True
+                self._service.ground.publish(Kind.EVENT, 0, Event.CALL_REFUSED, NO_PART, [0.0] * 3)
             self._service.ground.poll()
         if self._service.terms.realtime:
             self._follow_clock()

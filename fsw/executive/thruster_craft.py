@@ -210,7 +210,7 @@ def review_thrusters(flight: Flight) -> None:
 
 @kernel
 def _shut(flight: Flight) -> int:
-    probed = flight.chase.monitor.probe.number
+    probed = flight.chase.monitor.probe.number * flight.chase.monitor.probe.is_shut
     return acting_health(flight).excluded | (probed > 0) << FIRST_THRUSTER + probed - 1
 
 

@@ -2,6 +2,7 @@
 
 import functools
 import linecache
+import re
 import sys
 import traceback
 import types
@@ -19,6 +20,8 @@ from fsw.maths.vectors import store, vector
 from fsw.navigation.attitude import total_momentum
 from fsw.parts import FIRST_GIMBAL, FIRST_THRUSTER, FIRST_WHEEL
 from fsw.slots import address_of
+
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")
 
 
 class Code(NamedTuple):
@@ -118,12 +121,14 @@ def user_slots(code: Code) -> dict[str, int]:
                 f"{code.file}: '{name}' does not compile: View has no {error}"
             ) from error
         except (NumbaError, RuntimeError) as error:
-            lines = [line.strip() for line in str(error).splitlines() if line.strip()]
+            lines = [
+                line.strip() for line in _COLOUR.sub("", str(error)).splitlines() if line.strip()
+            ]
             causes = [line for line in lines if "Failed in nopython" not in line][:1]
             places = [
                 line for line in lines if f'File "{code.file}"' in line or f"at {code.file}" in line
             ][:1]
-            advice = f"it takes a View, returns {gives}, and cannot allocate"
+            advice = f"it takes a View, returns {gives}, and makes no list or array"
             raise CodeError(
                 f"{code.file}: '{name}' does not compile ({advice}): {' '.join(causes + places)}"
             ) from error

@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ground.cli.options import AsJson, To
-from ground.cli.output import print_json
+from ground.cli.output import print_json, printable
 from ground.errors import InputError
 
 Identity = Annotated[
@@ -82,14 +82,14 @@ def send(
     table FILE    from `polhode design`
     stop          stop all wheels and end the run
     """
-    from ground.running.commands import parse_command
+    from ground.running.commands import describe_command, parse_command
     from ground.running.remote import find_system
 
-    name, _ = parse_command(words)
+    name, arguments = parse_command(words)
     system = find_system(to, "bench" if name == "stop" else "flight")
     time_s = system.send(*words, identity=identity)
     if as_json:
         tick = round(time_s * system.scenario.rate)
         print_json({"command": name, "accepted": True, "tick": tick, "time_s": time_s})
     else:
-        print(f"{name}: applied at {time_s:g} s")
+        print(printable(f"{describe_command(name, arguments)}: applied at {time_s:g} s"))

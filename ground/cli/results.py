@@ -65,6 +65,8 @@ def replay(
     from ground.running.replay import replay as fly_again
 
     found = fly_again(run, settings or (), allow_code, note)
+    if not found["complete"]:
+        note(f"warning: {run} is cut off or damaged; this is the part that opens")
     if as_json:
         print_json(found)
     else:

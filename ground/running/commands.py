@@ -29,6 +29,11 @@ def _slew(words: Sequence[str]) -> dict[str, Any]:
     if not words or not all("=" in word for word in words):
         raise InputError(f"write: {USAGE['slew']}")
     given = dict(map(parse_setting, words))
+    for name in values.ANGLES:
+        if isinstance(angle := given.get(name), int | float) and abs(angle) > 2 * math.pi:
+            raise InputError(
+                f"slew: a bare number is in radians; for degrees write {name}={angle}deg"
+            )
     try:
         duration_s = Quantity("s", least=0, most=1e8).one(given.pop("duration", 0))
         whole = list(given) == ["attitude"]

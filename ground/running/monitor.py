@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, Protocol, runtime_checkable
 
 from fsw.events import Event, Mode, describe
+from fsw.parts import ACTUATORS
 from fsw.records import Floats
 from ground.running.commands import describe_command
 from hil.vocabulary import FaultKind
@@ -92,6 +93,8 @@ class Monitor:
             next(active, {})["cleared_s"] = event["time_s"]
         elif code == Event.AXIS_LOST:
             self._lost_axes = [values]
+        elif code == Event.PART_RESTORED and str(event["target"]).startswith(ACTUATORS):
+            self._lost_axes = []
         elif code in (Event.CLUSTER_FULL, Event.CANNOT_HOLD):
             self._cluster_full = True
         elif code == Event.WHEEL_FULL:

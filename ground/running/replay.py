@@ -104,6 +104,7 @@ def replay(
     first = next(batches, None)
     if first is None or recording.table is None:
         cause = "it is open loop, from `bench` alone, or was made with recording.inputs = false"
+        cause = cause if recording.complete else "it is cut off before the first of them"
         raise InputError(f"{recording.path} holds no flight inputs: {cause}")
     told = recording.flight_scenario or recording.scenario
     original = from_document(told, str(recording.path), (), allow_code)
@@ -124,6 +125,7 @@ def replay(
         "identical": again.first_difference is None and gap is None,
         "first_difference_tick": again.first_difference,
         "ticks": again.ticks,
+        "complete": recording.complete,
         "inputs_lost_before_tick": gap,
         "detections": [{"target": name, "time_s": at} for name, at in again.detections.items()],
         "recorded_detections": (recording.summary or {}).get("detections"),

@@ -12,7 +12,7 @@ from fsw.link.messages import Encoder, Kind
 from fsw.link.signing import Sessions
 from fsw.link.transports import UdpTransport
 from ground.running.client import Client
-from tests.support import free_udp_port
+from tests.support import await_line, free_udp_port
 
 KEY = b"k" * 32
 TERMS = 0.02, False, {"wheels": 4}
@@ -125,7 +125,12 @@ def test_a_keyed_pair_flies_as_an_open_one_and_a_wide_address_needs_a_key(polhod
     polhode("key", "shared.key")
     flown = ("wheel-failure", "--set", "duration=12", "--set", "requirements={}")
     keyed = (*flown, "--port", free_udp_port(), "--key-file", "shared.key")
-    flight = polhode.start("fly", *keyed)
-    digest = polhode.json("bench", *keyed, "--no-record")["digest"]
-    assert polhode.finish(flight).returncode == 0
+    bench, keyless = (
+        polhode.start("bench", *keyed, "--no-record", "--json"),
+        polhode.start("fly", *keyed[:-2]),
+    )
+    await_line(bench, "a caller was refused")
+    keyless.kill()
+    assert polhode("fly", *keyed).returncode == 0
+    digest = polhode.summary(bench)["digest"]
     assert digest == polhode.json("run", *flown, "--link", "direct", "--no-record")["digest"]

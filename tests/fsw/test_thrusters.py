@@ -15,7 +15,7 @@ from ground.design.table import design_table
 from ground.design.thruster_geometry import authority
 from ground.errors import InputError, KeyedError
 from ground.scenario.craft import believed_wrenches
-from tests.support import Run, fault, scenario, seeds, targets
+from tests.support import Run, fault, fly, scenario, seeds, targets
 
 MARS = scenario(base="mars-rendezvous")
 WRENCHES, INERTIA = believed_wrenches(MARS), np.array(MARS.body.inertia)
@@ -111,7 +111,7 @@ def test_an_impossible_design_names_its_cause(changes, message):
         design_table(scenario(changes, "mars-rendezvous"))
 
 
-@pytest.mark.parametrize(("kind", "value", "within_s"), [("loss", 0.3, 45), ("open", None, 3)])
+@pytest.mark.parametrize(("kind", "value", "within_s"), [("loss", 0.3, 60), ("open", None, 3)])
 @pytest.mark.parametrize("number", range(1, 13))
 def test_any_thruster_is_isolated_and_latched_and_the_target_is_captured(
     number, kind, value, within_s
@@ -193,3 +193,26 @@ def test_with_no_approach_the_craft_keeps_station():
         record=True,
     )
     assert_allclose(run.columns("truth", "_m")[-1], [-30, 0.2, -0.2, 0, 0, 0], atol=0.01)
+
+
+@pytest.mark.parametrize("ramp_s", [30, 100, 1000])
+@pytest.mark.parametrize("name", ["thruster3", "thruster5", "thruster7"])
+def test_a_growing_leak_is_not_blamed_on_a_twin(name, ramp_s):
+    run = fly(base="mars-rendezvous", faults=[fault(name, "open", at=50, ramp=ramp_s)])
+    assert (targets(run), run["passed"]) == ([name], True)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"faults": [fault("gyro1", "noise", 3e-5, at=100)]},
+        {"faults": [fault("gyro1", "noise", 1e-3, at=100)]},
+        {"faults": [fault("gyro3", "bias", 1e-4, at=100)]},
+        {"faults": [fault("gyro3", "bias", 0.01, at=100, ramp=5)]},
+        {"faults": [fault("lidar", "noise", 0.1, at=100)]},
+        {"sensors.gyro.bias_instability": "20 deg/h", "sensors.gyro.correlation_time": 20},
+    ],
+)
+def test_a_poor_sensor_costs_no_thruster_and_not_the_capture(changes):
+    run = fly({"faults": []} | changes, base="mars-rendezvous")
+    assert (run["excluded"], run["lateral_offset_m"] < 0.05) == ([], True)

@@ -198,6 +198,11 @@ MARS_CHANGES = {
 CHANGES |= MARS_CHANGES
 CONTEXTS = {
     **dict.fromkeys(IN_SURROUNDINGS, SURROUNDED),
+    "thrusters.valve_time": {"faults": [fault("thruster5", "open", at=10)]},
+    "diagnosis.likelihood_threshold": {
+        "diagnosis.methods": ["unknown-input-bank"],
+        "faults": [fault("thruster5", "open", at=10)],
+    },
     "guidance.1.axis": {"guidance": [{"mode": "sun"}]},
     "executive.attitude_doubt": {"faults": [fault("tracker", "silent", at=5)]},
     **{key: WITH_CMGS for key in CHANGES if "cmgs" in key or "encoder" in key},
@@ -218,7 +223,7 @@ ELSEWHERE = {"format", "description", "link.baud", "link.peer_timeout", "recordi
 def base_for(key):
     if key in MARS_CHANGES:
         plant_only = {"approach": None, "requirements": {}, "open_loop": [{}]}
-        return MARS | (plant_only if "open_loop" in key else {})
+        return MARS | (plant_only if "open_loop" in key else CONTEXTS.get(key, {}))
     return BASE | CONTEXTS.get(key, CONTEXTS.get(key.partition(".")[0], {}))
 
 

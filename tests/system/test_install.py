@@ -40,10 +40,14 @@ def test_runs_when_installed_outside_the_checkout(tmp_path, source):
     (site / "libraries.pth").write_text(sysconfig.get_path("purelib"))
 
     where = call(home / "bin/python", "-c", "import fsw; print(fsw.__file__)", folder=tmp_path)
-    summary = json.loads(
-        call(home / "bin/polhode", "run", "wheel-failure", "--json", folder=tmp_path)
-    )
-
     assert where.startswith(str(site))
-    assert summary["passed"]
-    assert (tmp_path / summary["out"] / "report.html").exists()
+    for data in ("scenarios", "console/assets", "report", "reproduce"):
+        shipped = {path.name for path in (site / "ground" / data).iterdir()}
+        assert shipped >= {path.name for path in (ROOT / "ground" / data).glob("*.*")}
+    assert "mars-rendezvous" in call(home / "bin/polhode", "list", folder=tmp_path)
+    if source == "wheel":  # both give the same files, and a new install compiles for a minute
+        summary = json.loads(
+            call(home / "bin/polhode", "run", "wheel-failure", "--json", folder=tmp_path)
+        )
+        assert summary["passed"]
+        assert (tmp_path / summary["out"] / "report.html").exists()

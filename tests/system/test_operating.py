@@ -124,6 +124,7 @@ def test_refusals_give_their_reason_and_change_nothing(polhode_live):
         "restore wheel1": "neither isolated nor excluded",
         "slew yaw=nan": "slew",
         "slew yaw=3kg": "slew",
+        "slew yaw=30": "yaw=30deg",
         "slow": "slew",
     }.items():
         with pytest.raises(api.InputError, match=reason):
@@ -191,8 +192,20 @@ def test_no_process_outlives_a_killed_run(polhode):
 
 
 def test_a_built_scenario_flies_and_a_wrong_key_is_named():
-    document = {"format": 1, "extends": "wheel-failure", "duration": 5}
+    document = {"format": 1, "extends": "wheel-failure", "duration": np.int64(5)}
+    document["initial"] = {"rate": (0, 0, 0)}
     result = api.run(api.build(document | {"faults": [fault("wheel1", "dead", at=1)]}))
     assert [found["target"] for found in result.summary["detections"]] == ["wheel1"]
     with pytest.raises(api.InputError, match="durration"):
         api.build(document | {"durration": 5})
+
+
+def test_an_axis_that_is_restored_is_not_reported_lost(polhode_live):
+    craft = polhode_live("wheel-failure")
+    craft.step(12)
+    craft.send("exclude", "wheel1")
+    craft.wait_for_event("axis_lost", timeout=1)
+    craft.send("restore", "wheel1")
+    craft.step("2 s")
+    craft.close()
+    assert (craft.summary["lost_axes"], craft.summary["mode"] == "safe") == ([], False)

@@ -45,3 +45,15 @@ def test_a_recording_without_inputs_says_so(tmp_path, polhode):
     record("wheel-failure", tmp_path / "run", "duration=1", "recording.inputs=false")
     refused = polhode("replay", "run")
     assert (refused.returncode, "recording.inputs" in refused.stderr) == (2, True)
+
+
+def test_a_cut_recording_replays_as_far_as_it_goes_and_says_so(tmp_path):
+    whole = record("wheel-failure", tmp_path / "run", "duration=1200")["ticks"]
+    path = tmp_path / "run" / "recording.mcap"
+    path.write_bytes(path.read_bytes()[: path.stat().st_size * 3 // 4])
+    again = replay(path.parent)
+    assert (again["identical"], again["complete"], 0 < again["ticks"] < whole) == (
+        True,
+        False,
+        True,
+    )
