@@ -13,14 +13,19 @@ from ground.errors import InputError
 MAX_TEXT_BYTES = 4 << 20
 
 
-def read_text(path: Path) -> str:
+def read_bytes(path: Path, most: int) -> bytes:
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_TEXT_BYTES + 1)
+            data = file.read(most + 1)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from error
-    if len(data) > MAX_TEXT_BYTES:
-        raise InputError(f"{path}: larger than the limit of {MAX_TEXT_BYTES >> 20} MiB")
+    if len(data) > most:
+        raise InputError(f"{path}: larger than the limit of {most >> 20} MiB")
+    return data
+
+
+def decode_marked(data: bytes) -> str:
+    """As its first bytes mark it, and otherwise as UTF-8."""
     encoding = "utf-8-sig"
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encoding = "utf-32"
@@ -28,8 +33,13 @@ def read_text(path: Path) -> str:
         encoding = "utf-16"
     elif b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return data.decode(encoding)
+
+
+def read_text(path: Path) -> str:
+    data = read_bytes(path, MAX_TEXT_BYTES)
     try:
-        text = data.decode(encoding)
+        text = decode_marked(data)
     except UnicodeDecodeError:
         text = data.decode("cp1252", errors="replace")
         # The signs that units use are safe to guess at. Letters are not, outside a comment.

@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from ground.cli import campaigns, console, live, results, runs, scenarios, wheels
+from ground.cli import campaigns, console, live, logs, results, runs, scenarios, wheels
 from ground.cli.output import note, print_json
 from ground.errors import InputError, RunError
 
@@ -31,6 +31,7 @@ for command in (
     results.export,
     results.replay,
     live.send,
+    logs.diagnose,
     campaigns.campaign,
     campaigns.reproduce,
 ):

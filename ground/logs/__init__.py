@@ -1,0 +1,1 @@
+"""Wheel health from a user's own logs."""
