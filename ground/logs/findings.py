@@ -67,7 +67,7 @@ def _spikes(speed: Series, tracking: Tracking, rates: list[Series]) -> list[Find
     return [
         Finding(speed.times_s[row], "spike", "one reading leaps away and back")
         for row in np.flatnonzero(returns & stands_out) + 1
-        if not (rates and _body_felt(speed, rates, row))
+        if not (rates and _body_felt(speed, rates, int(row)))
     ]
 
 

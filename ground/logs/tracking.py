@@ -45,7 +45,7 @@ def mean_commands(speed: Series, command: Series, delay_s: float = 0.0) -> Float
     """Each command holds until the next."""
     total = np.append(0, np.cumsum(command.values[:-1] * np.diff(command.times_s)))
     reached = np.interp(speed.times_s - delay_s, command.times_s, total)
-    return np.diff(reached) / np.diff(speed.times_s)
+    return np.asarray(np.diff(reached) / np.diff(speed.times_s))
 
 
 def accelerations(speed: Series) -> Floats:
@@ -54,7 +54,7 @@ def accelerations(speed: Series) -> Floats:
 
 def opposing(speed: Series) -> Floats:
     """The way that friction acts in each interval."""
-    return -0.5 * (np.sign(speed.values[1:]) + np.sign(speed.values[:-1]))
+    return np.asarray(-0.5 * (np.sign(speed.values[1:]) + np.sign(speed.values[:-1])))
 
 
 def _student(errors: Floats, sigmas: Floats) -> Floats:
