@@ -46,6 +46,7 @@ class WheelWatch(Record):
     exceedance: float  # the largest residual over its threshold
     recent_exceedance: float  # the same, without the longest window
     unexplained_nm: float
+    postponed_steps: int
     accused_steps: int
     swing: float  # the sign of the last bend in the readings, if no loss could explain it
     zigzag: float  # the share of steps in which that has flipped
@@ -104,6 +105,14 @@ def _follow_zigzag(settings: MonitorSettings, watch: WheelWatch, noise_nms: floa
     swing = math.copysign(1.0, bend) * (abs(bend) > allowed + now.slack_nms - before.slack_nms)
     watch.zigzag += 0.04 * ((swing * watch.swing < 0.0) + 1e-100 - watch.zigzag)
     watch.swing = swing
+
+
+@kernel
+def _ends_on_a_spike(wheel: WheelModel, ledger: Ledger, steps: int, noise_nms: float) -> bool:
+    """A fit that began from more torque than a motor has would make sound readings look wild."""
+    now, then = entry_before(ledger, 0), entry_before(ledger, steps)
+    reach_nms = 2.0 * wheel.typical_torque_nm * (now.time_s - then.time_s) + 8.0 * noise_nms
+    return bool(abs(now.gained_nms - then.gained_nms) > reach_nms)
 
 
 @kernel
@@ -185,9 +194,12 @@ def check_wheel(
     if flagged(monitor.accused, index):
         update_effectiveness(wheel, ledger, watch.effectiveness, noise_nms)
     elif window > 0 or (seconded and watch.exceedance > 0.5):
-        monitor.accused |= 1 << index
         # The newest steps alone show the fault as it is now, if it stands out from the noise.
         steps = min(max((window or WINDOWS[-1]) // 8, 2), ledger.written - 1)
+        if _ends_on_a_spike(wheel, ledger, steps, noise_nms) and watch.postponed_steps < 3:
+            watch.postponed_steps += 1
+            return
+        monitor.accused, watch.postponed_steps = monitor.accused | 1 << index, 0
         start_effectiveness(wheel, ledger, watch.effectiveness, noise_nms, steps)
     else:
         return

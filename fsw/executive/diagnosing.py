@@ -6,9 +6,10 @@ from fsw.diagnosis.balance import add_frame, open_interval
 from fsw.diagnosis.health import flagged
 from fsw.diagnosis.isolation import judge_wheel, weigh_votes
 from fsw.diagnosis.sensor_isolation import judge_sensors, sensors_in_dispute
-from fsw.diagnosis.sensor_monitor import check_sensors, is_due
+from fsw.diagnosis.sensor_monitor import check_sensors, is_due, start_afresh
 from fsw.diagnosis.twins import check_twins
 from fsw.diagnosis.wheel_monitor import acquit, check_wheel, needs_entry
+from fsw.diagnosis.witness import fade_evidence
 from fsw.executive.state import Flight
 from fsw.kernel import kernel
 from fsw.maths.quaternions import quaternion
@@ -173,6 +174,13 @@ def diagnose_wheel_craft(flight: Flight) -> None:
     rate, balance = vector(flight.navigation.rate_body_rad_s), flight.sensors.balance
     add_frame(model, table.sensors, flight.readings, flight.tracks, balance, rate, flight.elapsed_s)
     flight.sensors.restart_navigation = False
+    for index in range(model.wheel_count):
+        if flight.tracks.wheels[index].was_misled:
+            # Left in the accounts, it would be held against the tachometer when the wheel fails.
+            flight.tracks.wheels[index].was_misled = False
+            acquit(flight.monitor, flight.health, index)
+            start_afresh(flight.sensors)
+            fade_evidence(flight.sensors.witnesses, index, 0.0)
     if is_due(table.sensors, flight.sensors, flight.fix, now_s):
         if model.sky.gravity_gradient and flight.navigation.has_attitude:
             attitude = quaternion(flight.navigation.attitude)

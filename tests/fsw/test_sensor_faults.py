@@ -174,3 +174,9 @@ def test_diagnosis_can_observe_without_acting():
     )
     assert (targets(watched), watched["excluded"]) == (["wheel3", "tracker"], [])
     assert watched["digest"] == unwatched["digest"]
+
+
+@pytest.mark.parametrize("spike_rad_s", [-100, 20, -1])
+def test_a_spike_in_the_first_reading_is_not_held_against_the_tachometer_later(spike_rad_s):
+    run = fly(faults=[fault("tachometer2", "spike", spike_rad_s), fault("wheel2", "dead", at=4)])
+    assert targets(run) == run["excluded"] == ["wheel2"]
