@@ -29,6 +29,7 @@ def main() -> int:
                 else ("", "")
             )
             rows.append((*result[:3], f"{result.ratio:.3g}", *verdict))
+            note("  " + " | ".join(rows[-1]))
     print_table(rows, ("Figure", "Polhode", "Against", "Ratio", "Goal", "Result"))
     return int(any(row[-1] == "MISSED" for row in rows))
 
