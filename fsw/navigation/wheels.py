@@ -29,8 +29,8 @@ class WheelTrack(Record):
     is_blind: bool  # its tachometer is not in use, so the model carries the speed
     reading_time_s: float  # of the last one that was used
     has_reading: bool
-    is_confirmed: bool  # two readings in a row have agreed
-    was_misled: bool  # by a spike in the very first reading; diagnosis clears this
+    agreements: int  # between its first readings, up to two
+    was_misled: bool  # by a spike in the very first readings; diagnosis clears this
     doubted_last: bool
     doubted_rad_s: float
     correction_rad_s: float  # by the last reading
@@ -53,8 +53,9 @@ def _take_reading(wheel: WheelModel, track: WheelTrack, speed_rad_s: float, time
     impossible = track.has_reading and abs(speed_rad_s - track.speed_rad_s) > reach_rad_s
     # The way back from a spike that was just possible is no second spike.
     impossible &= abs(speed_rad_s - track.speed_rad_s + track.correction_rad_s) > 0.5 * reach_rad_s
-    if track.has_reading and not track.is_confirmed:
-        track.is_confirmed, track.was_misled, impossible = not impossible, impossible, False
+    if track.has_reading and track.agreements < 2:
+        track.agreements = 0 if impossible else track.agreements + 1
+        track.was_misled, impossible = impossible, False
     # One impossible reading is a spike. Two in a row are believed: a wheel can seize.
     if impossible and track.doubted_last and abs(speed_rad_s - track.doubted_rad_s) < reach_rad_s:
         towards_rest = (
