@@ -1,6 +1,7 @@
 """A run as separate processes, with the ground injecting faults and collecting telemetry."""
 
 import secrets
+import signal
 import subprocess
 import sys
 import time
@@ -28,6 +29,7 @@ from hil.rig.rig import coast_all, spin_down_s
 from hil.rig.wheel import Setup
 
 _STOP_S = 3.0
+_INTERRUPTS = {signal.SIGINT, signal.SIGTERM, signal.SIGHUP}
 
 
 def _start(child: Child, scenario: Scenario) -> None:
@@ -207,7 +209,12 @@ class System:
             self._allow(spin_down_s(self._setups))
         while self._waiting and (self._give_up_s is None or time.monotonic() < self._give_up_s):
             try:
-                self._pump()
+                # An interrupt in the middle of a frame or a recorded row would leave it torn.
+                before = signal.pthread_sigmask(signal.SIG_BLOCK, _INTERRUPTS)
+                try:
+                    self._pump()
+                finally:
+                    signal.pthread_sigmask(signal.SIG_SETMASK, before)
             except KeyboardInterrupt:
                 if interrupted:
                     break  # a second Ctrl-C does not wait for a spin-down
