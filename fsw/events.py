@@ -3,7 +3,7 @@
 from enum import IntEnum
 from typing import Annotated, Any, NamedTuple
 
-from fsw.kernel import kernel
+from fsw.kernel import kernel, out_of_line
 from fsw.maths.vectors import Vec3, store
 from fsw.parts import NO_PART, PART_NAMES, either
 from fsw.records import Record, Stored3
@@ -155,6 +155,7 @@ class EventLog(Record):
 
 @kernel
 def log_values(log: EventLog, event: int, part: int, values: Vec3) -> None:
+    out_of_line()
     entry = log.entries[log.written % LOG_CAPACITY]
     entry.tick, entry.event, entry.part = log.tick, event, part
     store(entry.values, values)

@@ -8,14 +8,17 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.compiler import Compiler
+from numba.extending import intrinsic
 
 from fsw.cache import cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_config: Any = numba.config
 _PACKAGES = Path(__file__).parent.parent
 _CACHED = ("fsw.", "hil.")
-_IMPORT = re.compile(rb"^(?:from|import) ([\w.]+)", re.MULTILINE)
+_IMPORT = re.compile(r"^(?:from|import) ([\w.]+)(?: import (\([^)]*|.*))?", re.MULTILINE)
 
 
 @functools.cache
@@ -28,7 +31,11 @@ def _source(module: str) -> bytes:
 @functools.cache
 def kernel_sources(module: str) -> frozenset[str]:
     """The modules whose content can end up in the machine code of this one's kernels."""
-    imported = (name.decode() for name in _IMPORT.findall(_source(module)))
+    imported = []
+    for parent, names in _IMPORT.findall(_source(module).decode()):
+        # What is imported from a package, and not from a file, may be a module itself.
+        children = () if _source(parent) else re.findall(r"\w+", names)
+        imported += [parent, *(f"{parent}.{child}" for child in children)]
     return frozenset({module}).union(*(kernel_sources(name) for name in imported if _source(name)))
 
 
@@ -41,6 +48,19 @@ def kernel_digest(*modules: str) -> str:
     return digest.hexdigest()[:16]
 
 
+class _ShortLoopCompiler(Compiler):
+    """Our loops run a few times over records, and vectorising them costs more than it saves."""
+
+    def compile_extra(self, func: Any) -> Any:
+        # Numba has only global switches for this, and it compiles one function at a time.
+        users = _config.LOOP_VECTORIZE, _config.SLP_VECTORIZE
+        _config.LOOP_VECTORIZE, _config.SLP_VECTORIZE = False, True
+        try:
+            return cast(Any, super()).compile_extra(func)
+        finally:
+            _config.LOOP_VECTORIZE, _config.SLP_VECTORIZE = users
+
+
 def kernel(function: Function) -> Function:
     """Compile a function on first use, and keep the result on disk.
 
@@ -49,20 +69,35 @@ def kernel(function: Function) -> Function:
     """
     module = function.__module__
     cached = module.startswith(_CACHED)
-    config: Any = numba.config
-    users_folder = config.CACHE_DIR
+    users_folder = _config.CACHE_DIR
     if cached:
-        config.CACHE_DIR = str(cache_folder() / "kernels" / f"{module}-{kernel_digest(module)}")
+        _config.CACHE_DIR = str(cache_folder() / "kernels" / f"{module}-{kernel_digest(module)}")
     options: dict[str, Any] = {
         "_nrt": False,
         "no_cfunc_wrapper": True,
         "error_model": "numpy",
         "forceinline": True,
+        "pipeline_class": _ShortLoopCompiler,
     }
     try:
         return cast(Function, numba.njit(nogil=True, cache=cached, **options)(function))
     finally:
-        config.CACHE_DIR = users_folder
+        _config.CACHE_DIR = users_folder
+
+
+def _keep_apart(_: Any) -> Any:
+    def generate(context: Any, builder: Any, *_: Any) -> Any:
+        builder.function.attributes.discard("alwaysinline")
+        builder.function.attributes.add("noinline")
+        builder.function.attributes.add("cold")
+        return context.get_dummy_value()
+
+    return cast(Any, numba.types).none(), generate
+
+
+# As a kernel's first line: it is seldom reached, so call it and do not inline it. Copies of such
+# code crowd the common path out of the registers and the instruction cache.
+out_of_line = cast(Callable[[], None], intrinsic(_keep_apart))
 
 
 def ready(function: Function, *arguments: Any) -> Function:

@@ -3,6 +3,7 @@
 from typing import Annotated
 
 from fsw.kernel import kernel
+from fsw.maths.vectors import Vec3, apply, vector
 from fsw.navigation.orbit import Sky
 from fsw.records import MAX_CMGS, MAX_THRUSTERS, MAX_WHEELS, Integers, Record, Stored3, Stored3x3
 
@@ -86,3 +87,9 @@ class Model(Record):
 def sliding_friction(wheel: WheelModel, speed_rad_s: float, direction: float) -> float:
     """The torque that friction takes from a wheel turning in `direction` (-1, 0 or +1)."""
     return wheel.coulomb_nm * direction + wheel.viscous_nm_s * speed_rad_s
+
+
+@kernel
+def turning_of(model: Model, index: int) -> Vec3:
+    """A thruster's effect in rad/s^2, at full thrust."""
+    return apply(model.inverse_free_inertia, vector(model.thrusters[index].torque_body_nm))

@@ -3,7 +3,7 @@
 import hashlib
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -24,10 +24,12 @@ from hil.plant.link import Link, carry_commands, carry_sensors, start_link
 from hil.plant.sensors import Sensors, sample, sample_chaser, sample_cmgs, start_sensors
 from hil.plant.thrusters import Thrusters, fire
 from hil.plant.wheel import MAX_STEP_S
-from hil.scoring import Score, score_cluster, score_commands, score_state
+from hil.scoring import Score, error_angle_rad, score_cluster, score_commands, score_state
 
 # Half a radian in one integration step: past this the numbers mean nothing.
 MAX_RATE_RAD_S = 0.5 / MAX_STEP_S
+# One call is kept short so that Ctrl-C is heard.
+MAX_TICKS_PER_CALL = 200_000
 
 
 class Slots(Record):
@@ -177,7 +179,7 @@ def step(bench: Bench, commands: ActuatorFrame) -> None:
 
 
 def _degrees(error: float) -> float | None:
-    return math.degrees(2 * math.asin(math.sqrt(min(error, 1.0)))) if error >= 0 else None
+    return math.degrees(cast(Any, error_angle_rad).py_func(error)) if error >= 0 else None
 
 
 def _thruster_figures(bench: Bench) -> dict[str, Any]:
@@ -210,7 +212,9 @@ def outcome(bench: Bench) -> dict[str, Any]:
             bench.chaser.position_m[: 3 * bool(bench.thrusters.count)],
         ]
     ).astype("<f8")
-    digest = hashlib.sha256(int(score.command_hash).to_bytes(8, "little") + state.tobytes())
+    digest = hashlib.sha256(
+        int(score.command_hash).to_bytes(8, "little", signed=True) + state.tobytes()
+    )
     isolated = int(score.isolated)
     detections = sorted(
         (int(score.isolated_ticks[part]), name)

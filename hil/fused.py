@@ -1,16 +1,13 @@
 """The flight tick and the bench tick in one compiled loop, with no link between them."""
 
 from fsw.events import LOG_CAPACITY
-from fsw.executive import tick as flight_side
 from fsw.executive.inputs import CAPACITY
 from fsw.executive.state import Flight
 from fsw.executive.telemetry import FlightRow, SensorRow, write_flight_rows
+from fsw.executive.tick import step as flight_step
 from fsw.kernel import kernel
-from hil.bench import Bench, start, step
+from hil.bench import MAX_TICKS_PER_CALL, Bench, start, step
 from hil.telemetry import BenchRow, TruthRow, is_recorded, write_bench_rows
-
-# One call is kept short so that Ctrl-C is heard.
-MAX_TICKS_PER_CALL = 200_000
 
 
 @kernel
@@ -38,7 +35,7 @@ def run_fused(
         if bench.tick >= bench.last_tick or bench.diverged:
             bench.finished = True
             return rows + recorded, rows
-        flight_side.step(flight, bench.link.sensors, bench.tick)
+        flight_step(flight, bench.link.sensors, bench.tick)
         if recorded:
             write_flight_rows(flight, bench.link.sensors, flight_rows[rows], readings[rows])
             rows += 1

@@ -1,14 +1,11 @@
 """The plant driven by a schedule of commands, with no flight software."""
 
 from fsw.kernel import kernel
-from fsw.maths.vectors import clip
 from fsw.records import PerCmg, PerThruster, PerWheel, Record
 from fsw.slots import call_slot
-from hil.bench import Bench, start
-from hil.plant.thrusters import command_thruster
+from hil.bench import MAX_TICKS_PER_CALL, Bench, start
+from hil.plant.drive import apply_within_limits
 from hil.telemetry import BenchRow, TruthRow, is_recorded, write_bench_rows
-
-_MAX_TICKS_PER_CALL = 200_000
 
 
 class ScheduleEntry(Record):
@@ -31,14 +28,8 @@ def _advance(bench: Bench, schedule: list[ScheduleEntry], upcoming: int) -> int:
         if offset_s > done_s + slack_s:
             call_slot(bench.slots.move, (bench, start_s + done_s, offset_s - done_s))
             done_s = offset_s
-        for index in range(body.wheel_count):
-            limit_nm = body.wheels[index].max_torque_nm
-            body.wheels[index].command_nm = clip(entry.wheel_torque_nm[index], -limit_nm, limit_nm)
-        for index in range(bench.cmgs.count):
-            cmg, rate_rad_s = bench.cmgs.units[index], entry.gimbal_rate_rad_s[index]
-            cmg.command_rad_s = clip(rate_rad_s, -cmg.max_rate_rad_s, cmg.max_rate_rad_s)
-        for index in range(bench.thrusters.count):
-            command_thruster(bench.thrusters.units[index], entry.thruster_duty[index])
+        wanted = entry.wheel_torque_nm, entry.gimbal_rate_rad_s, entry.thruster_duty
+        apply_within_limits(body, bench.cmgs, bench.thrusters, wanted)
         upcoming += 1
     call_slot(bench.slots.move, (bench, start_s + done_s, period_s - done_s))
     call_slot(bench.slots.arrive, (bench,))
@@ -59,7 +50,7 @@ def run_open_loop(
         start(bench)
     # Entries that are already past are applied again in order, which changes nothing.
     rows = upcoming = 0
-    for _ in range(_MAX_TICKS_PER_CALL):
+    for _ in range(MAX_TICKS_PER_CALL):
         if is_recorded(bench, every):
             write_bench_rows(bench, truth[rows], bench_rows[rows])
             rows += 1

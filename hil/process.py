@@ -20,8 +20,8 @@ from fsw.guidance.commanded import steer_plan
 from fsw.guidance.reference import Plan
 from fsw.kernel import kernel, ready
 from fsw.link.frames import ActuatorFrame, SensorFrame
-from fsw.link.ground_port import Handler, RefusedError
-from fsw.link.messages import Kind, Message, RecordCodec, bytes_per_tick
+from fsw.link.ground_port import Handler
+from fsw.link.messages import Kind, Message, RecordCodec, RefusedError, bytes_per_tick
 from fsw.link.transports import LinkError
 from fsw.parts import NO_PART, PART_NAMES
 from fsw.records import block, new
@@ -86,7 +86,14 @@ class BenchProcess:
             raise LinkError(str(error)) from error
         self._coupling = Coupling(rig, bench) if rig.wheels else None
         self._service = Service(
-            orders, float(bench.period_s), bench.log, BENCH_CHANNELS, handlers, True, rig.notices()
+            orders,
+            float(bench.period_s),
+            bench.log,
+            BENCH_CHANNELS,
+            handlers,
+            True,
+            self._status,
+            rig.notices(),
         )
         counts = self._service.counts
         self._link, self._downlink = self._service.link, self._service.downlink
@@ -97,7 +104,6 @@ class BenchProcess:
         self._delivered = self._ended = self._flight_left = False
         self._heard_s = 0.0
         self._until = 0 if orders["stepped"] else self._last_tick
-        self._service.status = self._status
         steer_plan(new(Plan), 0.0, {})
         arguments: Any = block(bench), block(commands), block(sensors)
         arguments += (orders["record_every"], *self._downlink.blocks)

@@ -7,19 +7,16 @@ its own work and the figures do not depend on what is recorded.
 import math
 from typing import Annotated
 
-import numpy as np
-
 from fsw.events import Event, EventLog, Mode, log_event
 from fsw.guidance.reference import Plan, reference
-from fsw.kernel import kernel
-from fsw.link.frames import ActuatorFrame
-from fsw.maths.quaternions import difference, quaternion, vector_part
+from fsw.kernel import kernel, out_of_line
+from fsw.link.frames import ActuatorFrame, fold_commands
+from fsw.maths.quaternions import multiply, quaternion, vector_part
 from fsw.maths.vectors import dot
 from fsw.parts import NO_PART, PART_COUNT
 from fsw.records import Integers, Record
 from hil.plant.body import Body
 from hil.plant.cmgs import Cmgs
-from hil.plant.noise import mix
 
 
 class Score(Record):
@@ -44,7 +41,7 @@ class Score(Record):
     excluded: int
     suspected: int
     isolated_ticks: Annotated[Integers, PART_COUNT]
-    command_hash: np.uint64
+    command_hash: int
 
 
 @kernel
@@ -55,7 +52,8 @@ def error_angle_rad(error: float) -> float:
 @kernel
 def score_state(score: Score, body: Body, tick: int, period_s: float) -> None:
     target, _, _ = reference(score.plan, tick * period_s)
-    offset = vector_part(difference(target, quaternion(body.attitude)))
+    undone = target[0], -target[1], -target[2], -target[3]
+    offset = vector_part(multiply(undone, quaternion(body.attitude)))
     score.error = dot(offset, offset)
     score.peak_error = max(score.peak_error, score.error)
     if not score.error <= score.tolerance:
@@ -75,6 +73,7 @@ def score_cluster(score: Score, cmgs: Cmgs) -> None:
 
 @kernel
 def _take_status(score: Score, frame: ActuatorFrame, log: EventLog) -> None:
+    out_of_line()
     isolated, excluded = frame.isolated & ~score.isolated, frame.excluded & ~score.excluded
     for part in range(PART_COUNT):
         if (isolated >> part) & 1:
@@ -93,16 +92,8 @@ def _take_status(score: Score, frame: ActuatorFrame, log: EventLog) -> None:
 def score_commands(
     score: Score, frame: ActuatorFrame, counts: tuple[int, int, int], log: EventLog
 ) -> None:
-    wheel_count, cmg_count, thruster_count = counts
-    bits = score.command_hash + np.uint64(frame.command_tick)
-    for index in range(wheel_count):
-        bits = mix(bits ^ np.float64(frame.wheel_torque_nm[index]).view(np.uint64))
-    for index in range(cmg_count):
-        bits = mix(bits ^ np.float64(frame.gimbal_rate_rad_s[index]).view(np.uint64))
-    for index in range(thruster_count):
-        bits = mix(bits ^ np.float64(frame.thruster_duty[index]).view(np.uint64))
-        score.check_impulse_ns = frame.check_impulse_ns
-    score.command_hash, score.suspected = bits, frame.suspected
+    score.command_hash = fold_commands(score.command_hash + frame.command_tick, frame, counts)
+    score.suspected, score.check_impulse_ns = frame.suspected, frame.check_impulse_ns
     changes = frame.isolated & ~score.isolated | frame.excluded ^ score.excluded
     if changes or frame.mode != score.mode:
         _take_status(score, frame, log)

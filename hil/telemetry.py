@@ -4,7 +4,7 @@ from typing import Annotated
 
 from fsw.channels import axes, gyros
 from fsw.guidance.reference import reference
-from fsw.kernel import kernel
+from fsw.kernel import kernel, out_of_line
 from fsw.maths.quaternions import quaternion, store_quaternion
 from fsw.maths.vectors import norm, store, vector
 from fsw.parts import FIRST_GIMBAL, FIRST_GYRO
@@ -76,6 +76,7 @@ BENCH_CHANNELS: dict[str, type[Record]] = {"truth": TruthRow, "bench": BenchRow}
 
 @kernel
 def write_bench_rows(bench: Bench, truth: TruthRow, row: BenchRow) -> None:
+    out_of_line()
     body = bench.body
     truth.time_s = row.time_s = bench.tick * bench.period_s
     store_quaternion(truth.attitude, quaternion(body.attitude))

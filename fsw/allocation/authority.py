@@ -4,9 +4,9 @@ from typing import Annotated
 
 from fsw.diagnosis.health import Health, flagged
 from fsw.events import Event, EventLog, log_values
-from fsw.kernel import kernel
+from fsw.kernel import kernel, out_of_line
 from fsw.maths.matrices import add_outer, diagonalise, invert, row_of, set_diagonal
-from fsw.maths.vectors import Vec3, add_scaled, apply, dot, scale, store, vector
+from fsw.maths.vectors import Vec3, add_scaled, apply, dot, mostly_positive, scale, store, vector
 from fsw.model import Model
 from fsw.parts import NO_PART
 from fsw.records import MAX_WHEELS, Record, Stored3, Stored3x3
@@ -38,6 +38,7 @@ class Authority(Record):
 
 @kernel
 def _find_lost_axes(model: Model, authority: Authority, log: EventLog) -> None:
+    out_of_line()
     spread = authority.metric
     set_diagonal(spread, 0.0)
     for index in range(model.wheel_count):
@@ -47,9 +48,7 @@ def _find_lost_axes(model: Model, authority: Authority, log: EventLog) -> None:
     authority.lost_count = 0
     for index in range(3):
         if spread[index, index] < LOST_BELOW**2:
-            axis = row_of(authority.eigenvectors, index)
-            if max(axis) < -min(axis):
-                axis = scale(-1.0, axis)
+            axis = mostly_positive(row_of(authority.eigenvectors, index))
             for column in range(3):
                 authority.lost_axes_body[authority.lost_count, column] = axis[column]
             authority.lost_count += 1

@@ -13,7 +13,7 @@ from fsw.maths.vectors import Vec3, apply, dot, vector
 from fsw.parts import FIRST_GIMBAL, FIRST_ROTOR
 from fsw.records import MAX_CMGS, Floats, PerCmg, Record, Stored3, Stored3x3
 
-# The paper's weights: the dither's size and frequency, and how the damping falls off with det(AA').
+# Shen's weights: the dither's size and frequency, and how the damping falls off with det(AA').
 _DITHER, _DITHER_RAD_S = 0.01, 10.0
 _DAMPING, _DAMPING_FALL = 0.01, 10.0
 # Below this the problem is too ill-conditioned to solve along its null space.

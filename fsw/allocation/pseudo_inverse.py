@@ -1,4 +1,4 @@
-"""The paper's allocation: a fixed pseudo-inverse, clipped wheel by wheel."""
+"""Ruggiero's allocation: a fixed pseudo-inverse, clipped wheel by wheel."""
 
 from fsw.allocation.authority import Authority
 from fsw.kernel import kernel

@@ -22,8 +22,19 @@ from fsw.diagnosis.health import Health, flagged
 from fsw.events import Event, EventLog, log_event, log_values
 from fsw.kernel import kernel
 from fsw.maths.bounded import solve_bounded
-from fsw.maths.matrices import diagonalise, row_of
-from fsw.maths.vectors import Vec3, add_scaled, clip, cross, dot, norm, scale, store, vector
+from fsw.maths.matrices import copy, diagonalise, row_of
+from fsw.maths.vectors import (
+    Vec3,
+    add_scaled,
+    clip,
+    cross,
+    dot,
+    mostly_positive,
+    norm,
+    scale,
+    store,
+    vector,
+)
 from fsw.model import Model
 from fsw.navigation.cmgs import CmgTracks, cmg_axes
 from fsw.parts import FIRST_GIMBAL, FIRST_ROTOR, NO_PART
@@ -74,16 +85,14 @@ def survey(
     disabled = usable < 3
     if (singular and not steering.singular) or (disabled and not steering.disabled):
         weakest = 0
-        for row in range(3):
-            for column_index in range(3):
-                steering.spread[row, column_index] = cluster.spread[row, column_index]
+        copy(steering.spread, cluster.spread)
         diagonalise(steering.spread, steering.axes)
         for row in range(3):
             if steering.spread[row, row] < steering.spread[weakest, weakest]:
                 weakest = row
         axis = row_of(steering.axes, weakest)
         event = Event.AXIS_LOST if disabled else Event.GIMBALS_SINGULAR
-        log_values(log, event.value, NO_PART, scale(-1.0 if max(axis) < -min(axis) else 1.0, axis))
+        log_values(log, event.value, NO_PART, mostly_positive(axis))
     steering.singular, steering.disabled, steering.usable = singular, disabled, usable
 
 

@@ -10,7 +10,7 @@ from fsw.model import Model
 from fsw.parts import FIRST_THRUSTER
 from fsw.records import MAX_THRUSTERS, Floats, PerThruster, Record
 
-# The paper's gamma: how much more the demand matters than the fuel.
+# Fonod's gamma: how much more the demand matters than the fuel.
 _DEMAND_WEIGHT = 1e6
 _ITERATIONS = 200
 # Controllability is tried with this share of one thruster's force, to within a hundredth of it.
@@ -72,7 +72,7 @@ def pose(
 
 @kernel
 def _iterate(allocator: ThrusterAllocator) -> None:
-    """The paper's projected gradient. From the last answer it would burn three times the fuel."""
+    """Fonod's projected gradient. From the last answer it would burn three times the fuel."""
     problem = allocator.problem
     for row in range(problem.unknowns):
         problem.solution[row] = 0.0

@@ -9,7 +9,7 @@ import math
 from fsw.allocation.authority import Authority
 from fsw.diagnosis.health import Health, flagged
 from fsw.events import Event, EventLog, log_event
-from fsw.kernel import kernel
+from fsw.kernel import kernel, out_of_line
 from fsw.maths.bounded import BoundedProblem, solve_bounded
 from fsw.maths.vectors import Vec3, add_scaled, clip, dot, scale, vector
 from fsw.model import Model, WheelModel, sliding_friction
@@ -63,6 +63,7 @@ def _net_bounds(
 @kernel
 def _pose(model: Model, authority: Authority, allocator: Allocator) -> None:
     """Weigh the error by what it would cost the wheels, so no axis is starved for another."""
+    out_of_line()
     problem = allocator.problem
     problem.unknowns, allocator.revision = model.wheel_count, authority.revision
     for row in range(model.wheel_count):
@@ -98,6 +99,7 @@ def _solve_saturated(
 
 @kernel
 def watch_speeds(model: Model, tracks: WheelTracks, health: Health, log: EventLog) -> None:
+    out_of_line()
     for index in range(model.wheel_count):
         full = flagged(health.full, index)
         edge_rad_s = (0.85 if full else SPEED_GUARD - 0.01) * model.wheels[index].max_speed_rad_s

@@ -8,7 +8,7 @@ import math
 from typing import Annotated
 
 from fsw.diagnosis.effectiveness import AMOUNT, BIAS, EFFECTIVENESS
-from fsw.diagnosis.health import Health, flagged, isolate
+from fsw.diagnosis.health import Health, exclude, flagged, isolate
 from fsw.diagnosis.wheel_monitor import SCALE_MARGIN, MonitorSettings
 from fsw.events import Event, EventLog, log_event
 from fsw.kernel import kernel
@@ -29,6 +29,7 @@ _ROTOR_TOLERANCE = 0.03
 
 
 class CmgWatch(Record):
+    started: bool
     filter: Filter
     balance_rad: float
     allowance_rad: float
@@ -47,7 +48,6 @@ class CmgWatch(Record):
 
 
 class CmgMonitor(Record):
-    started: bool
     cmgs: Annotated[list[CmgWatch], MAX_CMGS]
 
 
@@ -88,9 +88,8 @@ def _weigh(
 
 @kernel
 def _exclude(health: Health, log: EventLog, part: int, effectiveness: float) -> None:
-    if flagged(health.isolated, part) and not flagged(health.excluded, part):
-        health.excluded |= 1 << part
-        log_event(log, Event.CMG_EXCLUDED.value, part, effectiveness)
+    if flagged(health.isolated, part):
+        exclude(health, log, Event.CMG_EXCLUDED.value, part, effectiveness)
 
 
 @kernel
@@ -166,7 +165,8 @@ def monitor_cmgs(
 ) -> None:
     for index in range(model.cmg_count):
         cmg, track, watch = model.cmgs[index], tracks.cmgs[index], monitor.cmgs[index]
-        if not monitor.started:
+        if not watch.started:
+            watch.started = True
             estimate, p = watch.filter.estimate, watch.filter.covariance
             estimate[AMOUNT], estimate[EFFECTIVENESS] = track.reading_rad, 1.0
             p[AMOUNT, AMOUNT], p[EFFECTIVENESS, EFFECTIVENESS] = cmg.angle_sigma_rad**2, _FIRST[0]
@@ -190,4 +190,3 @@ def monitor_cmgs(
         ):
             health.excluded ^= 1 << (FIRST_ROTOR + index)
             log_event(log, Event.ROTOR_RESTORED.value, FIRST_ROTOR + index, share)
-    monitor.started = True

@@ -1,12 +1,9 @@
-"""What a faulty drive can still give: a Kalman filter on its effectiveness, bias and drag.
-
-The amount that it follows is a wheel's momentum or a gimbal's angle.
-"""
+"""What a faulty wheel can still give: a Kalman filter on its effectiveness, bias and drag."""
 
 import math
 
 from fsw.diagnosis.ledger import UNMODELLED, Ledger, entry_before
-from fsw.kernel import kernel
+from fsw.kernel import kernel, out_of_line
 from fsw.maths.kalman import Filter, carry, forget, measure_first
 from fsw.model import WheelModel
 from fsw.records import Record
@@ -54,6 +51,7 @@ def start_effectiveness(
     wheel: WheelModel, ledger: Ledger, state: Effectiveness, noise_nms: float, steps: int
 ) -> None:
     """Start from the simplest account of the last few steps: a loss if that fits, else a bias."""
+    out_of_line()
     now, then, estimate = (
         entry_before(ledger, 0),
         entry_before(ledger, steps),

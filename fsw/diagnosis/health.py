@@ -1,7 +1,7 @@
 """The one health state: what diagnosis has concluded, for the rest of the tick to act on."""
 
 from fsw.events import Event, EventLog, log_event, log_values
-from fsw.kernel import kernel
+from fsw.kernel import kernel, out_of_line
 from fsw.parts import NO_PART, PART_COUNT
 from fsw.records import PerCmg, PerThruster, PerWheel, Record, Stored3
 
@@ -48,15 +48,21 @@ def isolate(health: Health, log: EventLog, event: int, part: int, value: float) 
 
 
 @kernel
-def exclude_sensor(health: Health, log: EventLog, part: int) -> None:
+def exclude(health: Health, log: EventLog, event: int, part: int, value: float) -> None:
     if not flagged(health.excluded, part):
         health.excluded |= 1 << part
-        log_event(log, Event.SENSOR_EXCLUDED.value, part, 0.0)
+        log_event(log, event, part, value)
+
+
+@kernel
+def exclude_sensor(health: Health, log: EventLog, part: int) -> None:
+    exclude(health, log, Event.SENSOR_EXCLUDED.value, part, 0.0)
 
 
 @kernel
 def suspect(health: Health, log: EventLog, parts: int) -> None:
     """Say, once, that it is one of these. The event names the first four."""
+    out_of_line()
     if health.suspected & parts == parts:
         return
     health.suspected |= parts

@@ -26,6 +26,7 @@ class Trial(Record):
 
 
 class AxisCheck(Record):
+    started: bool
     filter: Filter
     alarm: Alarm
     trial: Trial

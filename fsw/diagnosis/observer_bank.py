@@ -148,7 +148,7 @@ def _decide(model: Model, bank: Bank) -> None:
         if bank.observers[quietest].energy < _QUIET * overall.energy:
             is_wheel = quietest >= FIRST_WHEEL_OBSERVER
             first = -FIRST_WHEEL_OBSERVER if is_wheel else FIRST_GYRO - FIRST_GYRO_OBSERVER
-            bank.ballot.leaning = bank.ballot.votes = 1 << first + quietest
+            bank.ballot.votes = 1 << first + quietest
         bank.alarm_s = 0.0
     for index in range(count if bank.alarm_s == 0.0 else 0):
         bank.observers[index].energy = 0.0

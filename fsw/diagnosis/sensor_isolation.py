@@ -20,7 +20,7 @@ from fsw.diagnosis.sensor_monitor import SensorMonitor, start_afresh
 from fsw.diagnosis.twins import convict_direction, most_astray
 from fsw.diagnosis.witness import RATE, dismiss
 from fsw.events import Event, EventLog
-from fsw.kernel import kernel
+from fsw.kernel import kernel, out_of_line
 from fsw.maths.quaternions import difference, from_rotation, to_rotation
 from fsw.maths.vectors import Vec3, scale, store, vector
 from fsw.model import Model
@@ -34,6 +34,11 @@ _LONGEST_TRIAL, _MEASURING = 100, 10  # in checks
 # A tracker is given up if it has to be corrected this often with no quiet spell between.
 _STRIKES, _QUIET_S = 4, 5.0
 _MOST_CONVICTIONS = 5
+
+
+@kernel
+def _names(parts: int, rival: int) -> bool:
+    return rival != NO_PART and flagged(parts, rival)
 
 
 @kernel
@@ -54,6 +59,7 @@ def _rate_verdict(monitor: SensorMonitor, health: Health, index: int, rival: int
 @kernel
 def _verdict(monitor: SensorMonitor, health: Health, index: int, seconded: bool, rival: int) -> int:
     """`rival` is the attitude sensor that could be at fault; none if each has a twin."""
+    out_of_line()
     vouched = rival == NO_PART
     check, witnesses = monitor.kinematics.axes[index], monitor.witnesses
     gyro, attitude = witnesses.gyro.axes[index], witnesses.attitude.axes[index]
@@ -77,7 +83,7 @@ def _verdict(monitor: SensorMonitor, health: Health, index: int, seconded: bool,
             return _ATTITUDE  # the gyro's witness could not have missed such a step
         return (
             _GYRO
-            if seconded and not flagged(health.suspected, max(rival, 0))
+            if seconded and not _names(health.suspected, rival)
             else _rate_verdict(monitor, health, index, rival)
         )
     if check.trial.checks < _LONGEST_TRIAL:
@@ -103,6 +109,7 @@ def _convict_gyro(
     rival: int,
 ) -> None:
     """With a `rival`, both are suspects, but it is still the gyro that gives way."""
+    out_of_line()
     check, witness = monitor.kinematics.axes[index], monitor.witnesses.attitude.axes[index]
     rate_rad_s = monitor.rate_body_rad_s[index] = witness.filter.estimate[RATE]
     error_rad_s = monitor.turn_rad[index] / monitor.witnesses.interval_s - rate_rad_s
@@ -128,6 +135,7 @@ def _convict_attitude(
     log: EventLog,
     index: int,
 ) -> None:
+    out_of_line()
     state = monitor.kinematics
     if model.direction_count > 0:
         astray = most_astray(model, readings, monitor.twins, health)
@@ -146,6 +154,7 @@ def _convict_attitude(
 @kernel
 def _correct_tracker(monitor: SensorMonitor, health: Health, log: EventLog) -> None:
     """Take the mean gap for its offset, and the scatter for its noise. A drift has no cure."""
+    out_of_line()
     state = monitor.kinematics
     for index in range(3):
         check = state.axes[index]
@@ -235,7 +244,7 @@ def judge_sensors(
         if model.direction_count > 0:
             astray = most_astray(model, readings, monitor.twins, health)
             rival = NO_PART if astray < 0 else FIRST_DIRECTION + astray
-        seconded = flagged(votes, FIRST_GYRO + widest) and not flagged(votes, max(rival, 0))
+        seconded = flagged(votes, FIRST_GYRO + widest) and not _names(votes, rival)
         verdict = _verdict(monitor, health, widest, seconded, rival)
         if verdict == _NEITHER:
             start_afresh(monitor)

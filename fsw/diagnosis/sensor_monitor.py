@@ -7,7 +7,7 @@ from fsw.diagnosis.health import Health, flagged
 from fsw.diagnosis.kinematics import ANGLE, OFFSET, Kinematics, end_trial, take_gap, true_turn
 from fsw.diagnosis.twins import Twins
 from fsw.diagnosis.witness import RATE, Witnesses, dismiss, expect, testify
-from fsw.kernel import kernel
+from fsw.kernel import kernel, out_of_line
 from fsw.maths.kalman import forget
 from fsw.maths.quaternions import difference, quaternion, store_quaternion, to_rotation, turn
 from fsw.maths.vectors import Vec3, add, dot, scale, store, vector
@@ -23,7 +23,6 @@ _SETTLED_CHECKS = 12
 
 
 class SensorMonitor(Record):
-    started: bool
     has_fix: bool  # in the last check
     unusable: int  # the sensors that were stale or excluded then
     balance: Balance
@@ -48,6 +47,7 @@ def is_due(settings: SensorSettings, monitor: SensorMonitor, fix: Fix, now_s: fl
 @kernel
 def start_afresh(monitor: SensorMonitor) -> None:
     """After the sensors in use have changed. What is known of the gyro's bias is kept."""
+    out_of_line()
     monitor.kinematics.anchored = monitor.kinematics.measuring = False
     monitor.witnesses.age = 0
     for index in range(3):
@@ -71,7 +71,8 @@ def _follow_gyro(
     askew *= dot(rate_rad_s, rate_rad_s) * interval_s**2
     for index in range(3):
         check, witness = state.axes[index], monitor.witnesses.attitude.axes[index]
-        if not monitor.started:
+        if not check.started:
+            check.started = True
             forget(check.filter, OFFSET, 0.0, navigation.gyro_bias_sigma_rad_s)
         turn_rad, variance_rad2 = gyro_turn(
             monitor.balance.reach_rad_s2, monitor.balance.gyros[index], now_s
@@ -86,7 +87,6 @@ def _follow_gyro(
         else:
             walk = navigation.gyro_bias_walk_rad2_s3
             monitor.step_rad[index] = true_turn(check, turn_rad, rate, interval_s, walk)
-    monitor.started = True
     store_quaternion(state.reference, turn(quaternion(state.reference), vector(monitor.step_rad)))
     store(state.turned_rad, add(vector(state.turned_rad), vector(monitor.step_rad)))
 
@@ -134,7 +134,7 @@ def check_sensors(
     rate_rad_s: Vec3,
     now_s: float,
 ) -> None:
-    """Gather the evidence. `fsw.diagnosis.isolation` draws the conclusions."""
+    """Gather the evidence. `fsw.diagnosis.sensor_isolation` draws the conclusions."""
     state, witnesses, balance = monitor.kinematics, monitor.witnesses, monitor.balance
     unusable = (health.stale | health.excluded) & ~WHEEL_BITS
     interrupted = balance.elapsed_s > 5.0 * settings.period_s

@@ -2,7 +2,7 @@
 
 from fsw.diagnosis.health import Health, flagged
 from fsw.events import Event, EventLog, log_event
-from fsw.kernel import kernel
+from fsw.kernel import kernel, out_of_line
 from fsw.model import Model
 from fsw.navigation.pulse import Pulse
 from fsw.navigation.readings import Readings
@@ -41,6 +41,7 @@ def check_staleness(
     now_s: float,
 ) -> None:
     """`now_s` is the newest frame's time, so a lost link is not blamed on a sensor."""
+    out_of_line()
     for index in range(3):
         check_pulse(health, log, FIRST_GYRO + index, readings.gyros[index], now_s, timeouts.gyro_s)
     for index in range(max(model.direction_count, 1)):

@@ -16,11 +16,11 @@ from fsw.diagnosis.thruster_monitor import (
     start_afresh,
     step_likelihood,
 )
-from fsw.diagnosis.valve_probe import follow_probe, learned_push, share_of, start_probe, turning_of
+from fsw.diagnosis.valve_probe import follow_probe, learned_push, share_of, start_probe
 from fsw.events import EventLog
 from fsw.kernel import kernel
 from fsw.maths.vectors import norm
-from fsw.model import Model
+from fsw.model import Model, turning_of
 from fsw.parts import FIRST_THRUSTER
 from fsw.records import MAX_THRUSTERS
 

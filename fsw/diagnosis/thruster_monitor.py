@@ -14,7 +14,7 @@ from fsw.maths.jitter import Jitter, follow_jitter
 from fsw.maths.kalman import Filter, carry, forget, measure_first
 from fsw.maths.matrices import row_of
 from fsw.maths.vectors import Vec3, apply, clip, dot, norm, vector
-from fsw.model import Model
+from fsw.model import Model, turning_of
 from fsw.navigation.lag import lag_doubt
 from fsw.navigation.thrusters import ThrusterTracks
 from fsw.records import MAX_THRUSTERS, Floats, PerThruster, Record, Stored3
@@ -248,7 +248,7 @@ def take_gyro(
         )
         monitor.step_information[axis] = kept * (monitor.step_information[axis] + weight)
     for index in range(model.thruster_count):
-        x, y, z = apply(model.inverse_free_inertia, vector(model.thrusters[index].torque_body_nm))
+        x, y, z = turning_of(model, index)
         for kind in range(2):
             time_s = monitor.idle_s[index] if kind == OPEN else -monitor.fired_s[index]
             hypothesis = monitor.hypotheses[kind * MAX_THRUSTERS + index]

@@ -21,7 +21,7 @@ from fsw.maths.vectors import (
     unit,
     vector,
 )
-from fsw.model import Model
+from fsw.model import Model, turning_of
 from fsw.navigation.position import Position, PositionSettings, drift_acceleration
 from fsw.parts import FIRST_THRUSTER
 from fsw.records import MAX_THRUSTERS, Floats, Integers, Record, Stored3, Stored3x3
@@ -204,7 +204,7 @@ def isolate_by_direction(
             health.excluded, FIRST_THRUSTER + index
         ):
             # A loss leaves the craft behind, along the exhaust. A leak does the opposite.
-            spin_up = apply(model.inverse_free_inertia, vector(thruster.torque_body_nm))
+            spin_up = turning_of(model, index)
             leaks = dot(spin_up, vector(state.unexplained_rad_s2)) > 0.02 * dot(spin_up, spin_up)
             cosine = dot(unit(vector(thruster.force_body_n)), residual_body_m) * (
                 1.0 if leaks else -1.0

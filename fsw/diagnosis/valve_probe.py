@@ -7,17 +7,11 @@ import math
 
 from fsw.diagnosis.thruster_monitor import NONE, PUSH, ThrusterMonitor
 from fsw.kernel import kernel
-from fsw.maths.vectors import Vec3, apply, clip, dot, norm, store, subtract, vector
-from fsw.model import Model
+from fsw.maths.vectors import Vec3, clip, dot, norm, store, subtract, vector
+from fsw.model import Model, turning_of
 
 _CLEARED_S, _LONGEST_S = 20.0, 3.0
 _SMALL_LEAK = 0.25
-
-
-@kernel
-def turning_of(model: Model, index: int) -> Vec3:
-    """In rad/s^2, at full thrust."""
-    return apply(model.inverse_free_inertia, vector(model.thrusters[index].torque_body_nm))
 
 
 @kernel

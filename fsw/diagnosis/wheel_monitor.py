@@ -2,7 +2,7 @@
 
 Each wheel is checked on its own tachometer, so one wheel's fault cannot implicate another. The
 threshold is the most that the stated noise and model error could explain. A lasting excess accuses
-the wheel and its tachometer together; `fsw.diagnosis.isolation` decides between them.
+the wheel and its tachometer together; `fsw.diagnosis.wheel_isolation` decides which.
 """
 
 import math
@@ -17,10 +17,10 @@ from fsw.diagnosis.effectiveness import (
     start_effectiveness,
     update_effectiveness,
 )
-from fsw.diagnosis.health import Health, flagged, with_flag
+from fsw.diagnosis.health import Health, exclude, flagged, with_flag
 from fsw.diagnosis.ledger import Ledger, entry_before, write_entry
-from fsw.events import Event, EventLog, log_event
-from fsw.kernel import kernel
+from fsw.events import Event, EventLog
+from fsw.kernel import kernel, out_of_line
 from fsw.maths.vectors import clip
 from fsw.model import Model, WheelModel
 from fsw.navigation.wheels import WheelTrack
@@ -137,11 +137,8 @@ def _publish(
     useless = effectiveness < settings.exclude_below and sigma < settings.exclude_below
     # A speed inferred from the body shares its noise with the command, which can mislead the fit.
     watch.useless_steps = watch.useless_steps + 1 if useless and not watch.is_inferred else 0
-    if watch.useless_steps >= settings.persistence and flagged(
-        health.isolated & ~health.excluded, index
-    ):
-        health.excluded |= 1 << index
-        log_event(log, Event.WHEEL_EXCLUDED.value, index, effectiveness)
+    if watch.useless_steps >= settings.persistence and flagged(health.isolated, index):
+        exclude(health, log, Event.WHEEL_EXCLUDED.value, index, effectiveness)
     health.effectiveness[index] = effectiveness
     health.bias_nm[index] = fault_bias_nm(watch.ledger, watch.effectiveness)
     health.revision += 1
@@ -150,6 +147,7 @@ def _publish(
 @kernel
 def acquit(monitor: Monitor, health: Health, index: int) -> None:
     """Open a new ledger, and drop the accusation unless the wheel is already isolated."""
+    out_of_line()
     watch = monitor.wheels[index]
     watch.ledger.written, watch.exceedance, watch.recent_exceedance, watch.zigzag = 0, 0.0, 0.0, 0.0
     for window in range(len(WINDOWS)):

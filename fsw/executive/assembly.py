@@ -2,7 +2,14 @@
 
 from typing import Any
 
-from fsw.executive import cmg_craft, diagnosing, papers, thruster_craft, wheel_craft
+from fsw.executive import (
+    cmg_craft,
+    papers,
+    thruster_craft,
+    thruster_diagnosis,
+    wheel_craft,
+    wheel_diagnosis,
+)
 from fsw.executive.state import Flight
 from fsw.executive.table import Table
 from fsw.executive.user_code import Code, user_slots
@@ -11,11 +18,7 @@ from fsw.records import new
 from fsw.slots import address_of
 
 # Every module that a flight kernel can come from, for the digest that campaign workers compare.
-MODULES = (
-    "fsw.executive.tick",
-    "fsw.executive.user_code",
-    *(module.__name__ for module in (cmg_craft, diagnosing, papers, thruster_craft, wheel_craft)),
-)
+MODULES = ("fsw.executive.tick", __name__)
 
 
 def chosen_kernels(table: Table) -> dict[str, Any]:
@@ -27,12 +30,12 @@ def chosen_kernels(table: Table) -> dict[str, Any]:
             "observe": thruster_craft.set_valves,
             "review": thruster_craft.review_thrusters,
             "command": thruster_craft.command_thrusters,
-        } | ({"diagnose": thruster_craft.diagnose_thrusters} if table.diagnoses else {})
+        } | ({"diagnose": thruster_diagnosis.diagnose_thrusters} if table.diagnoses else {})
     observes = table.wheel_observer.enabled or table.body_observer.enabled
     optional = {
         "fix_by_triad": (table.model.direction_count, wheel_craft.fix_by_directions),
-        "diagnose": (table.diagnoses, diagnosing.diagnose_wheel_craft),
-        "check_sensors": (table.sensors.enabled, diagnosing.check_and_judge_sensors),
+        "diagnose": (table.diagnoses, wheel_diagnosis.diagnose_wheel_craft),
+        "check_sensors": (table.sensors.enabled, wheel_diagnosis.check_and_judge_sensors),
         "geometric": (table.geometric.enabled, papers.run_geometric),
         "bank": (table.bank.enabled, papers.run_bank),
         "observe": (observes, papers.run_sliding_modes),

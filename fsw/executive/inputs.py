@@ -4,14 +4,13 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from fsw.kernel import kernel
-from fsw.link.frames import ActuatorFrame, SensorFrame
+from fsw.kernel import kernel, out_of_line
+from fsw.link.frames import HASH_PRIME, ActuatorFrame, SensorFrame, fold_commands
 from fsw.model import Model
 from fsw.parts import Counts
-from fsw.records import Floats, Record
+from fsw.records import Record
 
 CAPACITY = 128
-_PRIME = 0x100000001B3
 
 # Each recorded field's name, and how many 64-bit words of it are kept.
 Layout = list[tuple[str, int]]
@@ -32,20 +31,13 @@ class Inputs(Record):
 
 
 @kernel
-def _fold(mark: int, values: Floats, count: int) -> int:
-    for index in range(count):
-        mark = (mark ^ int(np.float64(values[index]).view(np.int64))) * _PRIME
-        mark ^= mark >> 29
-    return mark
-
-
-@kernel
 def fingerprint(model: Model, commands: ActuatorFrame) -> int:
-    mark = ((commands.isolated * _PRIME ^ commands.excluded) * _PRIME ^ commands.suspected) * _PRIME
-    mark = _fold(mark + commands.mode, commands.wheel_torque_nm, model.wheel_count)
-    mark = _fold(mark, commands.gimbal_rate_rad_s, model.cmg_count)
-    mark = _fold(mark, commands.thruster_duty, model.thruster_count)
-    return _fold(mark, commands.dump_torque_nm, 3)
+    out_of_line()
+    mark = 0
+    for word in (commands.isolated, commands.excluded, commands.suspected):
+        mark = (mark ^ word) * HASH_PRIME
+    counts = model.wheel_count, model.cmg_count, model.thruster_count
+    return fold_commands(mark + commands.mode, commands, counts)
 
 
 @kernel

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from fsw.allocation.cluster import SteeringLaw
 from fsw.events import Event, Mode, log_event
 from fsw.executive.assembly import chosen_kernels
 from fsw.executive.state import Flight
 from fsw.executive.table import Table
 from fsw.guidance.commanded import steer_plan
 from fsw.guidance.reference import Plan
-from fsw.link.ground_port import RefusedError
+from fsw.link.messages import RefusedError
 from fsw.parts import NO_PART, PART_NAMES, Counts, split_name
 from fsw.records import build, new
 
@@ -73,14 +74,21 @@ class Operator:
 
     def _part(self, arguments: Arguments) -> int:
         name = arguments.get("part")
-        if name not in PART_NAMES or name == "gyro" or not self._counts.fits(name):
+        if name == "gyro":
+            raise RefusedError("name one axis of the gyro: gyro1, gyro2 or gyro3")
+        if name not in PART_NAMES or not self._counts.fits(name):
             raise RefusedError(f"this craft has no {name!r:.40}; it has {self._counts}")
         if split_name(name)[0] not in _SWITCHABLE:
             raise RefusedError(f"{name} cannot be taken out of use")
         return PART_NAMES.index(name)
 
     def _exclude(self, arguments: Arguments) -> None:
-        part = self._part(arguments)
+        part, table = self._part(arguments), self._flight.table
+        kind = split_name(PART_NAMES[part])[0]
+        if (kind == "wheel" and not table.bounded_allocation) or (
+            kind == "gimbal" and table.steering_law != SteeringLaw.BOUNDED
+        ):
+            raise RefusedError(f"only the bounded allocation.method can do without a {kind}")
         self._flight.health.excluded |= 1 << part
         self._flight.unaided_health.excluded |= 1 << part
         self._revise()
@@ -109,7 +117,6 @@ class Operator:
             )
         elif kind == "gyro":
             _zero(kinematics.axes, index)
-            flight.sensors.started = False
             health.gyro_offset_rad_s[index] = health.gyro_scale_error[index] = 0.0
         elif kind == "tracker":
             health.tracker_offset_rad[:] = kinematics.noise_rad2[:] = 0.0
@@ -118,7 +125,7 @@ class Operator:
             _zero(flight.sensors.twins.sensors, index)
         elif kind == "gimbal":
             _zero(flight.cmg_monitor.cmgs, index)
-            flight.cmg_monitor.started = flight.steering.disabled = False
+            flight.steering.disabled = False
             health.gimbal_effectiveness[index], health.gimbal_bias_rad_s[index] = 1.0, 0.0
         else:
             health.thruster_effectiveness[index], flight.chase.monitor.started = 1.0, False

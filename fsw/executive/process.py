@@ -11,7 +11,7 @@ from fsw.executive.exchange import Exchange, answer, flight_tick, receive
 from fsw.executive.inputs import InputReader
 from fsw.executive.operator import Operator
 from fsw.executive.scheduler import Histogram, Pacer
-from fsw.executive.service import Orders, Service, publish_rows
+from fsw.executive.service import Orders, Service
 from fsw.executive.table import Table
 from fsw.executive.telemetry import FLIGHT_CHANNELS
 from fsw.executive.user_code import Code
@@ -40,17 +40,19 @@ class FlightProcess:
         handlers: dict[int, Handler] = {Kind.COMMAND: self._command, Kind.STEP: self._catch_up}
         period_s = float(table.model.period_s)
         self._service = Service(
-            orders, period_s, flight.log, FLIGHT_CHANNELS, handlers, is_bench=False
+            orders,
+            period_s,
+            flight.log,
+            FLIGHT_CHANNELS,
+            handlers,
+            is_bench=False,
+            status=self._status,
         )
         counts = self._service.counts
         self._link, self._downlink = self._service.link, self._service.downlink
         self._flight, self._operator = flight, Operator(flight, counts)
-        self._service.status = self._status
         if orders["keeps_inputs"]:
-            inputs, ground = InputReader(flight.inputs, counts), self._service.ground
-            self._service.also_flush = lambda: publish_rows(
-                ground, "inputs", inputs.take(), to_watchers=False
-            )
+            self._service.inputs = InputReader(flight.inputs, counts)
         self._poll_s = _STEPPED_POLL_S if orders["stepped"] else _POLL_S
         self._sensors = RecordCodec(sensors, counts)
         self._commands = RecordCodec(commands, counts)

@@ -11,6 +11,7 @@ from typing import Any, TypedDict
 
 from fsw.channels import as_floats, columns
 from fsw.events import EventLog, LogReader
+from fsw.executive.inputs import InputReader
 from fsw.executive.scheduler import RateGroup, RateGroups, claim_processor, release_processor
 from fsw.link.endpoint import Endpoint, Terms
 from fsw.link.framing import MAX_FRAME_BYTES
@@ -47,7 +48,7 @@ class Orders(TypedDict):
     code: list[Any] | None
 
 
-def publish_rows(ground: GroundPort, channel: str, rows: Any, **audience: bool) -> None:
+def _publish_rows(ground: GroundPort, channel: str, rows: Any, **audience: bool) -> None:
     most = _BYTES_PER_MESSAGE // (8 * rows.shape[1])
     for first in range(0, len(rows), most):
         ground.publish(Kind.ROWS, 0, channel, rows[first : first + most].tobytes(), **audience)
@@ -80,7 +81,7 @@ class Downlink:
         wanted = self.filled and (self._recorded or self._ground.watchers)
         for name, matrix, positions in self._channels if wanted else ():
             rows = matrix[: self.filled, positions].astype("<f8", copy=False)
-            publish_rows(self._ground, name, rows, to_owner=self._recorded)
+            _publish_rows(self._ground, name, rows, to_owner=self._recorded)
         self.filled = 0
 
 
@@ -95,6 +96,7 @@ class Service:
         channels: Mapping[str, type[Record]],
         handlers: dict[int, Handler],
         is_bench: bool,
+        status: Callable[[], tuple[int, dict[str, Any]]],
         notices: Sequence[str] = (),
     ) -> None:
         self.orders, self.counts = orders, Counts(*orders["counts"])
@@ -102,8 +104,8 @@ class Service:
         transport = open_transport(orders["link"], orders["port"], orders["baud"], is_bench)
         key = orders["link_key"]
         self.link = Endpoint(transport, Sessions(bytes.fromhex(key), is_bench) if key else None)
-        self.status: Callable[[], tuple[int, dict[str, Any]]] = lambda: (0, {})
-        self.also_flush: Callable[[], None] = lambda: None
+        self._status = status
+        self.inputs: InputReader | None = None
         self.ground = GroundPort(handlers, not terms.realtime, bytes.fromhex(orders["ground_key"]))
         self.downlink = Downlink(channels, self.counts, self.ground, orders["recorded"])
         self._events = LogReader(log)
@@ -121,11 +123,15 @@ class Service:
 
         self.rate_groups = RateGroups(
             RateGroup(ticks(0.1), self.downlink.flush),
-            RateGroup(min(ticks(0.1), _ROWS_PER_MESSAGE), lambda: self.also_flush()),
+            RateGroup(min(ticks(0.1), _ROWS_PER_MESSAGE), self._send_inputs),
             RateGroup(ticks(0.25), self._tell_watchers),
             RateGroup(ticks(0.02), self._send_events),
             RateGroup(ticks(0.02), self.ground.poll),
         )
+
+    def _send_inputs(self) -> None:
+        if self.inputs is not None:
+            _publish_rows(self.ground, "inputs", self.inputs.take(), to_watchers=False)
 
     def _send_events(self) -> None:
         for tick, *fields in self._events.take():
@@ -139,7 +145,7 @@ class Service:
         }
 
     def send_status(self, to_owner: bool = False) -> None:
-        tick, status = self.status()
+        tick, status = self._status()
         self.ground.publish(Kind.STATUS, max(tick, 0), status | self._counters(), to_owner=to_owner)
 
     def _tell_watchers(self) -> None:
@@ -148,7 +154,7 @@ class Service:
 
     def flush(self) -> None:
         self.downlink.flush()
-        self.also_flush()
+        self._send_inputs()
         self._send_events()
 
     def serve(self, loop: Callable[[], None], result: Callable[[], dict[str, Any]]) -> None:

@@ -57,6 +57,7 @@ class Chase(Record):
     kick_m_s: Stored3  # from thrust since the last frame, in the orbit's frame
     seen_m: Stored3
     seen_s: float
+    watched_s: float  # since the first reading
     reading_interval_s: float  # zero unless this frame has a reading to use
     has_velocity: bool
     has_gyro: bool

@@ -7,7 +7,7 @@ from fsw.diagnosis.alarm import level
 from fsw.diagnosis.health import flagged
 from fsw.diagnosis.observer_bank import FIRST_GYRO_OBSERVER, FIRST_WHEEL_OBSERVER, GLOBAL
 from fsw.executive.state import Flight
-from fsw.kernel import kernel
+from fsw.kernel import kernel, out_of_line
 from fsw.link.frames import SensorFrame
 from fsw.maths.quaternions import quaternion, store_quaternion
 from fsw.maths.vectors import apply, norm, store, subtract, vector
@@ -220,6 +220,7 @@ def _write_chase(flight: Flight, sensors: SensorFrame, row: FlightRow, readings:
 def write_flight_rows(
     flight: Flight, sensors: SensorFrame, row: FlightRow, readings: SensorRow
 ) -> None:
+    out_of_line()
     table, model, navigation = flight.table, flight.table.model, flight.navigation
     row.time_s = readings.time_s = flight.tick * model.period_s
     row.mode = flight.modes.mode

@@ -5,16 +5,12 @@ import math
 from fsw.allocation.thrusters import (
     add_check_firing,
     allocate_thrust,
-    check_soon,
     is_controllable,
     modulate,
     pose,
 )
-from fsw.diagnosis.health import flagged, isolate
+from fsw.diagnosis.health import flagged
 from fsw.diagnosis.staleness import check_pulse
-from fsw.diagnosis.thruster_isolation import judge_thrusters
-from fsw.diagnosis.thruster_monitor import NONE, OPEN, add_thrust, take_gyro
-from fsw.diagnosis.unknown_input import detect, isolate_by_direction, observe_groups
 from fsw.events import Event, Mode, log_event
 from fsw.executive.commanding import (
     braking_demand,
@@ -33,30 +29,27 @@ from fsw.maths.vectors import (
     Vec3,
     add,
     add_scaled,
-    apply,
-    cross,
     norm,
     scale,
     store,
     subtract,
     vector,
 )
-from fsw.navigation.orbit import from_orbit_frame, gradient_torque, to_orbit_frame
+from fsw.navigation.orbit import from_orbit_frame, to_orbit_frame
 from fsw.navigation.position import (
     VELOCITY,
     correct_position,
-    doubt_velocity,
     drift_acceleration,
     predict_position,
     publish_position,
 )
 from fsw.navigation.pulse import take_sample
 from fsw.navigation.thrusters import track_thrusters
-from fsw.parts import FIRST_THRUSTER, LIDAR, NO_PART, THRUSTER_BITS
+from fsw.parts import FIRST_THRUSTER, LIDAR, NO_PART
 
 
 @kernel
-def _to_body(flight: Flight, in_orbit_frame: Vec3) -> Vec3:
+def orbit_to_body(flight: Flight, in_orbit_frame: Vec3) -> Vec3:
     inertial = from_orbit_frame(flight.table.model.sky, in_orbit_frame, flight.frame_s)
     return to_body(quaternion(flight.navigation.attitude), inertial)
 
@@ -91,109 +84,10 @@ def follow_thrusters(flight: Flight, sensors: SensorFrame) -> None:
         if state.outliers != 1:
             chase.reading_interval_s = min(state.lidar.time_s - before_s, 5.0)
     publish_position(state)
+    chase.watched_s += flight.elapsed_s * state.started
     store(chase.kick_m_s, kick)
     store(chase.seen_m, add_scaled(seen, now_s - state.lidar.time_s, vector(state.velocity_m_s)))
     flight.cannot_go_on = chase.allocator.uncontrollable or now_s - chase.seen_s > settings.coast_s
-
-
-@kernel
-def _convict(flight: Flight, index: int, kind: int, share: float) -> None:
-    """Its valve is shut, unless it is only weak and the craft cannot do without it."""
-    table, health, part = flight.table, flight.health, FIRST_THRUSTER + index
-    event = Event.LEAK_ISOLATED if kind == OPEN else Event.THRUSTER_ISOLATED
-    isolate(health, flight.log, event.value, part, share)
-    health.suspected &= ~THRUSTER_BITS
-    left = health.thruster_effectiveness[index] - share
-    shut, allocator = health.excluded | 1 << part, flight.chase.allocator
-    needed = not is_controllable(
-        table.model, table.thrusters, acting_health(flight), allocator, shut
-    )
-    if kind != OPEN and needed and left > table.monitor.exclude_below:
-        health.thruster_effectiveness[index] = left
-    else:
-        health.excluded = shut
-        if table.accommodate:
-            log_event(flight.log, Event.VALVE_SHUT.value, part, 0.0)
-    health.revision += 1
-    if kind == OPEN:
-        doubt_velocity(
-            flight.chase.position, table.model.thrusters[index].thrust_n / table.model.mass_kg
-        )
-
-
-@kernel
-def diagnose_thrusters(flight: Flight) -> None:
-    table, model, chase, health = flight.table, flight.table.model, flight.chase, flight.health
-    gyros, monitor, chain, elapsed_s = (
-        flight.readings.gyros,
-        chase.monitor,
-        chase.unknown_input,
-        flight.elapsed_s,
-    )
-    gyro, rate = (
-        (gyros[0].value, gyros[1].value, gyros[2].value),
-        vector(flight.navigation.rate_body_rad_s),
-    )
-    is_new = gyros[0].is_new and gyros[1].is_new and gyros[2].is_new
-    known = cross(apply(model.inertia_kg_m2, rate), rate)
-    if model.sky.gravity_gradient:
-        attitude = quaternion(flight.navigation.attitude)
-        known = add(
-            known, gradient_torque(model.sky, model.inertia_kg_m2, attitude, flight.frame_s)
-        )
-    add_thrust(model, chase.tracks, monitor, known, elapsed_s)
-    store(
-        chase.gyro_impulse_nms,
-        add(vector(chase.gyro_impulse_nms), vector(chase.tracks.angular_impulse_body_nms)),
-    )
-
-    index, kind, share = NONE, OPEN, 1.0
-    if table.unknown_input.enabled:
-        settings, kick, seen = table.unknown_input, vector(chase.kick_m_s), vector(chase.seen_m)
-        detect(
-            model,
-            settings,
-            table.position,
-            chain,
-            chase.position,
-            kick,
-            seen,
-            chase.reading_interval_s,
-            elapsed_s,
-        )
-        if is_new:
-            started = chase.has_gyro and monitor.elapsed_s < 1.0
-            impulse = vector(chase.gyro_impulse_nms)
-            observe_groups(model, settings, chain, gyro, impulse, monitor.elapsed_s, started)
-        residual = _to_body(flight, vector(chain.residual_m))
-        index, kind = isolate_by_direction(model, settings, chain, health, residual, elapsed_s)
-        # The monitor's word goes, for every thruster that the gyro can feel.
-        if (
-            index != NONE
-            and table.thruster_monitor.enabled
-            and norm(vector(model.thrusters[index].torque_body_nm)) > 0.0
-        ):
-            index = NONE
-    if is_new:
-        chase.has_gyro = True
-        store(chase.gyro_impulse_nms, ZERO)
-        take_gyro(model, table.thruster_monitor, chase.tracks, monitor, gyro)
-        if table.thruster_monitor.enabled and index == NONE:
-            index, kind, share = judge_thrusters(
-                model,
-                table.thruster_monitor,
-                monitor,
-                health,
-                flight.log,
-                flight.frame_s,
-                table.accommodate,
-            )
-    if monitor.accused:
-        check_soon(table.thrusters, chase.allocator, monitor.accused - 1, flight.frame_s)
-        monitor.accused = 0
-    if index != NONE:
-        chain.age_s = 0.0
-        _convict(flight, index, kind, share)
 
 
 @kernel
@@ -236,7 +130,8 @@ def _force_demand(flight: Flight) -> Vec3:
     # The first velocities are all noise, and are not worth fuel.
     sigma_m_s = math.sqrt(state.axes[0].covariance[VELOCITY, VELOCITY])
     flight.chase.has_velocity |= state.started and (
-        sigma_m_s < table.speed_gain_per_s * table.position.sigma_m[0] or flight.frame_s > 20.0
+        sigma_m_s < table.speed_gain_per_s * table.position.sigma_m[0]
+        or flight.chase.watched_s > 20.0
     )
     if not (flight.chase.has_velocity and flight.navigation.has_attitude):
         return ZERO
@@ -248,7 +143,7 @@ def _force_demand(flight: Flight) -> Vec3:
     force = scale(table.model.mass_kg, subtract(scale(table.speed_gain_per_s, shortfall), free))
     # Attitude comes first, so no more is asked for than leaves thrust to turn with.
     most_n = 0.5 * table.thrusters.force_n
-    return _to_body(flight, scale(min(most_n / (norm(force) + 1e-300), 1.0), force))
+    return orbit_to_body(flight, scale(min(most_n / (norm(force) + 1e-300), 1.0), force))
 
 
 @kernel

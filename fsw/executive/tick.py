@@ -9,7 +9,7 @@ from fsw.events import Event, Mode, log_event
 from fsw.executive.inputs import keep_inputs
 from fsw.executive.modes import update_mode, watch_link
 from fsw.executive.state import Flight, acting_health
-from fsw.kernel import kernel
+from fsw.kernel import kernel, out_of_line
 from fsw.link.frames import SensorFrame
 from fsw.maths.quaternions import quaternion
 from fsw.maths.vectors import (
@@ -38,6 +38,7 @@ _HOUSEKEEPING_S = 0.1
 @kernel
 def _mend_navigation(flight: Flight) -> None:
     """After a sensor's conviction, put navigation back on the monitor's reference."""
+    out_of_line()
     state, fix = flight.sensors.kinematics, flight.fix
     attitude = quaternion(state.reference if state.anchored else fix.attitude)
     for index in range(3):

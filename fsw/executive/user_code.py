@@ -15,6 +15,7 @@ from fsw.events import Event
 from fsw.executive.commanding import take_aim
 from fsw.executive.state import Flight
 from fsw.kernel import kernel
+from fsw.maths.matrices import copy
 from fsw.maths.quaternions import quaternion, store_quaternion, to_rotation
 from fsw.maths.vectors import store, vector
 from fsw.navigation.attitude import total_momentum
@@ -48,8 +49,7 @@ def show(flight: Flight) -> None:
     store(view.momentum_nms, total_momentum(model, flight.tracks, rate))
     for row in range(3):
         view.gyro_rad_s[row] = flight.readings.gyros[row].value
-        for column in range(3):
-            view.inertia_kg_m2[row, column] = model.inertia_kg_m2[row, column]
+    copy(view.inertia_kg_m2, model.inertia_kg_m2)
     for index in range(len(view.parameters)):
         view.parameters[index] = flight.table.user_parameters[index]
     for index in range(model.wheel_count):

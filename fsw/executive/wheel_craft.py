@@ -68,7 +68,7 @@ def review_wheels(flight: Flight) -> None:
 
 @kernel
 def _correction(flight: Flight) -> Vec3:
-    """The paper's correction: cancel the observed disturbance and the wheels' fault torque."""
+    """Ruggiero's correction: cancel the observed disturbance and the wheels' fault torque."""
     model = flight.table.model
     torque = scale(-1.0, vector(flight.body_observer.disturbance_body_nm))
     for index in range(model.wheel_count):

@@ -4,7 +4,10 @@ import math
 from typing import Any
 
 from fsw.guidance.reference import Plan, redirect
-from fsw.link.ground_port import RefusedError
+from fsw.link.messages import RefusedError
+
+# Any quicker, and the acceleration could overflow.
+_INSTANT_S = 1e-6
 
 
 def _numbers(value: Any, count: int) -> list[float]:
@@ -23,4 +26,4 @@ def steer_plan(plan: Plan, time_s: float, arguments: dict[str, Any]) -> None:
     w, x, y, z = [0.0] * 4 if goal is None else _numbers(goal, 4)
     if duration_s < 0 or (goal is not None and abs(math.hypot(w, x, y, z) - 1) > 1e-6):
         raise RefusedError("a slew takes a unit quaternion, and a duration that is not negative")
-    redirect(plan, time_s, (w, x, y, z), duration_s)
+    redirect(plan, time_s, (w, x, y, z), duration_s if duration_s > _INSTANT_S else 0.0)

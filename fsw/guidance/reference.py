@@ -7,7 +7,7 @@ by a quintic in time, so its rate and acceleration are exact and continuous.
 
 from typing import Annotated
 
-from fsw.kernel import kernel
+from fsw.kernel import kernel, out_of_line
 from fsw.maths.quaternions import (
     Quaternion,
     difference,
@@ -64,6 +64,7 @@ def _then_turn(
 
 @kernel
 def _moving(segment: Segment, elapsed_s: float) -> Motion:
+    out_of_line()
     start, duration_s = quaternion(segment.attitude), segment.slew_duration_s
     slew, rate = vector(segment.slew_rad), vector(segment.rate_rad_s)
     if elapsed_s >= duration_s or duration_s == 0.0:

@@ -2,10 +2,14 @@
 
 from typing import Annotated
 
+import numpy as np
+
+from fsw.kernel import kernel
 from fsw.records import (
     DIRECTIONS,
     MAX_THRUSTERS,
     MAX_WHEELS,
+    Floats,
     Integers,
     Note,
     PerCmg,
@@ -19,6 +23,7 @@ from fsw.records import (
 
 # The age of a reading that has never been taken.
 NEVER_US = 2**32 - 1
+HASH_PRIME = 0x100000001B3
 
 
 class SensorFrame(Record):
@@ -61,3 +66,27 @@ class ActuatorFrame(Record):
     thruster_duty: Annotated[PerThruster, Note("", "share of the tick for which each one fires")]
     thruster_shut: Annotated[Integers, MAX_THRUSTERS, Note("", "1 to shut a latch valve")]
     check_impulse_ns: Annotated[float, Note("N s", "running total spent on check firing")]
+
+
+@kernel
+def _fold(mark: int, bits: int) -> int:
+    mark = (mark ^ bits) * HASH_PRIME
+    return mark ^ mark >> 29
+
+
+@kernel
+def _fold_floats(mark: int, values: Floats, count: int) -> int:
+    for index in range(count):
+        mark = _fold(mark, int(np.float64(values[index]).view(np.int64)))
+    return mark
+
+
+@kernel
+def fold_commands(mark: int, frame: ActuatorFrame, counts: tuple[int, int, int]) -> int:
+    """Hash all that moves an actuator into `mark`. `counts` is of wheels, CMGs and thrusters."""
+    mark = _fold_floats(mark, frame.wheel_torque_nm, counts[0])
+    mark = _fold_floats(mark, frame.gimbal_rate_rad_s, counts[1])
+    mark = _fold_floats(mark, frame.thruster_duty, counts[2])
+    for index in range(counts[2]):
+        mark = _fold(mark, frame.thruster_shut[index])
+    return _fold_floats(mark, frame.dump_torque_nm, 3)

@@ -15,7 +15,7 @@ from select import select
 from typing import Any
 
 from fsw.link.framing import Counters, Deframer
-from fsw.link.messages import Encoder, Kind, Message, Verify, decode
+from fsw.link.messages import Encoder, Kind, Message, RefusedError, Verify, decode
 from fsw.link.signing import NONCE_BYTES, Signer
 
 _MAX_CONNECTIONS = 16
@@ -26,10 +26,6 @@ _REMEMBERED = 4096
 _WATCHER_BYTES = 1 << 20
 _BACKLOG_BYTES = 8 << 20
 _FAREWELL_S = 5.0
-
-
-class RefusedError(Exception):
-    """A command that will not be applied, with the reason its sender is given."""
 
 
 class Connection:

@@ -23,6 +23,10 @@ HEADER_LENGTH = 5
 SCALAR = -1
 
 
+class RefusedError(Exception):
+    """A command that will not be applied, with the reason its sender is given."""
+
+
 class Kind(IntEnum):
     HELLO = 1
     WELCOME = 2

@@ -66,8 +66,8 @@ class UdpTransport:
     def read(self) -> bytes:
         try:
             data, self._sender = self._socket.recvfrom(_READ_BYTES)
-        except (BlockingIOError, ConnectionRefusedError):
-            return b""  # a refusal only means that the peer is not up yet; timeouts judge that
+        except OSError:
+            return b""  # nothing has come, or the peer cannot be reached; timeouts judge that
         self.from_peer = self._sender == self._peer
         return data
 

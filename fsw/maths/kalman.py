@@ -1,4 +1,4 @@
-"""A Kalman filter of four states with scalar measurements, from which the estimators are built."""
+"""A Kalman filter of four states with scalar measurements, shared by the fault estimators."""
 
 from typing import Annotated
 

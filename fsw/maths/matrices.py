@@ -17,6 +17,13 @@ def set_diagonal(matrix: Floats, value: float) -> None:
 
 
 @kernel
+def copy(matrix: Floats, source: Floats) -> None:
+    for row in range(3):
+        for column in range(3):
+            matrix[row, column] = source[row, column]
+
+
+@kernel
 def add_outer(matrix: Floats, weight: float, a: Vec3) -> None:
     for row in range(3):
         for column in range(3):

@@ -60,6 +60,12 @@ def unit(a: Vec3) -> Vec3:
 
 
 @kernel
+def mostly_positive(axis: Vec3) -> Vec3:
+    """Of the two ways along an axis, the one in which its largest component is positive."""
+    return scale(-1.0, axis) if max(axis) < -min(axis) else axis
+
+
+@kernel
 def clip(value: float, low: float, high: float) -> float:
     """NaN passes through, so that it is caught where commands are checked and not hidden here."""
     return low if value < low else high if value > high else value

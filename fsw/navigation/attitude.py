@@ -8,7 +8,7 @@ import math
 from typing import Annotated
 
 from fsw.diagnosis.health import Health, flagged
-from fsw.kernel import kernel
+from fsw.kernel import kernel, out_of_line
 from fsw.maths.quaternions import (
     Quaternion,
     difference,
@@ -68,6 +68,7 @@ class Navigation(Record):
 
 @kernel
 def start_navigation(settings: NavigationSettings, navigation: Navigation) -> None:
+    out_of_line()
     navigation.attitude[0] = 1.0
     navigation.filtering = settings.filtered
     for index in range(3):
@@ -239,6 +240,7 @@ def _use_tracker(axis: AxisFilter, angle_rad: float, sigma_rad: float) -> None:
 def _begin_filtering(
     settings: NavigationSettings, navigation: Navigation, fix: Fix, age_s: float
 ) -> None:
+    out_of_line()
     rate, variance = vector(navigation.rate_body_rad_s), settings.gyro_bias_sigma_rad_s**2
     attitude = turn(quaternion(navigation.attitude), scale(age_s, rate))
     for index in range(3):

@@ -3,8 +3,8 @@
 The command is a torque for a wheel and a rate for a gimbal; the amounts here are its integral.
 """
 
-from fsw.kernel import kernel
-from fsw.maths.vectors import vector
+from fsw.kernel import kernel, out_of_line
+from fsw.maths.vectors import Vec3, vector
 from fsw.model import Lag, Model
 from fsw.records import Record, Stored3
 
@@ -25,6 +25,12 @@ def lag_doubt(track: LagTrack) -> float:
 
 
 @kernel
+def _decay_over(lag: Lag, ticks: int) -> Vec3:
+    out_of_line()
+    return lag.decay[0] ** ticks, lag.decay[1] ** ticks, lag.decay[2] ** ticks
+
+
+@kernel
 def follow_lag(model: Model, lag: Lag, track: LagTrack, command: float, ticks: int) -> float:
     """Return what came out of the lag, less what went in."""
     track.peak_sent = 0.9 * track.peak_sent + TINY
@@ -32,7 +38,7 @@ def follow_lag(model: Model, lag: Lag, track: LagTrack, command: float, ticks: i
         return 0.0
     nominal, quick, slow = vector(lag.decay)
     if ticks > 1:
-        nominal, quick, slow = nominal**ticks, quick**ticks, slow**ticks
+        nominal, quick, slow = _decay_over(lag, ticks)
     settled = command * lag.time_s + TINY
     released = (track.held - settled) * (1.0 - nominal)
     track.held -= released

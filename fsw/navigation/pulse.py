@@ -24,13 +24,13 @@ class Pulse(Record):
 def take_sample(pulse: Pulse, value: float, now_s: float, age_us: int, most_repeats: int) -> None:
     """Noise keeps a working sensor from repeating a reading exactly, more than a few times."""
     time_s = now_s - 1e-6 * age_us
-    pulse.is_new = time_s > pulse.time_s + 2e-6 if pulse.has_reading else age_us < NEVER_US
-    pulse.is_new &= math.isfinite(value)
-    if pulse.is_new:
-        pulse.repeats = pulse.repeats + 1 if value == pulse.value and pulse.has_reading else 0
-        pulse.time_s, pulse.value, pulse.has_reading = time_s, value, True
-        pulse.is_stuck = pulse.repeats >= most_repeats
-        pulse.is_new = not pulse.is_stuck
+    is_new = time_s > pulse.time_s + 2e-6 if pulse.has_reading else age_us < NEVER_US
+    if is_new and math.isfinite(value):
+        repeats = pulse.repeats + 1 if value == pulse.value and pulse.has_reading else 0
+        pulse.time_s, pulse.value, pulse.has_reading, pulse.repeats = time_s, value, True, repeats
+        pulse.is_stuck, pulse.is_new = repeats >= most_repeats, repeats < most_repeats
+    else:
+        pulse.is_new = False
 
 
 @kernel

@@ -8,7 +8,7 @@ import math
 from typing import Annotated
 
 from fsw.diagnosis.health import Health, flagged
-from fsw.kernel import kernel
+from fsw.kernel import kernel, out_of_line
 from fsw.link.frames import SensorFrame
 from fsw.maths.vectors import ZERO, Vec3, add_scaled, norm, scale, store, subtract, vector
 from fsw.model import Model, WheelModel, sliding_friction
@@ -47,9 +47,11 @@ class WheelTracks(Record):
 
 
 @kernel
-def _take_reading(wheel: WheelModel, track: WheelTrack, speed_rad_s: float, time_s: float) -> None:
-    reach_nms = 2.0 * wheel.typical_torque_nm * (time_s - track.reading_time_s)
-    reach_rad_s = reach_nms * wheel.inverse_inertia + 8.0 * wheel.speed_sigma_rad_s
+def _take_odd_reading(
+    wheel: WheelModel, track: WheelTrack, speed_rad_s: float, reach_rad_s: float
+) -> None:
+    """One of the first, or one that is further from the last than a motor could have taken it."""
+    out_of_line()
     impossible = track.has_reading and abs(speed_rad_s - track.speed_rad_s) > reach_rad_s
     # The way back from a spike that was just possible is no second spike.
     impossible &= abs(speed_rad_s - track.speed_rad_s + track.correction_rad_s) > 0.5 * reach_rad_s
@@ -73,11 +75,27 @@ def _take_reading(wheel: WheelModel, track: WheelTrack, speed_rad_s: float, time
     if not track.doubted_last:
         track.correction_rad_s = (speed_rad_s - track.speed_rad_s) * track.has_reading
         track.speed_rad_s = speed_rad_s
-    track.reading_time_s, track.has_reading = time_s, True
+    track.has_reading = True
+
+
+@kernel
+def _take_reading(wheel: WheelModel, track: WheelTrack, speed_rad_s: float, time_s: float) -> None:
+    reach_nms = 2.0 * wheel.typical_torque_nm * (time_s - track.reading_time_s)
+    reach_rad_s = reach_nms * wheel.inverse_inertia + 8.0 * wheel.speed_sigma_rad_s
+    gap_rad_s, track.reading_time_s = speed_rad_s - track.speed_rad_s, time_s
+    if abs(gap_rad_s) <= reach_rad_s and track.agreements == 2 and track.has_reading:
+        track.speed_rad_s, track.correction_rad_s, track.doubted_last = (
+            speed_rad_s,
+            gap_rad_s,
+            False,
+        )
+    else:
+        _take_odd_reading(wheel, track, speed_rad_s, reach_rad_s)
 
 
 @kernel
 def start_tracks(model: Model, tracks: WheelTracks, sensors: SensorFrame) -> None:
+    out_of_line()
     for index in range(model.wheel_count):
         echo_nms = sensors.wheel_impulse_nms[index]
         tracks.wheels[index].echo_nms = echo_nms if math.isfinite(echo_nms) else 0.0

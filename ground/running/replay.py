@@ -12,7 +12,7 @@ from fsw.executive.inputs import CAPACITY, InputRow, word_positions
 from fsw.executive.operator import Operator
 from fsw.executive.replay import replay_rows
 from fsw.executive.table import Table
-from fsw.link.ground_port import RefusedError
+from fsw.link.messages import RefusedError
 from fsw.parts import names_in
 from fsw.records import block, build, new_array
 from ground.design.gains import Notify

@@ -24,7 +24,7 @@ from ground.scenario.schema import Scenario
 from ground.scenario.thrusters import Thrusters
 from ground.scenario.values import Section, each
 from hil.bench import MAX_RATE_RAD_S
-from hil.plant.thrusters import MAX_DELAY_TICKS
+from hil.plant.thrusters import MAX_THRUST_DELAY_TICKS
 from hil.plant.wheel import MAX_STEP_S
 from hil.rig.wheel import refuse_on_real_wheel
 from hil.vocabulary import MAX_FAULTS, FaultError, check
@@ -215,8 +215,8 @@ def _check_thrusters(scenario: Scenario, thrusters: Thrusters) -> None:
         ),
         (
             "thrusters.delay",
-            max(each(thrusters.delay, count)) > MAX_DELAY_TICKS * period_s,
-            f"is over {MAX_DELAY_TICKS} ticks",
+            max(each(thrusters.delay, count)) > MAX_THRUST_DELAY_TICKS * period_s,
+            f"is over {MAX_THRUST_DELAY_TICKS} ticks",
         ),
         ("initial.position", start_m <= 0, "is not short of the target along approach.direction"),
         ("approach", scenario.approach and scenario.open_loop, "needs the flight software"),

@@ -7,8 +7,8 @@ appears in the total's equation, so friction, stiction and seizure cannot create
 import math
 from typing import Annotated
 
-from fsw.kernel import kernel
-from fsw.maths.matrices import add_outer, invert
+from fsw.kernel import kernel, out_of_line
+from fsw.maths.matrices import add_outer, copy, invert
 from fsw.maths.quaternions import Quaternion, normalise, quaternion, store_quaternion
 from fsw.maths.vectors import (
     ZERO,
@@ -26,6 +26,9 @@ from fsw.records import MAX_WHEELS, Record, Stored3, Stored3x3, Stored4
 from hil.plant.environment import Environment, external_torque
 from hil.plant.faults import Faults
 from hil.plant.wheel import MAX_STEP_S, Wheel, begin_step, comes_to_rest, set_step
+
+# What the free rotors hold, and the torque on them early and midway. A locked one is body.
+Rotors = tuple[Vec3, Vec3, Vec3]
 
 
 class Body(Record):
@@ -48,6 +51,7 @@ class Body(Record):
 
 @kernel
 def start_body(body: Body) -> None:
+    out_of_line()
     rate = vector(body.rate_body_rad_s)
     momentum = apply(body.inertia_kg_m2, rate)
     for index in range(body.wheel_count):
@@ -62,10 +66,9 @@ def start_body(body: Body) -> None:
 
 @kernel
 def _refit_inertia(body: Body, locked: int) -> None:
+    out_of_line()
     body.locked = locked
-    for row in range(3):
-        for column in range(3):
-            body.inverse_inertia[row, column] = body.inertia_kg_m2[row, column]
+    copy(body.inverse_inertia, body.inertia_kg_m2)
     for index in range(body.wheel_count):
         wheel = body.wheels[index]
         if not wheel.locked:
@@ -142,32 +145,18 @@ def _viscous_stage(body: Body, rate: Vec3, stage: int, weight_s: float, offset_s
 
 
 @kernel
-def _runge_kutta(body: Body, faults: Faults, time_s: float, step_s: float) -> None:
-    # What the free rotors hold, and the torque on them early and midway. A locked one is body.
-    first_stored = early = midway = ZERO
-    locked, viscous = 0, False
-    for index in range(body.wheel_count):
-        wheel = body.wheels[index]
-        begin_step(wheel, faults.effects[index], step_s)
-        if wheel.locked:
-            locked |= 1 << index
-        else:
-            axis = vector(wheel.axis_body)
-            first_stored = add_scaled(first_stored, wheel.momentum_nms, axis)
-            early = add_scaled(early, wheel.torque_nm[0], axis)
-            midway = add_scaled(midway, wheel.torque_nm[1], axis)
-            viscous |= wheel.damping_per_s > 0.0
-    if locked != body.locked:
-        _refit_inertia(body, locked)
-
+def _stages(
+    body: Body, rotors: Rotors, time_s: float, step_s: float, varies: bool, viscous: bool
+) -> None:
     environment, torque = body.environment, vector(body.environment.torque_body_nm)
+    first_stored, early, midway = rotors
     first_attitude, first_momentum = quaternion(body.attitude), vector(body.momentum_body_nms)
     attitude, momentum, stored = first_attitude, first_momentum, first_stored
     last_attitude, last_momentum, offset_s = first_attitude, first_momentum, 0.0
     for stage in range(4):
         weight_s = step_s * (1 / 3 if stage == 1 or stage == 2 else 1 / 6)
         rate = apply(body.inverse_inertia, subtract(momentum, stored))
-        if environment.varies:
+        if varies:
             torque = external_torque(environment, body.inertia_kg_m2, attitude, time_s + offset_s)
         turning = attitude_slope(attitude, rate)
         momentum_slope = add(torque, cross(momentum, rate))
@@ -183,6 +172,31 @@ def _runge_kutta(body: Body, faults: Faults, time_s: float, step_s: float) -> No
             stored = add_scaled(stored, offset_s, drag)
     store_quaternion(body.attitude, normalise(last_attitude))
     store(body.momentum_body_nms, last_momentum)
+
+
+@kernel
+def _runge_kutta(body: Body, faults: Faults, time_s: float, step_s: float) -> None:
+    stored = early = midway = ZERO
+    locked, viscous = 0, False
+    for index in range(body.wheel_count):
+        wheel = body.wheels[index]
+        begin_step(wheel, faults.effects[index], step_s)
+        if wheel.locked:
+            locked |= 1 << index
+        else:
+            axis = vector(wheel.axis_body)
+            stored = add_scaled(stored, wheel.momentum_nms, axis)
+            early = add_scaled(early, wheel.torque_nm[0], axis)
+            midway = add_scaled(midway, wheel.torque_nm[1], axis)
+            viscous |= wheel.damping_per_s > 0.0
+    if locked != body.locked:
+        _refit_inertia(body, locked)
+    rotors, varies = (stored, early, midway), body.environment.varies
+    if varies or viscous:
+        _stages(body, rotors, time_s, step_s, varies, viscous)
+    else:
+        # The constants give a copy that keeps the whole state in registers.
+        _stages(body, rotors, time_s, step_s, False, False)
 
 
 @kernel

@@ -6,7 +6,7 @@ Position and velocity are in the orbit's frame. Gravity is that of a point mass,
 import math
 
 from fsw.kernel import kernel
-from fsw.maths.matrices import invert
+from fsw.maths.matrices import copy, invert
 from fsw.maths.quaternions import Quaternion, normalise, quaternion, store_quaternion, to_inertial
 from fsw.maths.vectors import Vec3, add, add_scaled, apply, cross, dot, norm, store, vector
 from fsw.navigation.orbit import to_orbit_frame
@@ -28,9 +28,7 @@ class Chaser(Record):
 
 @kernel
 def start_chaser(body: Body) -> None:
-    for row in range(3):
-        for column in range(3):
-            body.inverse_inertia[row, column] = body.inertia_kg_m2[row, column]
+    copy(body.inverse_inertia, body.inertia_kg_m2)
     invert(body.inverse_inertia)
 
 

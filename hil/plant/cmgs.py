@@ -8,7 +8,7 @@ import math
 from typing import Annotated
 
 from fsw.kernel import kernel
-from fsw.maths.matrices import add_outer, determinant, invert, set_diagonal
+from fsw.maths.matrices import add_outer, copy, determinant, invert, set_diagonal
 from fsw.maths.quaternions import normalise, quaternion, store_quaternion
 from fsw.maths.vectors import (
     ZERO,
@@ -68,9 +68,7 @@ class Cmgs(Record):
 @kernel
 def _pose(body: Body, cmgs: Cmgs) -> None:
     stored = rotors = ZERO
-    for row in range(3):
-        for column in range(3):
-            cmgs.inertia[row, column] = body.inertia_kg_m2[row, column]
+    copy(cmgs.inertia, body.inertia_kg_m2)
     for index in range(cmgs.count):
         cmg = cmgs.units[index]
         gimbal, first = vector(cmg.gimbal_axis_body), vector(cmg.spin_axis_body)
@@ -86,9 +84,7 @@ def _pose(body: Body, cmgs: Cmgs) -> None:
         stored = add_scaled(stored, about_gimbal * cmg.rate_rad_s, gimbal)
     store(cmgs.rotors_body_nms, rotors)
     store(cmgs.stored_body_nms, add(stored, rotors))
-    for row in range(3):
-        for column in range(3):
-            body.inverse_inertia[row, column] = cmgs.inertia[row, column]
+    copy(body.inverse_inertia, cmgs.inertia)
     invert(body.inverse_inertia)
 
 

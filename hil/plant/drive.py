@@ -7,7 +7,7 @@ from fsw.kernel import kernel
 from fsw.link.frames import ActuatorFrame
 from fsw.maths.vectors import ZERO, Vec3, clip, store, vector
 from fsw.parts import FIRST_GIMBAL, FIRST_THRUSTER, NO_PART
-from fsw.records import Record, Stored3
+from fsw.records import Floats, Record, Stored3
 from hil.plant.body import Body
 from hil.plant.cmgs import Cmgs
 from hil.plant.thrusters import Thrusters, command_thruster
@@ -35,6 +35,21 @@ def _set_dump(drive: Drive, body: Body, command_nm: Vec3) -> None:
 
 
 @kernel
+def apply_within_limits(
+    body: Body, cmgs: Cmgs, thrusters: Thrusters, wanted: tuple[Floats, Floats, Floats]
+) -> None:
+    torques_nm, rates_rad_s, duties = wanted
+    for index in range(body.wheel_count):
+        wheel = body.wheels[index]
+        wheel.command_nm = clip(torques_nm[index], -wheel.max_torque_nm, wheel.max_torque_nm)
+    for index in range(cmgs.count):
+        cmg = cmgs.units[index]
+        cmg.command_rad_s = clip(rates_rad_s[index], -cmg.max_rate_rad_s, cmg.max_rate_rad_s)
+    for index in range(thrusters.count):
+        command_thruster(thrusters.units[index], duties[index])
+
+
+@kernel
 def set_commands(
     drive: Drive,
     body: Body,
@@ -59,15 +74,9 @@ def set_commands(
                 unsound = FIRST_THRUSTER + index
         if unsound == NO_PART:
             drive.fed_tick = tick
-            for index in range(body.wheel_count):
-                wheel = body.wheels[index]
-                limit_nm = wheel.max_torque_nm
-                wheel.command_nm = clip(frame.wheel_torque_nm[index], -limit_nm, limit_nm)
-            for index in range(cmgs.count):
-                cmg, rate_rad_s = cmgs.units[index], frame.gimbal_rate_rad_s[index]
-                cmg.command_rad_s = clip(rate_rad_s, -cmg.max_rate_rad_s, cmg.max_rate_rad_s)
+            wanted = frame.wheel_torque_nm, frame.gimbal_rate_rad_s, frame.thruster_duty
+            apply_within_limits(body, cmgs, thrusters, wanted)
             for index in range(thrusters.count):
-                command_thruster(thrusters.units[index], frame.thruster_duty[index])
                 thrusters.units[index].shut = frame.thruster_shut[index] != 0
             _set_dump(drive, body, vector(frame.dump_torque_nm))
             store(drive.demand_body_nm, vector(frame.demand_body_nm))

@@ -2,7 +2,7 @@
 
 import math
 
-from fsw.kernel import kernel
+from fsw.kernel import kernel, out_of_line
 from fsw.maths.quaternions import Quaternion, to_body
 from fsw.maths.vectors import ZERO, Vec3, add, add_scaled, cross, vector
 from fsw.navigation.orbit import Landmark, Sky, gradient_torque, landmark_inertial
@@ -40,6 +40,7 @@ def _force_n(pressure: Pressure, time_s: float) -> float:
 def external_torque(
     environment: Environment, inertia_kg_m2: Floats, attitude: Quaternion, time_s: float
 ) -> Vec3:
+    out_of_line()
     torque, sky = vector(environment.torque_body_nm), environment.sky
     if environment.periodic_rad_s > 0.0:
         swing = math.sin(environment.periodic_rad_s * time_s)

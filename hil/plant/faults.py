@@ -4,7 +4,7 @@ import math
 from typing import Annotated
 
 from fsw.events import Event, EventLog, log_event
-from fsw.kernel import kernel
+from fsw.kernel import kernel, out_of_line
 from fsw.parts import FIRST_GYRO, PART_COUNT, WHOLE_GYRO
 from fsw.records import Record, Stored3
 from hil.vocabulary import MAX_FAULTS, FaultError, FaultKind, Injection, part_of, word_for
@@ -140,6 +140,7 @@ def _apply(fault: Fault, effect: Effect, age_ticks: int, period_s: float) -> int
 
 @kernel
 def update_effects(faults: Faults, log: EventLog, tick: int, period_s: float) -> None:
+    out_of_line()
     for part in range(PART_COUNT):
         effect = faults.effects[part]
         effect.factor = effect.powered = 1.0

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from fsw.kernel import kernel
+from fsw.kernel import kernel, out_of_line
 from fsw.link.frames import ActuatorFrame, SensorFrame
 from fsw.parts import LINK
 from fsw.records import Integers, Record
@@ -29,6 +29,7 @@ class Link(Record):
 
 @kernel
 def start_link(link: Link, seed: int) -> None:
+    out_of_line()
     seed_stream(link.stream, seed, LINK)
     link.sensors.sample_tick = link.commands.command_tick = -1
     link.damaged_tick = link.delay_ends_tick = -1

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fsw.kernel import kernel
+from fsw.kernel import kernel, out_of_line
 from fsw.records import Floats, Record
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -30,7 +30,7 @@ class Stream(Record):
 
 
 @kernel
-def mix(bits: np.uint64) -> np.uint64:
+def _mix(bits: np.uint64) -> np.uint64:
     """SplitMix64's finaliser: a bijection in which every bit moves every other."""
     bits = (bits ^ (bits >> np.uint64(30))) * _FIRST_MIX
     bits = (bits ^ (bits >> np.uint64(27))) * _SECOND_MIX
@@ -39,39 +39,50 @@ def mix(bits: np.uint64) -> np.uint64:
 
 @kernel
 def seed_stream(stream: Stream, seed: int, number: int) -> None:
-    stream.counter = mix(mix(np.uint64(seed) + _GOLDEN) + np.uint64(number))
+    stream.counter = _mix(_mix(np.uint64(seed) + _GOLDEN) + np.uint64(number))
 
 
 @kernel
 def uniform(stream: Stream) -> float:
     stream.counter += _GOLDEN
-    return float(np.int64(mix(stream.counter) >> np.uint64(11))) * 2.0**-53
+    return float(np.int64(_mix(stream.counter) >> np.uint64(11))) * 2.0**-53
+
+
+@kernel
+def _draw(stream: Stream) -> tuple[int, float]:
+    stream.counter += _GOLDEN
+    bits = np.int64(_mix(stream.counter))
+    layer = int(bits & (_LAYERS - 1))
+    return layer, float(bits >> 11) * 2.0**-52 * _EDGES[layer]
+
+
+@kernel
+def _tail(stream: Stream) -> float:
+    for _ in range(64):
+        beyond = -math.log1p(-uniform(stream)) / _TAIL
+        if -2.0 * math.log1p(-uniform(stream)) > beyond * beyond:
+            return _TAIL + beyond
+    return _TAIL
 
 
 @kernel
 def _rare_normal(stream: Stream, layer: int, value: float) -> float:
-    """Settle a draw from outside its layer's core: the tail's value, itself, or NaN to redraw."""
-    if layer > 0:
-        floor, ceiling = _HEIGHTS[layer], _HEIGHTS[layer + 1]
-        under = floor + uniform(stream) * (ceiling - floor) < math.exp(-0.5 * value * value)
-        return value if under else math.nan
+    """Settle a draw from outside its layer's core."""
+    out_of_line()
     for _ in range(64):
-        beyond = -math.log1p(-uniform(stream)) / _TAIL
-        if -2.0 * math.log1p(-uniform(stream)) > beyond * beyond:
-            return math.copysign(_TAIL + beyond, value)
-    return math.nan
+        if layer == 0:
+            return math.copysign(_tail(stream), value)
+        floor, ceiling = _HEIGHTS[layer], _HEIGHTS[layer + 1]
+        if floor + uniform(stream) * (ceiling - floor) < math.exp(-0.5 * value * value):
+            break
+        layer, value = _draw(stream)
+        if abs(value) < _EDGES[layer + 1]:
+            break
+    return value
 
 
 @kernel
 def normal(stream: Stream) -> float:
     """Marsaglia and Tsang's ziggurat: nearly every draw is one multiplication."""
-    for _ in range(64):
-        stream.counter += _GOLDEN
-        bits = np.int64(mix(stream.counter))
-        layer = int(bits & (_LAYERS - 1))
-        value: float = float(bits >> 11) * 2.0**-52 * _EDGES[layer]
-        if abs(value) >= _EDGES[layer + 1]:
-            value = _rare_normal(stream, layer, value)
-        if not math.isnan(value):
-            return value
-    return 0.0
+    layer, value = _draw(stream)
+    return value if abs(value) < _EDGES[layer + 1] else _rare_normal(stream, layer, value)

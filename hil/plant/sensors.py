@@ -3,10 +3,11 @@
 import math
 from typing import Annotated
 
-from fsw.kernel import kernel
+from fsw.kernel import kernel, out_of_line
 from fsw.link.frames import NEVER_US, SensorFrame
 from fsw.maths.quaternions import (
     IDENTITY,
+    Quaternion,
     difference,
     from_rotation,
     normalise,
@@ -86,6 +87,7 @@ class Sensors(Record):
 
 @kernel
 def start_sensors(sensors: Sensors, seed: int) -> None:
+    out_of_line()
     for index in range(3):
         seed_stream(sensors.gyros[index].stream, seed, FIRST_GYRO + index)
         gyro = sensors.gyros[index]
@@ -131,12 +133,19 @@ def _noise(stream: Stream, sigma: float, effect: Effect) -> float:
 
 
 @kernel
-def _read(channel: Channel, effect: Effect, true_value: float) -> float:
+def _drift(channel: Channel) -> None:
+    out_of_line()
     if channel.bias_step_sigma > 0.0:
         channel.bias += channel.bias_step_sigma * normal(channel.stream)
     if channel.wander_sigma > 0.0:
         fresh = channel.wander_sigma * math.sqrt(1.0 - channel.wander_kept**2)
         channel.wander = channel.wander_kept * channel.wander + fresh * normal(channel.stream)
+
+
+@kernel
+def _read(channel: Channel, effect: Effect, true_value: float) -> float:
+    if channel.bias_step_sigma + channel.wander_sigma > 0.0:
+        _drift(channel)
     error = channel.bias + channel.wander + effect.offset + effect.spike
     effect.spike = 0.0
     error += _noise(channel.stream, channel.sigma, effect)
@@ -144,10 +153,16 @@ def _read(channel: Channel, effect: Effect, true_value: float) -> float:
 
 
 @kernel
+def _scaled(attitude: Quaternion, factor: float) -> Quaternion:
+    out_of_line()
+    return from_rotation(scale(factor, to_rotation(difference(IDENTITY, attitude))))
+
+
+@kernel
 def _read_tracker(tracker: Tracker, effect: Effect, body: Body, frame: SensorFrame) -> None:
     attitude = quaternion(body.attitude)
     if effect.factor != 1.0:
-        attitude = from_rotation(scale(effect.factor, to_rotation(difference(IDENTITY, attitude))))
+        attitude = _scaled(attitude, effect.factor)
     error = add_scaled(vector(tracker.bias_rad), effect.offset + effect.spike, _TRACKER_FAULT_AXIS)
     effect.spike = 0.0
     for index in range(3):
@@ -167,6 +182,7 @@ def _read_directions(
     sensors: Sensors, body: Body, faults: Faults, due: bool, tick: int, period_s: float
 ) -> None:
     """Each component is read on its own, so a reading need not be of unit length."""
+    out_of_line()
     frame = sensors.frame
     for index in range(sensors.direction_count):
         channel, effect = sensors.directions[index], faults.effects[FIRST_DIRECTION + index]
@@ -194,6 +210,7 @@ def _pass_on(
     tachometer: Channel, effect: Effect, wheel: Wheel, frame: SensorFrame, index: int, now_s: float
 ) -> None:
     """A real wheel's own reading, with its true age and any injected fault."""
+    out_of_line()
     if wheel.reading_is_new and not effect.silent:
         if not effect.stuck or tachometer.sample_tick < 0:
             frame.wheel_speed_rad_s[index] = _read(tachometer, effect, wheel.reading_rad_s)

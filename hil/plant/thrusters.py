@@ -10,7 +10,7 @@ from fsw.records import MAX_THRUSTERS, Floats, Record, Stored3
 from hil.plant.faults import Faults
 
 HISTORY = 64
-MAX_DELAY_TICKS = 30
+MAX_THRUST_DELAY_TICKS = 30
 
 
 class Thruster(Record):

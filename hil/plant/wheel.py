@@ -2,7 +2,7 @@
 
 import math
 
-from fsw.kernel import kernel
+from fsw.kernel import kernel, out_of_line
 from fsw.records import Record, Stored3
 from hil.plant.faults import Effect
 
@@ -51,6 +51,7 @@ class Wheel(Record):
 
 @kernel
 def set_step(wheel: Wheel, step_s: float) -> None:
+    out_of_line()
     wheel.lag_end = wheel.lag_middle = wheel.lag_mean = 0.0
     if wheel.lag_s > 0.0:
         wheel.lag_end = math.exp(-step_s / wheel.lag_s)

@@ -12,7 +12,7 @@ from fsw.diagnosis.sensor_monitor import SensorMonitor, start_afresh
 from fsw.diagnosis.wheel_monitor import Monitor, WheelWatch, acquit
 from fsw.diagnosis.witness import fade_evidence, tachometer_odds
 from fsw.events import Event, EventLog
-from fsw.kernel import kernel
+from fsw.kernel import kernel, out_of_line
 from fsw.model import Model, WheelModel
 from fsw.navigation.pulse import declare_stuck
 from fsw.navigation.wheels import WheelTrack
@@ -60,6 +60,7 @@ def _convict_tachometer(
     index: int,
 ) -> None:
     """An offset is taken off its readings. If that does not cure it, it is given up."""
+    out_of_line()
     part = FIRST_TACHOMETER + index
     departure_nms = sensors.balance.departure_nms[index] - watch.calm_departure_nms
     error_rad_s = departure_nms * wheel.inverse_inertia
@@ -150,6 +151,7 @@ def weigh_votes(health: Health, log: EventLog, votes: int, covered: int, sizes: 
 
     `votes` holds every part that could have caused what it sees, and `sizes` its estimate for each.
     """
+    out_of_line()
     if votes & (health.isolated & ~GYRO_BITS | health.stale):
         health.suspected &= ~(votes & ~covered)
         return

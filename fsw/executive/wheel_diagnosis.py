@@ -4,14 +4,14 @@ import math
 
 from fsw.diagnosis.balance import add_frame, open_interval
 from fsw.diagnosis.health import flagged
-from fsw.diagnosis.isolation import judge_wheel, weigh_votes
 from fsw.diagnosis.sensor_isolation import judge_sensors, sensors_in_dispute
 from fsw.diagnosis.sensor_monitor import check_sensors, is_due, start_afresh
 from fsw.diagnosis.twins import check_twins
+from fsw.diagnosis.wheel_isolation import judge_wheel, weigh_votes
 from fsw.diagnosis.wheel_monitor import acquit, check_wheel, needs_entry
 from fsw.diagnosis.witness import fade_evidence
 from fsw.executive.state import Flight
-from fsw.kernel import kernel
+from fsw.kernel import kernel, out_of_line
 from fsw.maths.quaternions import quaternion
 from fsw.maths.vectors import Vec3, add, apply, dot, norm, store, vector
 from fsw.navigation.attitude import RATE
@@ -40,6 +40,7 @@ def _infer_speed(
     flight: Flight, index: int, rate: Vec3, elapsed_s: float
 ) -> tuple[float, float, float]:
     """A wheel's speed, up to a constant, from the body's momentum; and its noise and slack."""
+    out_of_line()
     model, watch = flight.table.model, flight.monitor.wheels[index]
     wheel, body_nms = model.wheels[index], apply(model.inertia_kg_m2, rate)
     unexplained = add(body_nms, vector(flight.sensors.balance.held_body_nms))
@@ -144,6 +145,7 @@ def _check_wheels(flight: Flight, rate: Vec3, now_s: float) -> int:
 @kernel
 def _follow_papers(flight: Flight, covered: int) -> None:
     """Where no monitor covers a part, a paper's detector names it and corrects for it."""
+    out_of_line()
     table, health = flight.table, flight.health
     if table.sensors.enabled:
         covered |= GYRO_BITS | DIRECTION_BITS
