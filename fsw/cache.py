@@ -1,7 +1,9 @@
 """Where compiled kernels, designed gains and the list of running systems are kept."""
 
+import atexit
 import functools
 import os
+import shutil
 import tempfile
 from pathlib import Path
 
@@ -21,4 +23,5 @@ def cache_folder() -> Path:
     # A fresh private folder, not a fixed name: cached kernels are code, and others can write here.
     fallback = tempfile.mkdtemp(prefix="polhode-")
     os.environ["POLHODE_CACHE"] = fallback
+    atexit.register(shutil.rmtree, fallback, ignore_errors=True)
     return Path(fallback)

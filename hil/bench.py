@@ -157,12 +157,13 @@ def step(bench: Bench, commands: ActuatorFrame) -> None:
     """`commands` is the newest frame heard. It acts from the next tick, as computing takes time."""
     tick, period_s, link = bench.tick, bench.period_s, bench.link
     call_slot(bench.slots.move, (bench, tick * period_s, period_s))
-    for axis in range(3 if bench.drive.max_dump_nm > 0.0 else 0):
+    dumpers = 3 if bench.drive.max_dump_nm > 0.0 else 0
+    for axis in range(dumpers):
         bench.sensors.frame.dump_impulse_nms[axis] += bench.drive.dump_body_nm[axis] * period_s
     is_new = commands.command_tick > bench.received_tick
     if is_new:
         bench.received_tick = commands.command_tick
-        counts = bench.body.wheel_count, bench.cmgs.count, bench.thrusters.count
+        counts = bench.body.wheel_count, bench.cmgs.count, bench.thrusters.count, dumpers
         score_commands(bench.score, commands, counts, bench.log)
     carry_commands(link, bench.faults.effects[LINK], commands, is_new, tick, period_s)
     set_commands(
@@ -215,11 +216,9 @@ def outcome(bench: Bench) -> dict[str, Any]:
     digest = hashlib.sha256(
         int(score.command_hash).to_bytes(8, "little", signed=True) + state.tobytes()
     )
-    isolated = int(score.isolated)
     detections = sorted(
-        (int(score.isolated_ticks[part]), name)
-        for part, name in enumerate(PART_NAMES)
-        if (isolated >> part) & 1
+        (int(score.isolated_ticks[PART_NAMES.index(name)]), name)
+        for name in names_in(int(score.isolated))
     )
     steady_ticks = tick + 1 - int(score.steady_from_tick)
     settled_tick, mode = int(score.settled_tick), int(score.mode)

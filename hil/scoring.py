@@ -10,7 +10,7 @@ from typing import Annotated
 from fsw.events import Event, EventLog, Mode, log_event
 from fsw.guidance.reference import Plan, reference
 from fsw.kernel import kernel, out_of_line
-from fsw.link.frames import ActuatorFrame, fold_commands
+from fsw.link.frames import ActuatorFrame, Fitted, fold_commands
 from fsw.maths.quaternions import multiply, quaternion, vector_part
 from fsw.maths.vectors import dot
 from fsw.parts import NO_PART, PART_COUNT
@@ -89,9 +89,7 @@ def _take_status(score: Score, frame: ActuatorFrame, log: EventLog) -> None:
 
 
 @kernel
-def score_commands(
-    score: Score, frame: ActuatorFrame, counts: tuple[int, int, int], log: EventLog
-) -> None:
+def score_commands(score: Score, frame: ActuatorFrame, counts: Fitted, log: EventLog) -> None:
     score.command_hash = fold_commands(score.command_hash + frame.command_tick, frame, counts)
     score.suspected, score.check_impulse_ns = frame.suspected, frame.check_impulse_ns
     changes = frame.isolated & ~score.isolated | frame.excluded ^ score.excluded

@@ -113,13 +113,13 @@ class Injection(NamedTuple):
 
 
 def part_of(target: str, counts: Counts | None = None) -> int:
-    fitted = [name for name in PART_NAMES if counts is None or counts.fits(name)]
-    if target in fitted:
+    if target in PART_NAMES and (counts is None or counts.fits(target)):
         return PART_NAMES.index(target)
     if target in PART_NAMES:
         sensing = "direction sensors" if target == "tracker" else "a tracker"
         has = sensing if target.startswith(("tracker", "direction")) else counts
         raise FaultError("target", f"there is no {target}: this craft has {has}")
+    fitted = [name for name in PART_NAMES if counts is None or counts.fits(name)]
     nearest = difflib.get_close_matches(target.lower(), fitted, 1)
     guess = f" Did you mean {min(nearest)}?" if nearest else ""
     raise FaultError(

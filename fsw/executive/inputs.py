@@ -36,7 +36,7 @@ def fingerprint(model: Model, commands: ActuatorFrame) -> int:
     mark = 0
     for word in (commands.isolated, commands.excluded, commands.suspected):
         mark = (mark ^ word) * HASH_PRIME
-    counts = model.wheel_count, model.cmg_count, model.thruster_count
+    counts = model.wheel_count, model.cmg_count, model.thruster_count, 3
     return fold_commands(mark + commands.mode, commands, counts)
 
 

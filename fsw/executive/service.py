@@ -2,7 +2,9 @@
 
 import gc
 import json
+import os
 import sys
+import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
@@ -198,8 +200,19 @@ def _input_closed() -> bool:
     return bool(select([sys.stdin], (), (), 0)[0])
 
 
+def _leave_if_orphaned(is_up: threading.Event) -> None:
+    """Compiling can take a minute, and nothing is driven yet."""
+    while not is_up.wait(0.2):
+        if _input_closed():
+            os._exit(1)
+
+
 def main(process: Callable[[Orders], Any]) -> None:
+    orders, is_up = json.loads(sys.stdin.readline()), threading.Event()
+    threading.Thread(target=_leave_if_orphaned, args=(is_up,), daemon=True).start()
     try:
-        process(json.loads(sys.stdin.readline())).run()
+        built = process(orders)
+        is_up.set()
+        built.run()
     except LinkError as error:
         print(json.dumps({"error": str(error)}), flush=True)

@@ -1,4 +1,4 @@
-"""The parameter table: with the sensor frames, all that the flight side ever knows."""
+"""The parameter table: all that the flight side knows of the craft before it flies."""
 
 from typing import Annotated
 

@@ -1,6 +1,5 @@
 """A thruster craft's diagnosis within a tick: run the detectors that are on, then act."""
 
-
 from fsw.allocation.thrusters import (
     check_soon,
     is_controllable,

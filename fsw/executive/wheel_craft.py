@@ -39,8 +39,14 @@ from fsw.navigation.wheels import track_wheels
 
 @kernel
 def follow_wheels(flight: Flight, sensors: SensorFrame) -> None:
-    model, health = flight.table.model, acting_health(flight)
-    track_wheels(model, health, flight.tracks, sensors, flight.elapsed_ticks)
+    track_wheels(flight.table.model, acting_health(flight), flight.tracks, sensors)
+
+
+@kernel
+def glance_at_wheels(flight: Flight, sensors: SensorFrame) -> None:
+    """For a plain feedback loop, in which only housekeeping and a fallback filter read them."""
+    if flight.navigation.filtering or flight.frame_s >= flight.housekeeping_s:
+        follow_wheels(flight, sensors)
 
 
 @kernel

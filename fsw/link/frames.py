@@ -24,6 +24,8 @@ from fsw.records import (
 # The age of a reading that has never been taken.
 NEVER_US = 2**32 - 1
 HASH_PRIME = 0x100000001B3
+# How many wheels, CMGs, thrusters and dumping axes.
+Fitted = tuple[int, int, int, int]
 
 
 class SensorFrame(Record):
@@ -82,11 +84,11 @@ def _fold_floats(mark: int, values: Floats, count: int) -> int:
 
 
 @kernel
-def fold_commands(mark: int, frame: ActuatorFrame, counts: tuple[int, int, int]) -> int:
-    """Hash all that moves an actuator into `mark`. `counts` is of wheels, CMGs and thrusters."""
+def fold_commands(mark: int, frame: ActuatorFrame, counts: Fitted) -> int:
+    """Hash all that moves an actuator into `mark`."""
     mark = _fold_floats(mark, frame.wheel_torque_nm, counts[0])
     mark = _fold_floats(mark, frame.gimbal_rate_rad_s, counts[1])
     mark = _fold_floats(mark, frame.thruster_duty, counts[2])
     for index in range(counts[2]):
         mark = _fold(mark, frame.thruster_shut[index])
-    return _fold_floats(mark, frame.dump_torque_nm, 3)
+    return _fold_floats(mark, frame.dump_torque_nm, counts[3])

@@ -38,6 +38,7 @@ class WheelTrack(Record):
 
 
 class WheelTracks(Record):
+    frame_tick: int
     wheels: Annotated[list[WheelTrack], MAX_WHEELS]
     momentum_body_nms: Stored3
     torque_body_nm: Stored3  # on the wheels, less any dumping: the body feels its negative
@@ -96,6 +97,7 @@ def _take_reading(wheel: WheelModel, track: WheelTrack, speed_rad_s: float, time
 @kernel
 def start_tracks(model: Model, tracks: WheelTracks, sensors: SensorFrame) -> None:
     out_of_line()
+    tracks.frame_tick = sensors.sample_tick - 1
     for index in range(model.wheel_count):
         echo_nms = sensors.wheel_impulse_nms[index]
         tracks.wheels[index].echo_nms = echo_nms if math.isfinite(echo_nms) else 0.0
@@ -104,10 +106,9 @@ def start_tracks(model: Model, tracks: WheelTracks, sensors: SensorFrame) -> Non
 
 
 @kernel
-def track_wheels(
-    model: Model, health: Health, tracks: WheelTracks, sensors: SensorFrame, ticks: int
-) -> None:
-    """Advance by the `ticks` since the last frame, then take this frame's readings."""
+def track_wheels(model: Model, health: Health, tracks: WheelTracks, sensors: SensorFrame) -> None:
+    """Advance from the last frame that was taken, then take this frame's readings."""
+    ticks, tracks.frame_tick = sensors.sample_tick - tracks.frame_tick, sensors.sample_tick
     momentum: Vec3 = ZERO
     torque: Vec3 = ZERO
     doubt_nm, now_s = 0.0, sensors.sample_tick * model.period_s

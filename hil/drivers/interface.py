@@ -1,4 +1,4 @@
-"""What every wheel driver does. This module and `hil.drivers.port.Port` are public.
+"""What every wheel driver does. What `__all__` lists is public, as is `hil.drivers.port.Port`.
 
 Torque and speed are the rotor's, in SI, in the device's own positive direction. A driver holds no
 thread and never waits longer than a few of its port's `timeout_s`.
@@ -13,6 +13,17 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
 if TYPE_CHECKING:
     from hil.drivers.port import Port
 
+__all__ = [
+    "Driver",
+    "DriverError",
+    "Identity",
+    "Limits",
+    "Option",
+    "PortError",
+    "Reading",
+    "ReplyError",
+]
+
 Result = TypeVar("Result")
 
 
@@ -22,6 +33,10 @@ class DriverError(Exception):
 
 class ReplyError(DriverError):
     """No sound reply came in time. The next exchange may work."""
+
+
+class DeviceRefusedError(DriverError):
+    """The device answered, and lacks or declines what was asked."""
 
 
 class PortError(DriverError):
@@ -160,6 +175,10 @@ def persistently(attempt: Callable[..., Result], *arguments: Any) -> Result:
         with contextlib.suppress(ReplyError):
             return attempt(*arguments)
     return attempt(*arguments)
+
+
+def limited(value: float, limit: float) -> float:
+    return max(min(value, limit), -limit)
 
 
 def _within(value: float, limit: float, unit: str) -> float:

@@ -99,7 +99,7 @@ class MoteusDriver(Driver):
                 return
             if values[Register.MODE] == Mode.FAULT:
                 break
-            self.port.read(self.port.deadline() - self.port.timeout_s + _START_POLL_S)
+            self.port.read(self.port.now_s() + _START_POLL_S)
         self.disable()
         raise DriverError(f"will not arm: it reports {_trouble(values)}")
 
@@ -127,12 +127,9 @@ class MoteusDriver(Driver):
 
     def _exchange(self, frame: bytes, wanted: set[int]) -> dict[int, float]:
         """Send a frame, and wait for the `wanted` registers or, if there are none, for `OK`."""
-        self.port.discard()
-        deadline_s, splitter = self.port.deadline(), lines.LineSplitter()
         can_id, frame = lines.REPLY_WANTED * bool(wanted) | self._address, frames.padded(frame)
-        self.port.write(lines.send_line(can_id, frame, self._on_uart))
-        heard, sendings = b"", 1
-        while data := self.port.read(deadline_s):
+        splitter, heard, sendings = lines.LineSplitter(), b"", 1
+        for data in self.port.exchange(lines.send_line(can_id, frame, self._on_uart)):
             heard += data
             for line in splitter.feed(data):
                 text, sound = lines.split_checksum(line)

@@ -7,6 +7,8 @@ from collections.abc import Iterator, Sequence
 from enum import IntEnum
 from typing import NamedTuple
 
+from hil.drivers.interface import limited
+
 WRITE, READ, REPLY, WRITE_ERROR, READ_ERROR, FILLER = 0x00, 0x10, 0x20, 0x30, 0x31, 0x50
 INT8, INT16, INT32, FLOAT = range(4)
 UNKNOWN_REGISTER, READ_ONLY = 1, 2
@@ -141,7 +143,7 @@ def _pack(kind: int, register: int, value: float) -> bytes:
     largest = _LARGEST[kind]
     if math.isnan(value):
         return struct.pack(_FORMATS[kind], math.nan if kind == FLOAT else -largest - 1)
-    counts = max(min(value / _step(kind, register), largest), -largest)
+    counts = limited(value / _step(kind, register), largest)
     return struct.pack(_FORMATS[kind], counts if kind == FLOAT else round(counts))
 
 

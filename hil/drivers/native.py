@@ -46,7 +46,7 @@ _REFUSALS: dict[int, str] = {
 class NativeDriver(Driver):
     def __init__(self, port: Port, options: Mapping[str, Any]) -> None:
         super().__init__(port, options)
-        self.counters = Counters()
+        self._counters = Counters()
         self._encoder = Encoder()
         self._epoch = 0
 
@@ -107,15 +107,12 @@ class NativeDriver(Driver):
         return status
 
     def _ask(self, request: Request, expected: type[Expected]) -> Expected:
-        self.port.discard()
-        deadline_s, deframer = self.port.deadline(), Deframer(self.counters)
+        deframer, heard = Deframer(self._counters), False
         # The leading zero ends any half frame, such as a killed host leaves in the node.
-        self.port.write(b"\0" + encode(self._encoder, 0, request))
-        heard = False
-        while data := self.port.read(deadline_s):
+        for data in self.port.exchange(b"\0" + encode(self._encoder, 0, request)):
             heard = True
             for body in deframer.feed(data):
-                _, reply = decode(body, REPLIES, self.counters) or (0, None)
+                _, reply = decode(body, REPLIES, self._counters) or (0, None)
                 if isinstance(reply, expected) and reply.request_sequence == self._encoder.sequence:
                     return reply
         what = "no sound reply" if heard else "no reply"

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from hil.drivers.interface import (
+    DeviceRefusedError,
     Driver,
     DriverError,
     Identity,
@@ -33,10 +34,6 @@ from hil.drivers.port import Port
 
 _START_S = 1.0
 _START_POLL_S = 0.02
-
-
-class RefusedError(DriverError):
-    """The wheel answered with its ACK bit clear."""
 
 
 class NspDriver(Driver):
@@ -115,7 +112,7 @@ class NspDriver(Driver):
     def disable(self) -> None:
         try:
             self._set_mode(IDLE_MODE, 0.0)
-        except RefusedError:
+        except DeviceRefusedError:
             # The bootloader refuses everything, but then it drives nothing.
             if self._is_started():
                 raise
@@ -130,14 +127,14 @@ class NspDriver(Driver):
         """None if the wheel will not say; only the legacy model is known to."""
         try:
             return self._read(MODE_FILE, 5)[0]
-        except (RefusedError, ReplyError):
+        except (DeviceRefusedError, ReplyError):
             return None
 
     def _is_started(self) -> bool:
         """Asked before any INIT, since what that does to a running wheel is not known."""
         try:
             persistently(self._read, self._profile.speed_file, 4)
-        except RefusedError:
+        except DeviceRefusedError:
             if self._mode() is not None:
                 raise
             return False
@@ -149,24 +146,21 @@ class NspDriver(Driver):
 
     def _start_application(self) -> None:
         """The bootloader has no readings, so even a probe needs this. It leaves the wheel idle."""
-        give_up_s = self._now_s() + _START_S
+        give_up_s = self.port.now_s() + _START_S
         # INIT is sent once, and judged by whether readings follow.
-        with contextlib.suppress(RefusedError, ReplyError):
+        with contextlib.suppress(DeviceRefusedError, ReplyError):
             self._exchange(INIT, struct.pack("<I", self._profile.application_address))
         while True:
-            resume_s = self._now_s() + _START_POLL_S
+            resume_s = self.port.now_s() + _START_POLL_S
             while self.port.read(resume_s):
                 pass
             try:
                 self.read_file(self._profile.speed_file)
                 break
-            except (RefusedError, ReplyError) as error:
-                if self._now_s() > give_up_s:
+            except (DeviceRefusedError, ReplyError) as error:
+                if self.port.now_s() > give_up_s:
                     raise DriverError(f"the wheel did not start after INIT: {error}") from error
         persistently(self._set_mode, IDLE_MODE, 0.0)
-
-    def _now_s(self) -> float:
-        return self.port.deadline() - self.port.timeout_s
 
     def _set_mode(self, mode: int, value: float) -> None:
         self._exchange(WRITE_FILE, struct.pack("<BBf", MODE_FILE, mode, value))
@@ -186,10 +180,8 @@ class NspDriver(Driver):
         # A reply shows that no older one is on its way, unless it may be an older one itself.
         is_proof = command != WRITE_FILE or subject not in self._unanswered
         self._unanswered.add(subject)
-        deadline_s, decoder = self.port.deadline(), Decoder()
-        self.port.discard()
-        self.port.write(encode(Packet(self._address, self._host, command, data)))
-        while received := self.port.read(deadline_s):
+        decoder, request = Decoder(), Packet(self._address, self._host, command, data)
+        for received in self.port.exchange(encode(request)):
             for reply in decoder.feed(received):
                 if (reply.destination, reply.source) != (self._host, self._address):
                     continue  # our own echo, or another wheel
@@ -199,7 +191,7 @@ class NspDriver(Driver):
                 if is_proof:
                     self._unanswered.clear()
                 if not reply.acknowledged:
-                    raise RefusedError(
+                    raise DeviceRefusedError(
                         f"the wheel refused command {command:#04x} ({data.hex(' ')}): it has "
                         f"restarted, or its profile is not {self.options['profile']}"
                     )

@@ -7,10 +7,19 @@ from collections import deque
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
-from hil.drivers.interface import Driver, DriverError, Identity, Limits, Option, Reading, ReplyError
+from hil.drivers.interface import (
+    DeviceRefusedError,
+    Driver,
+    DriverError,
+    Identity,
+    Limits,
+    Option,
+    Reading,
+    ReplyError,
+)
 from hil.drivers.odrive_codec import integer, real, speed_turn_s
 from hil.drivers.odrive_firmware import INVALID_STATE, OLDEST, Version, describe, properties
-from hil.drivers.odrive_link import Link, RefusedError, Result
+from hil.drivers.odrive_link import Link, Result
 from hil.drivers.port import Port
 
 IDLE, CLOSED_LOOP, PASS_THROUGH = 1, 8, 1
@@ -208,7 +217,7 @@ class OdriveDriver(Driver):
     def _get_if_there(self, name: str) -> float | None:
         try:
             return self._get(name, real, _ATTEMPTS)
-        except RefusedError:
+        except DeviceRefusedError:
             return None
 
     def _set(self, name: str, value: float) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from typing import TypeVar
 from weakref import WeakKeyDictionary
 
-from hil.drivers.interface import DriverError, ReplyError
+from hil.drivers.interface import DeviceRefusedError, ReplyError
 from hil.drivers.odrive_codec import checksum, decode_reply, encode
 from hil.drivers.port import Port
 
@@ -14,10 +14,6 @@ _VOID_LINE = b"*999\n"
 _LONGEST_REPLY_BYTES = 256
 
 Result = TypeVar("Result")
-
-
-class RefusedError(DriverError):
-    """The firmware has no such property, or cannot write it."""
 
 
 class _Stream:
@@ -44,7 +40,7 @@ class Link:
         return self._stream.heard
 
     def now_s(self) -> float:
-        return self._port.deadline() - self._port.timeout_s
+        return self._port.now_s()
 
     def pause(self, seconds: float) -> None:
         resume_s = self.now_s() + seconds
@@ -69,9 +65,11 @@ class Link:
         stream.in_step = stream.may_complain = False
         text = "\n".join(decode_reply(next(replies), self._checked) for _ in range(lines))
         if text == "invalid property":
-            raise RefusedError(f"this firmware lacks the property of '{command}'")
+            raise DeviceRefusedError(f"this firmware lacks the property of '{command}'")
         if text == "not implemented":
-            raise RefusedError("the firmware refused a write, as 0.5.3 can; update it to 0.5.6")
+            raise DeviceRefusedError(
+                "the firmware refused a write, as 0.5.3 can; update it to 0.5.6"
+            )
         result = parse(text)
         stream.in_step = True
         return result

@@ -4,6 +4,7 @@ import contextlib
 import os
 import socket
 import time
+from collections.abc import Iterator
 from select import select
 from typing import Any
 
@@ -11,6 +12,8 @@ import serial
 
 from fsw.link.transports import LinkError, split_address
 from hil.drivers.interface import PortError, ReplyError
+
+__all__ = ["Port"]
 
 
 class Port:
@@ -43,6 +46,17 @@ class Port:
     def deadline(self) -> float:
         """When an exchange that starts now must be over, for `read`."""
         return time.monotonic() + self.timeout_s
+
+    def now_s(self) -> float:
+        return self.deadline() - self.timeout_s
+
+    def exchange(self, request: bytes) -> Iterator[bytes]:
+        """Drop what is waiting, send, and yield what comes until the time is up."""
+        self.discard()
+        deadline_s = self.deadline()
+        self.write(request)
+        while data := self.read(deadline_s):
+            yield data
 
     def write(self, data: bytes) -> None:
         deadline_s = self.deadline()

@@ -192,10 +192,8 @@ class VescDriver(Driver):
         return codec.unpack_values(self._ask(route, request, is_ours))
 
     def _ask(self, route: int | None, request: bytes, fits: Callable[[bytes], bool]) -> bytes:
-        self.port.discard()
-        deadline_s, deframer, heard = self.port.deadline(), codec.Deframer(), False
-        self.port.write(_routed(route, request))
-        while data := self.port.read(deadline_s):
+        deframer, heard = codec.Deframer(), False
+        for data in self.port.exchange(_routed(route, request)):
             heard = True
             for payload in deframer.feed(data):
                 if payload.startswith(request) and fits(payload):

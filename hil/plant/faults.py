@@ -28,6 +28,7 @@ class Fault(Record):
 class Effect(Record):
     """The sum of a part's active faults. Each kind of part reads the fields that apply to it."""
 
+    is_faulty: bool  # otherwise nothing below needs reading
     factor: float
     offset: float
     powered: float
@@ -94,6 +95,7 @@ def clear_faults(faults: Faults, target: str, kind: str | None, tick: int) -> No
 @kernel
 def _apply(fault: Fault, effect: Effect, age_ticks: int, period_s: float) -> int:
     """Add one fault to its part's effect, and return the ticks until it next changes."""
+    effect.is_faulty = True
     ramping = age_ticks < fault.ramp_ticks
     share = age_ticks / fault.ramp_ticks if ramping else 1.0
     kind, value = fault.kind, share * fault.value
@@ -147,6 +149,7 @@ def update_effects(faults: Faults, log: EventLog, tick: int, period_s: float) ->
         effect.offset = effect.friction_nm = effect.viscous_nm_s = effect.noise_variance = 0.0
         effect.drop = effect.corrupt = effect.delay_s = effect.leak = 0.0
         effect.stuck = effect.silent = False
+        effect.is_faulty = effect.spike != 0.0
         for axis in range(3):
             effect.axis_factor[axis], effect.axis_offset[axis] = 1.0, 0.0
     next_change = FOREVER
@@ -163,5 +166,6 @@ def update_effects(faults: Faults, log: EventLog, tick: int, period_s: float) ->
             next_change = min(next_change, fault.start_tick)
     faults.next_change_tick, whole = next_change, faults.effects[WHOLE_GYRO]
     for axis in range(3):
+        faults.effects[FIRST_GYRO + axis].is_faulty |= whole.is_faulty
         faults.effects[FIRST_GYRO + axis].factor *= whole.factor * whole.axis_factor[axis]
         faults.effects[FIRST_GYRO + axis].offset += whole.offset + whole.axis_offset[axis]

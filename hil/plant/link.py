@@ -45,6 +45,8 @@ def _happens(link: Link, probability: float) -> bool:
 @kernel
 def _due_tick(link: Link, effect: Effect, tick: int, period_s: float) -> int:
     """When a frame sent now arrives, or why it does not."""
+    if not effect.is_faulty:
+        return tick
     if effect.silent or _happens(link, effect.drop):
         return _LOST
     if _happens(link, effect.corrupt):

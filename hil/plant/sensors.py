@@ -117,6 +117,8 @@ def _is_due(clock: Clock, tick: int) -> bool:
 
 @kernel
 def _age_us(sample_tick: int, tick: int, period_us: float) -> int:
+    if sample_tick == tick:
+        return 0
     return NEVER_US if sample_tick < 0 else int((tick - sample_tick) * period_us + 0.5)
 
 
@@ -143,13 +145,38 @@ def _drift(channel: Channel) -> None:
 
 
 @kernel
+def _read_sound(channel: Channel, true_value: float) -> float:
+    if channel.bias_step_sigma + channel.wander_sigma > 0.0:
+        _drift(channel)
+    error = channel.bias + channel.wander
+    if channel.sigma > 0.0:
+        error += channel.sigma * normal(channel.stream)
+    return _quantise(true_value + error, channel.quantum)
+
+
+@kernel
 def _read(channel: Channel, effect: Effect, true_value: float) -> float:
+    out_of_line()
     if channel.bias_step_sigma + channel.wander_sigma > 0.0:
         _drift(channel)
     error = channel.bias + channel.wander + effect.offset + effect.spike
     effect.spike = 0.0
     error += _noise(channel.stream, channel.sigma, effect)
     return _quantise(effect.factor * true_value + error, channel.quantum)
+
+
+@kernel
+def _next_reading(
+    channel: Channel, effect: Effect, due: bool, true_value: float, last: float, tick: int
+) -> float:
+    """A stuck sensor passes its last reading off as new, and a silent one lets it grow old."""
+    if due and not effect.is_faulty:
+        last, channel.sample_tick = _read_sound(channel, true_value), tick
+    elif due and not effect.silent:
+        if not effect.stuck or channel.sample_tick < 0:
+            last = _read(channel, effect, true_value)
+        channel.sample_tick = tick
+    return last
 
 
 @kernel
@@ -222,18 +249,14 @@ def _pass_on(
 
 @kernel
 def sample(sensors: Sensors, body: Body, faults: Faults, tick: int, period_s: float) -> None:
-    """A stuck sensor passes its last reading off as new, and a silent one lets it grow old."""
     frame, period_us = sensors.frame, 1e6 * period_s
     frame.sample_tick = tick
     due = _is_due(sensors.gyro_clock, tick)
     for index in range(3):
         gyro, effect = sensors.gyros[index], faults.effects[FIRST_GYRO + index]
-        if due and not effect.silent:
-            if not effect.stuck or gyro.sample_tick < 0:
-                frame.gyro_rad_s[index] = _read(gyro, effect, body.rate_body_rad_s[index])
-            gyro.sample_tick, frame.gyro_age_us[index] = tick, 0
-        else:
-            frame.gyro_age_us[index] = _age_us(gyro.sample_tick, tick, period_us)
+        true, last = body.rate_body_rad_s[index], frame.gyro_rad_s[index]
+        frame.gyro_rad_s[index] = _next_reading(gyro, effect, due, true, last, tick)
+        frame.gyro_age_us[index] = _age_us(gyro.sample_tick, tick, period_us)
 
     tracker, effect = sensors.tracker, faults.effects[TRACKER]
     due = _is_due(sensors.attitude_clock, tick)
@@ -251,19 +274,13 @@ def sample(sensors: Sensors, body: Body, faults: Faults, tick: int, period_s: fl
         wheel = body.wheels[index]
         if wheel.is_real:
             _pass_on(tachometer, effect, wheel, frame, index, tick * period_s)
-        elif due and not effect.silent:
-            if not effect.stuck or tachometer.sample_tick < 0:
-                frame.wheel_speed_rad_s[index] = _read(tachometer, effect, wheel.speed_rad_s)
-            tachometer.sample_tick, frame.wheel_age_us[index] = tick, 0
         else:
+            true, last = wheel.speed_rad_s, frame.wheel_speed_rad_s[index]
+            frame.wheel_speed_rad_s[index] = _next_reading(
+                tachometer, effect, due, true, last, tick
+            )
             frame.wheel_age_us[index] = _age_us(tachometer.sample_tick, tick, period_us)
         frame.wheel_impulse_nms[index] = wheel.impulse_nms
-
-
-@kernel
-def _read_sound(channel: Channel, true_value: float) -> float:
-    noise = channel.sigma * normal(channel.stream) if channel.sigma > 0.0 else 0.0
-    return _quantise(true_value + channel.bias + noise, channel.quantum)
 
 
 @kernel

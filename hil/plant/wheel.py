@@ -72,16 +72,19 @@ def begin_step(wheel: Wheel, effect: Effect, step_s: float) -> None:
     # Left to decay, it would end among the subnormal numbers, which are slow.
     wheel.lagged_nm = command + behind * wheel.lag_end if abs(behind) > 1e-100 else command
     wheel.impulse_nms += command * step_s
-    gain = effect.powered * effect.factor * wheel.torque_scale
-    steady, passing = gain * command + effect.powered * effect.offset, gain * behind
+    gain, offset, coulomb = wheel.torque_scale, 0.0, wheel.coulomb_nm
+    viscous, breakaway = wheel.viscous_nm_s, wheel.stiction_nm
+    if effect.is_faulty:
+        gain, offset = effect.powered * effect.factor * gain, effect.powered * effect.offset
+        coulomb, breakaway = coulomb + effect.friction_nm, breakaway + effect.friction_nm
+        viscous += effect.viscous_nm_s
+    steady, passing = gain * command + offset, gain * behind
     start, end = steady + passing, steady + passing * wheel.lag_end
     middle = steady + passing * wheel.lag_middle
     mean = steady + passing * wheel.lag_mean
     wheel.healthy_nm = wheel.torque_scale * (command + behind * wheel.lag_mean)
 
-    speed, coulomb = wheel.speed_rad_s, wheel.coulomb_nm + effect.friction_nm
-    viscous = wheel.viscous_nm_s + effect.viscous_nm_s
-    breakaway = wheel.stiction_nm + effect.friction_nm
+    speed = wheel.speed_rad_s
     wheel.locked = effect.stuck or (speed == 0.0 and breakaway > 0.0 and abs(mean) <= breakaway)
     wheel.direction = math.copysign(1.0, speed if speed != 0.0 else mean)
     if speed * mean > 0.0:

@@ -4,9 +4,10 @@ import math
 import time
 
 from hil.bench import Bench
+from hil.drivers.interface import limited
 from hil.plant.faults import Effect
 from hil.rig.rig import Rig
-from hil.rig.wheel import RealWheel, Sample, clip
+from hil.rig.wheel import RealWheel, Sample
 
 # The body follows a reading carried forward by the torque in force, for at most this long.
 _CARRY_S = 0.1
@@ -19,7 +20,7 @@ def faulted_torque(wheel: RealWheel, effect: Effect, asked_nm: float, period_s: 
     torque_nm -= effect.viscous_nm_s * speed
     # Friction takes no more than would stop the wheel, or it would chatter about zero.
     stopping_nm = torque_nm + speed * wheel.setup.inertia_kg_m2 / (_CARRY_S + 4 * period_s)
-    return float(torque_nm - clip(stopping_nm, effect.friction_nm))
+    return float(torque_nm - limited(stopping_nm, effect.friction_nm))
 
 
 class Coupling:

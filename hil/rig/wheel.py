@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from hil.drivers.interface import Driver, DriverError, Limits, ReplyError, persistently
+from hil.drivers.interface import Driver, DriverError, Limits, ReplyError, limited, persistently
 from hil.vocabulary import FaultError, Injection
 
 # A speed this far past the limit means that the limit is not working: a wrong sign or scale.
@@ -69,10 +69,6 @@ def refuse_on_real_wheel(fault: Injection, real_numbers: Sequence[int]) -> None:
         raise FaultError("kind", f"{fault.target} is real, and no command can seize it")
 
 
-def clip(value: float, limit: float) -> float:
-    return max(min(value, limit), -limit)
-
-
 class RealWheel:
     def __init__(
         self, setup: Setup, driver: Driver, clock: Callable[[], float] = time.monotonic
@@ -117,7 +113,8 @@ class RealWheel:
         asked_s, setup = self._clock(), self.setup
         reading = self.driver.read()
         if not math.isfinite(reading.speed_rad_s):
-            raise ReplyError("the speed reading is not a number")
+            faults = f"; the device reports {', '.join(reading.faults)}" * bool(reading.faults)
+            raise ReplyError(f"the speed reading is not a number{faults}")
         trouble = None
         if reading.faults and self.driver.limits is not None:
             trouble = f"the device reports {', '.join(reading.faults)}"
@@ -135,18 +132,18 @@ class RealWheel:
         most_nm = (
             max(room_rad_s, 0.0) * setup.inertia_kg_m2 / (_APPROACH_S + 4 * setup.lag_s + 2 * age_s)
         )
-        return clip(torque_nm, min(most_nm, setup.max_torque_nm))
+        return limited(torque_nm, min(most_nm, setup.max_torque_nm))
 
     def _speed_for(self, torque_nm: float, elapsed_s: float) -> float:
         """The set-point that makes a speed loop act as this torque would on the modelled wheel."""
         setup, speed = self.setup, self._set_speed_rad_s
         per_nm = elapsed_s / setup.inertia_kg_m2
         speed += (torque_nm - setup.viscous_nm_s * speed) * per_nm
-        speed -= clip(speed, setup.coulomb_nm * per_nm)
+        speed -= limited(speed, setup.coulomb_nm * per_nm)
         # A wheel that is not following must not be left with a set-point far away.
         lead_rad_s = setup.max_torque_nm * _SPEED_LEAD_S / setup.inertia_kg_m2
-        speed = self.sample.speed_rad_s + clip(speed - self.sample.speed_rad_s, lead_rad_s)
-        self._set_speed_rad_s = clip(speed, setup.max_speed_rad_s)
+        speed = self.sample.speed_rad_s + limited(speed - self.sample.speed_rad_s, lead_rad_s)
+        self._set_speed_rad_s = limited(speed, setup.max_speed_rad_s)
         return self._set_speed_rad_s
 
     def _send(self) -> None:
@@ -215,7 +212,7 @@ class RealWheel:
         """Offer a torque that slows the wheel. Return whether it is as good as stopped."""
         setup, speed = self.setup, self.sample.speed_rad_s
         horizon_s = 2 * _APPROACH_S + 4 * (setup.lag_s + self._clock() - self.sample.time_s)
-        torque_nm = clip(-speed * setup.inertia_kg_m2 / horizon_s, setup.max_torque_nm / 2)
+        torque_nm = limited(-speed * setup.inertia_kg_m2 / horizon_s, setup.max_torque_nm / 2)
         self._offer = Offer(self._clock(), 0.0, torque_nm)
         self._slowest_rad_s = min(self._slowest_rad_s, abs(speed))
         coming_rad_s = setup.max_torque_nm * (_APPROACH_S + setup.lag_s) / setup.inertia_kg_m2

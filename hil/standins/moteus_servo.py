@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from hil.drivers import moteus_registers as frames
+from hil.drivers.interface import limited
 from hil.drivers.moteus_registers import Mode, Register
 from hil.standins.rotor import Rotor
 
@@ -156,12 +157,8 @@ class Servo:
         elif by_speed:
             configured = self._options["acceleration_limit_rev_s2"]
             step_rev_s = abs(self._setting(Register.ACCELERATION_LIMIT, configured)) * elapsed_s
-            self._ramp_rev_s = ramp_rev_s + _clip(goal_rev_s - ramp_rev_s, step_rev_s)
+            self._ramp_rev_s = ramp_rev_s + limited(goal_rev_s - ramp_rev_s, step_rev_s)
             self.rotor.drive_speed(self._ramp_rev_s * math.tau, cap_nm)
         else:
             self.code = _AT_TORQUE_CAP if abs(torque_nm) > cap_nm else 0
-            self.rotor.drive_torque(_clip(torque_nm, cap_nm))
-
-
-def _clip(value: float, limit: float) -> float:
-    return max(min(value, limit), -limit)
+            self.rotor.drive_torque(limited(torque_nm, cap_nm))

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from hil.drivers.interface import limited
 from hil.drivers.odrive import CLOSED_LOOP, IDLE, PASS_THROUGH
 from hil.standins.rotor import Rotor
 
@@ -90,7 +91,7 @@ class Axis:
         elif values["controller.config.input_mode"] != PASS_THROUGH:
             rotor.drive_torque(0.0)
         elif mode == SPEED_CONTROL and math.isfinite(goal_turn_s):
-            rotor.drive_speed(math.tau * max(min(goal_turn_s, limit_turn_s), -limit_turn_s))
+            rotor.drive_speed(math.tau * limited(goal_turn_s, limit_turn_s))
         elif mode == TORQUE_CONTROL:
             if values["controller.config.enable_torque_mode_vel_limit"]:
                 gain = values["controller.config.vel_gain"]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from fsw.kernel import kernel, ready
 from fsw.records import Record, block, build
+from hil.drivers.interface import limited
 from hil.plant.body import Body, integrate, start_body
 from hil.plant.faults import Faults
 
@@ -80,9 +81,7 @@ class Rotor:
     def drive_torque(self, torque_nm: float) -> None:
         limit_nm = self.settings.max_torque_nm
         self.driven, self._speed_goal, self._integral_nm = True, None, 0.0
-        self._wheel.command_nm = (
-            0.0 if math.isnan(torque_nm) else max(min(torque_nm, limit_nm), -limit_nm)
-        )
+        self._wheel.command_nm = 0.0 if math.isnan(torque_nm) else limited(torque_nm, limit_nm)
 
     def drive_speed(self, speed_rad_s: float, max_torque_nm: float = math.inf) -> None:
         """The goal is in the reported direction, as a controller's loop would have it."""
@@ -104,5 +103,5 @@ class Rotor:
             )
             if abs(push_nm + self._integral_nm) < limit_nm:
                 self._integral_nm += push_nm * bandwidth_rad_s / 20 * elapsed_s / steps
-            self._wheel.command_nm = max(min(push_nm + self._integral_nm, limit_nm), -limit_nm)
+            self._wheel.command_nm = limited(push_nm + self._integral_nm, limit_nm)
             self._step(self._desk, elapsed_s / steps)

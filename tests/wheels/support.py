@@ -29,7 +29,7 @@ def device(protocol, count=1, rotor=None, **options):
     return standin_class(protocol)(rotors, OPTIONS[protocol] | options)
 
 
-class Wire:
+class Wire(Port):
     """A port joined straight to a device, in made-up time: nothing waits, and nothing is flaky.
 
     `tamper` may change or swallow each reply. `sent` keeps what the driver wrote.

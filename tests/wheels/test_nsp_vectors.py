@@ -9,8 +9,7 @@ from crccheck.crc import Crc16Mcrf4Xx
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hil.drivers.interface import ReplyError
-from hil.drivers.nsp import RefusedError
+from hil.drivers.interface import DeviceRefusedError, ReplyError
 from hil.drivers.nsp_codec import INIT, PING, READ_FILE, Decoder, Packet, crc, encode
 from hil.drivers.nsp_profiles import PROFILES
 from hil.standins.nsp import TORQUE_CONSTANT_NM_A
@@ -99,7 +98,7 @@ def test_the_driver_gives_each_reply_its_verdict(vector, chunk):
         assert driver.read_file(vector["file"]) == vector["value"]
         return
     error, words = {
-        "nack": (RefusedError, "refused"),
+        "nack": (DeviceRefusedError, "refused"),
         "bad_crc": (ReplyError, "bad CRC"),
         "bad_frame": (ReplyError, "bad frame"),
         "ignore": (ReplyError, "check the address"),
