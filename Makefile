@@ -3,10 +3,11 @@ VENV ?= .venv
 SCENARIO ?= wheel-failure
 # More than a small machine has cores, since the real-time tests mostly wait.
 WORKERS ?= 3
+SEED ?= 1
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: run test lint bench docs clean
+.PHONY: run test soak lint bench docs clean
 
 run: $(VENV)/.run
 	$(BIN)/polhode run $(SCENARIO)
@@ -14,6 +15,10 @@ run: $(VENV)/.run
 test: $(VENV)/.test
 	$(BIN)/python -m tools.warm_up
 	$(BIN)/python -m pytest -n $(WORKERS) --dist worksteal $(ARGS)
+
+soak: $(VENV)/.test
+	$(BIN)/python -m tools.warm_up
+	$(BIN)/python -m pytest tests/soak --soak $(SEED) -rP $(ARGS)
 
 lint: $(VENV)/.test $(VENV)/.lint
 	$(BIN)/ruff check .

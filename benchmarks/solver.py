@@ -13,7 +13,7 @@ from fsw.kernel import kernel
 from fsw.maths.bounded import BoundedProblem, solve_bounded
 from fsw.records import block, build, new_array
 from ground.design.table import design_table
-from ground.running.direct import CHANNELS, bench_for
+from ground.running.assembly import CHANNELS, bench_for
 from ground.scenario.loading import load_scenario
 from hil.fused import run_fused
 

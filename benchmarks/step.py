@@ -11,7 +11,7 @@ from fsw.executive.assembly import new_flight
 from fsw.executive.table import Table
 from fsw.records import block, build, new_array
 from ground.design.table import design_table
-from ground.running.direct import CHANNELS, bench_for
+from ground.running.assembly import CHANNELS, bench_for
 from ground.scenario.loading import load_scenario
 from ground.scenario.schema import Scenario
 from hil.bench import outcome

@@ -2,7 +2,6 @@
 
 import math
 import time
-from collections import defaultdict
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
@@ -11,18 +10,18 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from fsw.channels import columns
 from fsw.parts import PART_NAMES
 from fsw.records import Floats
 from ground.design.table import design_table
 from ground.errors import InputError, RunError
-from ground.running.direct import CHANNELS, run_direct
+from ground.running.arrays import ArrayRun, Telemetry
 from ground.running.launching import Wiring
 from ground.running.linked import System
 from ground.running.monitor import EVENT_NAMES, Monitor
 from ground.running.run import check_wiring
 from ground.running.summary import summarise
 from ground.scenario import schema
+from ground.scenario.checks import warnings_for
 from ground.scenario.library import suggestion
 from ground.scenario.loading import from_document, load_scenario
 from ground.scenario.units import Quantity
@@ -43,10 +42,7 @@ def _plain(value: Any) -> Any:
 
 
 def _length_s(value: float | str, name: str) -> float:
-    try:
-        return Quantity("s", least=0).one(_plain(value))
-    except ValueError as error:
-        raise InputError(f"{name}: {error}") from error
+    return Quantity("s", least=0).given(_plain(value), name)
 
 
 class Scenario:
@@ -59,11 +55,16 @@ class Scenario:
     def name(self) -> str:
         return self._checked.name
 
-    def changed(self, changes: Changes) -> "Scenario":
+    @property
+    def warnings(self) -> list[str]:
+        """What is odd about it, but can still be run."""
+        return warnings_for(self._checked)
+
+    def changed(self, changes: Changes, *, allow_code: bool = False) -> "Scenario":
         """A copy with some dotted keys changed, as `--set` does."""
-        return Scenario(
-            from_document(self.as_dict(), self.name, list(_plain(changes).items()), True)
-        )
+        settings = list(_plain(changes).items())
+        allow_code = allow_code or self._checked.code is not None
+        return Scenario(from_document(self.as_dict(), self.name, settings, allow_code))
 
     def as_dict(self) -> dict[str, Any]:
         """Every key, in SI units."""
@@ -82,52 +83,33 @@ def build(document: Mapping[str, Any], *, allow_code: bool = False) -> Scenario:
     return Scenario(from_document(_plain(document), "scenario", (), allow_code))
 
 
+def _unwrapped(scenario: Scenario) -> schema.Scenario:
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"{scenario!r:.60} is not a Scenario; make one with load or build")
+    return scenario._checked
+
+
 class Result:
-    """A run's summary, events and channels."""
+    """A run's summary, events and channels. `run` makes one."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        if not isinstance(scenario, Scenario):
-            raise InputError(f"{scenario!r:.60} is not a Scenario; make one with load or build")
+    def __init__(self, telemetry: Telemetry) -> None:
         self.summary: dict[str, Any] = {}
-        """As `polhode run --json` prints it."""
-        self.events: list[dict[str, Any]] = []
-        self._scenario = scenario._checked
-        self._rows: dict[str, list[Floats]] = defaultdict(list)
-
-    def _names(self, channel: str) -> list[str]:
-        if channel not in CHANNELS:
-            raise InputError(f"no channel '{channel}'; {suggestion(channel, list(CHANNELS))}")
-        return [column.name for column in columns(CHANNELS[channel], self._scenario.counts)]
+        """As `polhode run --json` prints it, but for `out`."""
+        self.events = telemetry.events
+        self._telemetry, self._scenario = telemetry, telemetry.scenario
 
     def channel(self, name: str) -> dict[str, Floats]:
         """`truth`, `bench`, `flight` or `sensors`: an array for each column."""
-        names = self._names(name)
-        matrix = np.concatenate([np.empty((0, len(names))), *self._rows[name]])
-        return dict(zip(names, matrix.T, strict=True))
-
-
-class _Collector:
-    def __init__(self, result: Result) -> None:
-        self._result = result
-
-    def add_rows(self, channel: str, rows: Floats) -> None:
-        self._result._rows[channel].append(rows)
-
-    def add_event(self, event: dict[str, Any]) -> None:
-        self._result.events.append(event)
+        return dict(zip(self._telemetry.names(name), self._telemetry.matrix(name).T, strict=True))
 
 
 def run(scenario: Scenario) -> Result:
     """Fly it to the end in this process, as `--link direct` does."""
-    result = Result(scenario)
-    checked = scenario._checked
+    checked = _unwrapped(scenario)
     check_wiring(checked, Wiring("direct", False))
-    parameters = None if checked.is_open_loop else design_table(checked)["parameters"]
-    monitor = Monitor(checked.period_s, _Collector(result))
-    outcome = run_direct(checked, parameters, monitor)
-    if outcome.get("error") == "interrupted":
-        raise KeyboardInterrupt
-    result.summary = summarise(checked, outcome | monitor.findings(), monitor.faults)
+    flown = ArrayRun(checked)
+    result = Result(flown)
+    result.summary = flown.summary
     return result
 
 
@@ -145,14 +127,14 @@ class Live(Result):
         realtime: bool = False,
         arm: bool = False,
     ) -> None:
-        super().__init__(scenario)
+        super().__init__(Telemetry(_unwrapped(scenario)))
         checked, wiring = self._scenario, Wiring(link, realtime, armed=arm, stepped=not realtime)
         if link not in ("udp", "serial"):
             raise InputError(f"link: a live system runs over udp or serial, not {link!r}")
         check_wiring(checked, wiring)
         parameters = design_table(checked)["parameters"]
         self._monitor, self._realtime, self._seen = (
-            Monitor(checked.period_s, _Collector(self)),
+            Monitor(checked.period_s, self._telemetry),
             realtime,
             set[int](),
         )
@@ -169,11 +151,13 @@ class Live(Result):
 
     @property
     def time_s(self) -> float:
+        self._system.catch_up()
         return round(self._system.tick * self._scenario.period_s, 9)
 
     def step(self, seconds: float | str) -> None:
         """Go on for this long, to the nearest tick, or until the run ends."""
         seconds = _length_s(seconds, "step")
+        self._system.catch_up()
         if self._system.has_ended:
             self.close()
             raise RunError(self.summary["error"] or f"the run ended at {self.time_s:g} s")
@@ -187,14 +171,13 @@ class Live(Result):
         kind: str,
         value: float | str | list[float | str] | None = None,
         *,
+        at: float | str | None = None,
         lasting: float | str | None = None,
         ramp: float | str | None = None,
         every: float | str | None = None,
     ) -> float:
-        """Start a fault on the next tick, and return that time."""
-        return self._system.remote.inject(
-            target, kind, *_plain([value, None, lasting, ramp, every])
-        )
+        """Start a fault, on the next tick unless `at` is later, and return that time."""
+        return self._system.remote.inject(target, kind, *_plain([value, at, lasting, ramp, every]))
 
     def clear(self, target: str, kind: str | None = None) -> float:
         return self._system.remote.clear(target, kind)
@@ -205,14 +188,11 @@ class Live(Result):
 
     def value(self, channel: str, column: str) -> float:
         """The newest value of a column."""
-        names = self._names(channel)
+        self._system.catch_up()
+        names, rows = self._telemetry.names(channel), self._telemetry.rows[channel]
         if column not in names:
             raise InputError(f"no column '{column}' in {channel}; {suggestion(column, names)}")
-        return (
-            float(self._rows[channel][-1][-1, names.index(column)])
-            if self._rows[channel]
-            else math.nan
-        )
+        return float(rows[-1][-1, names.index(column)]) if rows else math.nan
 
     def _wait(self, found: Callable[[], Any], what: str, timeout: float) -> Any:
         timeout = _length_s(timeout, "timeout")

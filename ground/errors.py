@@ -1,4 +1,8 @@
-"""The two ways a command can fail, which decide its exit status."""
+"""How a job speaks up: a notice, or one of the two failures that decide its exit status."""
+
+from collections.abc import Callable
+
+Notify = Callable[[str], None]
 
 
 class InputError(Exception):

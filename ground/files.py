@@ -1,6 +1,7 @@
 """Reading text as people save it, and writing files whole or not at all."""
 
 import codecs
+import errno
 import os
 import re
 import time
@@ -8,9 +9,16 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from ground.errors import InputError
+from ground.errors import InputError, RunError
 
 MAX_TEXT_BYTES = 4 << 20
+_DISK_TROUBLE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
+
+
+def failure_for(error: OSError, what: str) -> InputError | RunError:
+    """A full disk is not the fault of the input."""
+    kind = RunError if error.errno in _DISK_TROUBLE else InputError
+    return kind(f"{what}: {error.strerror or error}")
 
 
 def read_bytes(path: Path, most: int) -> bytes:
@@ -36,15 +44,19 @@ def decode_marked(data: bytes) -> str:
     return data.decode(encoding)
 
 
+def is_safe_guess(text: str) -> bool:
+    """Of a legacy code page. The signs that units use are the same in most, and letters are not."""
+    return re.sub("[°µ²³·]", "", text).isascii()
+
+
 def read_text(path: Path) -> str:
     data = read_bytes(path, MAX_TEXT_BYTES)
     try:
         text = decode_marked(data)
     except UnicodeDecodeError:
         text = data.decode("cp1252", errors="replace")
-        # The signs that units use are safe to guess at. Letters are not, outside a comment.
         for number, line in enumerate(text.split("\n"), 1):
-            if not re.sub("[°µ²³·]", "", line.partition("#")[0]).isascii():
+            if not is_safe_guess(line.partition("#")[0]):
                 cause = "is in an unknown encoding; save the file as UTF-8"
                 raise InputError(f"{path}: line {number} {cause}") from None
     return text.replace("\r\n", "\n").replace("\r", "\n")
@@ -65,7 +77,7 @@ def replacing(path: Path) -> Iterator[Path]:
         finally:
             scratch.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror or error}") from error
+        raise failure_for(error, f"cannot write {path}") from error
 
 
 def write_text(path: Path, text: str) -> None:
@@ -92,7 +104,7 @@ def fresh_folder(name: str) -> Path:
         except FileExistsError:
             continue
         except OSError as error:
-            raise InputError(f"cannot make {folder}: {error.strerror}; use --out") from error
+            raise failure_for(error, f"without --out, results go in {folder}") from error
         return folder
     raise InputError("cannot make a folder under runs/; use --out")
 

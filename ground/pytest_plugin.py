@@ -22,7 +22,7 @@ def polhode_live() -> Iterator[Callable[..., Any]]:
             from ground import api  # only now, so that other projects' tests start no slower
 
             if isinstance(scenario, api.Scenario):
-                scenario = scenario.changed(changes or {})
+                scenario = scenario.changed(changes or {}, allow_code=allow_code)
             else:
                 scenario = api.load(scenario, changes, allow_code=allow_code)
             return stack.enter_context(api.Live(scenario, **options))

@@ -16,6 +16,7 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="fail a test that would be skipped")
+    parser.addoption("--soak", type=int, metavar="SEED", help="run tests/soak in its long form")
 
 
 @pytest.hookimpl(wrapper=True)

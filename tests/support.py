@@ -20,7 +20,7 @@ from fsw.executive.table import Table
 from fsw.records import build
 from ground.design.table import design_table
 from ground.running.arrays import ArrayRun
-from ground.running.direct import bench_for
+from ground.running.assembly import bench_for
 from ground.scenario.loading import load_scenario, validate, with_value
 from hil import bench
 

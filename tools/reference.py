@@ -14,7 +14,7 @@ from fsw.events import MEANINGS
 from fsw.link.messages import DICTIONARY
 from fsw.parts import Counts
 from fsw.records import notes
-from ground.running.direct import CHANNELS
+from ground.running.assembly import CHANNELS
 from ground.scenario.schema import Scenario
 from ground.scenario.units import Quantity
 from ground.scenario.values import Section, parts_of, section_of

@@ -4,10 +4,8 @@ import hashlib
 import io
 import json
 import shlex
-import signal
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, nullcontext
+from collections.abc import Callable
+from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -19,12 +17,12 @@ from ground.campaign.pools import cluster_pool, local_cores, local_pool
 from ground.campaign.store import Store
 from ground.campaign.tally import Tally
 from ground.campaign.worker import COLUMNS, Job, code_digest, run_batch
-from ground.design.gains import Notify
 from ground.design.parameters import flight_parameters
 from ground.design.table import design_table
-from ground.errors import InputError, RunError
+from ground.errors import InputError, Notify, RunError
 from ground.files import file_stem, write_text
-from ground.running.direct import announce_compiling
+from ground.interrupts import stop_request
+from ground.running.assembly import announce_compiling
 from ground.scenario.code import code_of
 from ground.scenario.schema import Scenario
 from hil.fused import run_fused
@@ -47,31 +45,6 @@ class Crew:
     progress: Progress = lambda *_: nullcontext(lambda _: None)
 
 
-@contextmanager
-def _stop_request() -> Iterator[threading.Event]:
-    """The first Ctrl-C lets the cases in hand finish and be kept. A second does not wait."""
-    stop = threading.Event()
-
-    def handle(*_: Any) -> None:
-        if stop.is_set():
-            raise KeyboardInterrupt
-        stop.set()
-
-    numbers = [
-        number
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-        if signal.getsignal(number) is signal.default_int_handler
-        and threading.current_thread() is threading.main_thread()
-    ]
-    for number in numbers:
-        signal.signal(number, handle)
-    try:
-        yield stop
-    finally:
-        for number in numbers:
-            signal.signal(number, signal.default_int_handler)
-
-
 def _prepare(scenario: Scenario, runs: int, notify: Notify) -> tuple[Cases, Job]:
     if scenario.real_wheels:
         cause = "a campaign cannot use a real wheel; emulate it with --set 'real_wheels=[]'"
@@ -83,8 +56,12 @@ def _prepare(scenario: Scenario, runs: int, notify: Notify) -> tuple[Cases, Job]
         cases.draw(number)  # so that a bad dispersion is refused before anything is written
     if cases.skipped:
         notify(f"Not varied, since the scenario has no such entry: {', '.join(cases.skipped)}")
-    if not scenario.dispersions:
-        notify("The scenario has no dispersions, so only the noise varies")
+    varied = dict.fromkeys(d.key for d in scenario.dispersions if d.key not in cases.skipped)
+    notify(
+        f"Varied: {', '.join(varied)}"
+        if varied
+        else "There are no dispersions, so only the noise varies"
+    )
     design = design_table(scenario, notify)["design"]
     return cases, Job(scenario.model_dump(), design, code_digest())
 
@@ -110,7 +87,7 @@ def _fly(
     size = max(min(_TICKS_PER_BATCH // scenario.ticks, remaining // (4 * workers), 100), 1)
     batches = (range(n, min(n + size, runs + 1)) for n in range(tally.runs + 1, runs + 1, size))
     unpacker = msgpack.Unpacker()
-    with pool as runner, _stop_request() as stop, crew.progress(tally.runs, runs) as show:
+    with pool as runner, stop_request() as stop, crew.progress(tally.runs, runs) as show:
         for batch in runner(batches, stop):
             keep(batch)
             unpacker.feed(batch)

@@ -1,6 +1,7 @@
 """Case N of a scenario. It depends on the scenario, its seed and N, and on nothing else."""
 
 import math
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -214,6 +215,24 @@ class Cases:
         drawn = {_column(target, index): numbers[index] for index in indices}
         return _as_value(document, target, numbers), drawn
 
+    def _require_same_units(self, faults: list[dict[str, Any]], drawn: dict[str, Any]) -> None:
+        """A gyro's bias in rad/s must not be flown as a wheel's, in N m."""
+        for number, (old, new) in enumerate(zip(self._full["faults"], faults, strict=False), 1):
+            key = f"faults.{number}.value"
+            if (
+                new["value"] is None
+                or new["value"] != old["value"]
+                or any(name.startswith(key) for name in drawn)
+            ):
+                continue
+            with suppress(ValueError):  # validation names the cause
+                if len({word_for(f["target"], f["kind"]).unit for f in (old, new)}) > 1:
+                    raise InputError(
+                        f"{self.scenario.name}: dispersions: they turn fault {number}, "
+                        f"{old['target']} {old['kind']}, into {new['target']} {new['kind']}, whose "
+                        f"value has another unit; edit them, or disperse {key} too"
+                    )
+
     def _attempt(self, random: np.random.Generator) -> Case:
         document = self._full
         drawn: dict[str, Any] = {}
@@ -233,6 +252,7 @@ class Cases:
         changed = {name: value for name, value in document.items() if value is not self._full[name]}
         if "faults" in changed:
             changed["faults"] = [_without_idle_value(fault) for fault in changed["faults"]]
+            self._require_same_units(changed["faults"], drawn)
         plant = validate(self._nominal | changed | {"seed": int(random.integers(MAX_SEED))})
         told = {name: getattr(plant, name) for name in self._in_flight}
         return Case(plant, self.scenario.model_copy(update=told) if told else None, drawn)

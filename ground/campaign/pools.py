@@ -12,8 +12,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from ground.campaign.worker import Job, run_batch
-from ground.design.gains import Notify
-from ground.errors import InputError, RunError
+from ground.errors import InputError, Notify, RunError
 
 # Results in the order asked for. It stops asking once the event is set, and finishes what it began.
 Runner = Callable[[Iterable[range], threading.Event], Iterator[bytes]]

@@ -9,22 +9,16 @@ from pathlib import Path
 from typing import Any
 
 import msgpack
-import tomli_w
 
 from ground.campaign.worker import Job
 from ground.errors import InputError, RunError
-from ground.files import read_text, replacing, write_text
+from ground.files import failure_for, read_text, replacing, write_text
 from ground.scenario.schema import Scenario
+from ground.scenario.writing import as_toml
 
 CAMPAIGN_FORMAT = 1
 _RESULTS = ("cases.parquet", "summary.json", "report.html")
 _ROWS_PER_GROUP = 1000
-
-
-def _without_nulls(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _without_nulls(item) for key, item in value.items() if item is not None}
-    return [_without_nulls(item) for item in value] if isinstance(value, list) else value
 
 
 class Store:
@@ -46,7 +40,7 @@ class Store:
             folder.mkdir(parents=True, exist_ok=True)
             self._journal = (folder / "journal.msgpack").open("a+b", buffering=0)
         except OSError as error:
-            raise InputError(f"cannot write in {folder}: {error.strerror}") from error
+            raise failure_for(error, f"cannot write in {folder}") from error
         try:
             fcntl.lockf(self._journal, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except OSError as error:
@@ -56,9 +50,7 @@ class Store:
             self._journal.truncate(0)
             self.discard_results()
             write_text(folder / "campaign.json", json.dumps(manifest, indent=1) + "\n")
-            write_text(
-                folder / "scenario.toml", tomli_w.dumps(_without_nulls(scenario.model_dump()))
-            )
+            write_text(folder / "scenario.toml", as_toml(scenario))
 
     def _require_same(self, manifest: dict[str, Any]) -> None:
         try:

@@ -1,6 +1,9 @@
 """Flies and scores a batch of cases. This is all that runs on a worker."""
 
+import functools
+import hashlib
 import math
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import msgpack
@@ -14,7 +17,7 @@ from fsw.records import block, build, new_array
 from ground.campaign.cases import Cases
 from ground.design.parameters import flight_parameters
 from ground.errors import RunError
-from ground.running.direct import CHANNELS, bench_for
+from ground.running.assembly import CHANNELS, bench_for
 from ground.running.summary import (
     THRUSTER_FIGURES,
     Summary,
@@ -71,8 +74,14 @@ class Job(NamedTuple):
     code: str
 
 
+@functools.cache
 def code_digest() -> str:
-    return kernel_digest(*MODULES, "hil.fused")
+    """Of all that a case's result depends on, besides its scenario."""
+    digest = hashlib.sha256(kernel_digest(*MODULES, "hil.fused").encode())
+    for package in ("campaign", "design", "running", "scenario"):
+        for file in sorted((Path(__file__).parent.parent / package).glob("*.py")):
+            digest.update(file.read_bytes())
+    return digest.hexdigest()[:16]
 
 
 def sample_ticks(scenario: Scenario) -> int:

@@ -7,6 +7,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from ground.cli.options import To
 from ground.errors import InputError
 
 
@@ -19,9 +20,7 @@ def console(
         Path | None,
         Argument(metavar="[RUN]", help="A recorded run's folder; the live system if left out."),
     ] = None,
-    to: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Which system, if several are running.")
-    ] = None,
+    to: To = None,
     port: Annotated[
         int, Option(metavar="N", min=0, max=65535, help="Port on loopback; 0 takes a free one.")
     ] = 0,

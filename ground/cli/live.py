@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ground.cli.options import AsJson, To
-from ground.cli.output import print_json, printable
+from ground.cli.output import note, print_json, printable
 from ground.errors import InputError
 
 Identity = Annotated[
@@ -35,7 +35,7 @@ def inject(
     as_json: AsJson = False,
 ) -> None:
     """Inject a fault into a running bench, or clear one."""
-    from ground.running.remote import find_system
+    from ground.running.listing import find_system
     from hil.vocabulary import part_of, word_for
 
     if size is not None and value is not None:
@@ -83,11 +83,13 @@ def send(
     stop          stop all wheels and end the run
     """
     from ground.running.commands import describe_command, parse_command
-    from ground.running.remote import find_system
+    from ground.running.listing import find_system
 
     name, arguments = parse_command(words)
     system = find_system(to, "bench" if name == "stop" else "flight")
     time_s = system.send(*words, identity=identity)
+    if name in ("slew", "hold") and system.judge is None:
+        note("warning: the bench is out of reach, so it judges pointing by the scenario's own plan")
     if as_json:
         tick = round(time_s * system.scenario.rate)
         print_json({"command": name, "accepted": True, "tick": tick, "time_s": time_s})

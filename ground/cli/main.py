@@ -9,6 +9,7 @@ import typer
 from ground.cli import campaigns, console, live, logs, results, runs, scenarios, wheels
 from ground.cli.output import note, print_json
 from ground.errors import InputError, RunError
+from ground.files import failure_for
 
 app = typer.Typer(
     help="Fault-tolerant attitude control, from simulation to the bench.",
@@ -56,6 +57,13 @@ def _options(
     pass
 
 
+def _fail(error: InputError | RunError) -> None:
+    note(f"error: {error}")
+    if "--json" in sys.argv:
+        print_json({"passed": False, "error": str(error)})
+    sys.exit(2 if isinstance(error, InputError) else 1)
+
+
 def main() -> None:
     # All our matrices are tiny, and a pool of BLAS threads only costs start-up time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -65,7 +73,10 @@ def main() -> None:
     try:
         app(prog_name="polhode")
     except (InputError, RunError) as error:
-        note(f"error: {error}")
-        if "--json" in sys.argv:
-            print_json({"passed": False, "error": str(error)})
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        _fail(error)
+    except OSError as error:
+        _fail(failure_for(error, str(error.filename or "a system call failed")[:300]))
+    except SystemExit as ending:
+        if ending.code != 128 + signal.SIGINT:
+            raise
+        _fail(RunError("interrupted"))

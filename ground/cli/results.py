@@ -1,4 +1,4 @@
-"""`report` and `export`."""
+"""`report`, `export` and `replay`."""
 
 from pathlib import Path
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""`run`, `fly` and `bench`."""
+"""`run`, `fly`, `bench` and `key`."""
 
 import os
 import secrets
@@ -71,6 +71,7 @@ def _choose_case(scenario: Any, case: int | None) -> tuple[Any, Any, dict[str, A
 
 
 def _finish(summary: dict[str, Any], as_json: bool, recorded: bool) -> None:
+    recorded = recorded and (Path(summary["out"]) / "report.html").exists()
     if summary["error"]:
         note(f"error: {summary['error']}")
     if as_json:
@@ -111,8 +112,9 @@ def run(
     as_json: options.AsJson = False,
 ) -> None:
     """Fly a scenario, print a summary, and write a recording and a report."""
+    from ground.recording.folder import RESULT_NAMES
     from ground.running.launching import Wiring
-    from ground.running.run import RESULT_NAMES, run_scenario
+    from ground.running.run import run_scenario
 
     loaded = options.load(scenario, settings, seed, allow_code)
     claim_folder(out, RESULT_NAMES, force)
@@ -139,8 +141,9 @@ def bench(
     as_json: options.AsJson = False,
 ) -> None:
     """Run the bench alone, for a `polhode fly` here or on another computer."""
+    from ground.recording.folder import RESULT_NAMES
     from ground.running.launching import Wiring
-    from ground.running.run import RESULT_NAMES, run_scenario
+    from ground.running.run import run_scenario
 
     loaded = options.load(scenario, settings, seed, allow_code)
     claim_folder(out, RESULT_NAMES, force)

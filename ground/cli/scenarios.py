@@ -49,7 +49,7 @@ def design(
 ) -> None:
     """Solve the LMIs, verify the result, and write the flight parameter table."""
     from ground.design.table import design_table, holds_table, write_table
-    from ground.report.wording import design_rows
+    from ground.report.design_wording import design_rows
 
     loaded = load(scenario, settings, None, allow_code)
     out = out or Path(f"{Path(scenario).stem}.table.json")

@@ -52,10 +52,7 @@ def _options(
 def _quantity(text: str, option: str, unit: str, **bounds: Any) -> float:
     from ground.scenario.units import Quantity
 
-    try:
-        return Quantity(unit, **bounds).one(text)
-    except ValueError as error:
-        raise InputError(f"{option}: {error}") from error
+    return Quantity(unit, **bounds).given(text, option)
 
 
 @contextmanager
@@ -137,9 +134,10 @@ def characterise(
 ) -> None:
     """Turn a wheel both ways for under a minute, fit it, and write its scenario table."""
     from ground.files import claim_folder, fresh_folder
+    from ground.scenario.units import RPM_PER_RAD_S
     from ground.wheel import result
     from ground.wheel.fit import fit_trace
-    from ground.wheel.sequence import exercise
+    from ground.wheel.sequence import StoppedError, exercise
     from hil.drivers.registry import driver_class
     from hil.rig.rig import Rig
     from hil.rig.wheel import Setup
@@ -149,11 +147,11 @@ def characterise(
     torque_nm = _quantity(max_torque, "--max-torque", "N m", above=0, most=1e3)
     speed_rad_s = _quantity(max_speed, "--max-speed", "rad/s", above=0, most=1e5)
     known = None if inertia is None else _quantity(inertia, "--inertia", "kg m^2", above=0)
+    rpm = speed_rad_s * RPM_PER_RAD_S
+    limits = f"up to {torque_nm:g} N m and {speed_rad_s:.4g} rad/s ({rpm:.0f} rpm)"
     if not arm:
-        raise InputError(
-            f"this turns the wheel at up to {torque_nm:g} N m and {speed_rad_s:.4g} rad/s "
-            f"({speed_rad_s * 9.5493:.0f} rpm). Secure it, then add --arm"
-        )
+        raise InputError(f"this turns the wheel at {limits}. Secure it, then add --arm")
+    note(f"The wheel will turn at {limits}")
     claim_folder(out, result.RESULT_NAMES, force)
     # Until it is measured, the inertia is one that lets the speed limit pass the whole torque.
     setup = Setup(protocol, port, given, torque_nm / speed_rad_s, torque_nm, speed_rad_s, baud=baud)
@@ -170,13 +168,21 @@ def characterise(
             trace = exercise(rig, stop == "spin-down", note)
     except KeyboardInterrupt:
         raise RunError("interrupted" + "; the wheel's drive is off" * (not rig.unreached)) from None
+    except StoppedError as early:
+        out = out or fresh_folder(f"wheel-{protocol}")
+        result.write_trace(out, early.trace)
+        off = "; the wheel's drive is off" * (not rig.unreached)
+        raise RunError(f"{early}{off}. What was measured is in {out / 'trace.csv'}") from None
     finally:
         for line in rig.unreached:
             note(f"warning: {line}. Cut its power")
 
     out = out or fresh_folder(f"wheel-{protocol}")
     result.write_trace(out, trace)
-    fit = fit_trace(trace)
+    try:
+        fit = fit_trace(trace)
+    except RunError as error:
+        raise RunError(f"{error}. What was measured is in {out / 'trace.csv'}") from error
     found = result.figures(trace, fit, known)
     found |= {"protocol": protocol, "firmware": rig.wheels[0].identity.firmware, "out": str(out)}
     setup = rig.wheels[0].setup
@@ -213,7 +219,7 @@ def standin(
     as_json: options.AsJson = False,
 ) -> None:
     """Serve a stand-in device on a pseudo-terminal, and print its name. Ctrl-C ends it."""
-    from hil.drivers.registry import standin_class
+    from hil.drivers.registry import driver_class, standin_class
     from hil.standins.rotor import Rotor, RotorSettings
     from hil.standins.server import Line, Server
 
@@ -241,6 +247,10 @@ def standin(
             print_json({"port": server.name})
         else:
             print(server.name, flush=True)
-        note(f"Try: polhode wheel probe --protocol {protocol} --port {server.name}")
+        needed = (
+            name for name, option in driver_class(protocol).OPTIONS.items() if option.required
+        )
+        flags = "".join(f" --{name.replace('_', '-')} {device.options[name]}" for name in needed)
+        note(f"Try: polhode wheel probe --protocol {protocol} --port {server.name}{flags}")
         signal.pause()
     raise Exit

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 from fsw.records import Floats
 from ground.report.plots import COLOURS
 from ground.scenario.schema import Scenario
+from ground.scenario.units import RPM_PER_RAD_S
 
 Key = tuple[str, str]  # channel and column
 Series = tuple[Floats, Floats]  # times and values
 
 _DEGREES = 180 / math.pi
-_RPM = 30 / math.pi
 
 
 class Chart(NamedTuple):
@@ -41,7 +41,9 @@ def charts_for(scenario: Scenario) -> list[Chart]:
     ]
     if count := counts.wheels:
         charts += [
-            Chart("Wheel speed", "rpm", "truth", _units("wheel{}_speed_rad_s", count), _RPM),
+            Chart(
+                "Wheel speed", "rpm", "truth", _units("wheel{}_speed_rad_s", count), RPM_PER_RAD_S
+            ),
             Chart("Wheel torque", "mN m", "bench", _units("wheel{}_torque_nm", count), 1e3),
         ]
     if count := counts.cmgs:

@@ -15,7 +15,8 @@ from ground.console.recorded import RecordedSource
 from ground.console.server import Console, listen, serve
 from ground.console.source import Source
 from ground.recording.reader import open_recording
-from ground.running.remote import Remote, find_system
+from ground.running.listing import find_system
+from ground.running.remote import Remote
 
 # Long enough for an open page to fetch the end of the run, and the answer to its stop.
 _LAST_POLL_S = 0.6

@@ -29,7 +29,7 @@ class Moments:
         self._seen, self._stride = 0, 1
 
     def add(self, batch: Columns) -> None:
-        # An older recording has no target attitude.
+        # A recording has only the columns of its own craft and release.
         absent = np.full(len(batch["time_s"]), np.nan)
         rows = np.column_stack([batch.get(name, absent) for name in self._names])
         self._rows = np.vstack([self._rows, rows[-self._seen % self._stride :: self._stride]])

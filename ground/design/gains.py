@@ -11,11 +11,10 @@ from typing import Any
 from fsw.cache import cache_folder
 from ground.design.problem import design_problem
 from ground.design.thrusters import solve_thrusters, thruster_problem
-from ground.errors import InputError, KeyedError
+from ground.errors import InputError, KeyedError, Notify
 from ground.files import write_text
 from ground.scenario.schema import Scenario
 
-Notify = Callable[[str], None]
 _GAIN_SOURCES = ("problem", "synthesis", "verification", "solving")
 _THRUSTER_SOURCES = ("thrusters", "thruster_geometry", "observer_lmis")
 

@@ -67,6 +67,10 @@ class Problem:
         return np.diag([1.0] * 3 + [1 / self.radius_rad_s] * 3)
 
 
+def usual_momentum_nms(radius_rad_s: float, inertia_kg_m2: Any) -> float:
+    return float(0.08 * radius_rad_s * np.linalg.eigvalsh(inertia_kg_m2)[0])
+
+
 def _health_cases(method: str, axes: Floats) -> tuple[list[list[float]], list[list[float]]]:
     """The cases to design for, and those in which to stay stable."""
     healthy, one_each = [[1.0] * len(axes)], np.eye(len(axes))
@@ -118,7 +122,7 @@ def design_problem(scenario: Scenario) -> Problem:
     health_cases, stable_cases = _health_cases(control.method, np.array(axes))
     momentum = control.momentum
     if momentum is None:
-        momentum = float(f"{0.08 * radius * np.linalg.eigvalsh(model['inertia_kg_m2'])[0]:.3g}")
+        momentum = float(f"{usual_momentum_nms(radius, model['inertia_kg_m2']):.3g}")
         momentum *= control.method not in PD_METHODS
     return Problem(
         method=control.method.removesuffix("-corrected").removeprefix("tracking-"),

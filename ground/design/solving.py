@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ground.design.problem import Problem
+from ground.design.problem import Problem, usual_momentum_nms
 from ground.design.verification import Verification, verify
 from ground.errors import KeyedError
 
@@ -34,7 +34,7 @@ def _what_to_relax(problem: Problem) -> KeyedError:
     """Try each relaxation, so that the advice is known to work."""
     infeasible = "no gain meets the design;"
     momentum, decay = problem.momentum_nms, problem.decay_rad_s
-    usual_momentum = 0.08 * problem.radius_rad_s * np.linalg.eigvalsh(problem.inertia_kg_m2)[0]
+    usual_momentum = usual_momentum_nms(problem.radius_rad_s, problem.inertia_kg_m2)
     for trial in (momentum / 2, usual_momentum, usual_momentum / 4):
         easier = float(f"{trial:.2g}")
         if easier < momentum and _certified(replace(problem, momentum_nms=easier)):

@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from ground.design.gains import Notify, design_gains
+from ground.design.gains import design_gains
 from ground.design.model import alignment_error, gyro_bias, tachometer_bias
 from ground.design.parameters import flight_parameters
 from ground.design.sensitivity import smallest_faults
-from ground.errors import InputError
+from ground.errors import InputError, Notify
 from ground.files import read_text, write_text
 from ground.scenario.craft import believed_centre, believed_cmgs, believed_inertia, believed_wheels
 from ground.scenario.plan import approach_parameters, plan_parameters
@@ -65,12 +65,16 @@ def _checksum(table: ParameterTable) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
 
+def _require_flight(scenario: Scenario) -> None:
+    if scenario.is_open_loop:
+        raise InputError(f"{scenario.name}: an open-loop scenario has no flight software")
+
+
 def design_table(
     scenario: Scenario, notify: Notify = lambda _: None, design: dict[str, Any] | None = None
 ) -> ParameterTable:
     """With `design`, those gains are kept, as they are across the cases of a campaign."""
-    if scenario.is_open_loop:
-        raise InputError(f"{scenario.name}: an open-loop scenario has no flight software")
+    _require_flight(scenario)
     design = design or design_gains(scenario, notify)
     parameters = flight_parameters(scenario, design)
     table = {
@@ -93,7 +97,8 @@ def write_table(table: ParameterTable, path: Path) -> None:
 
 
 def holds_table(path: Path, table: ParameterTable) -> bool:
-    return path.is_file() and read_text(path) == _as_text(table)
+    data = _as_text(table).encode()
+    return path.is_file() and path.stat().st_size == len(data) and path.read_bytes() == data
 
 
 def _same(stored: Any, wanted: Any) -> bool:
@@ -133,8 +138,7 @@ def open_table(path: Path) -> ParameterTable:
 def read_table(path: Path, scenario: Scenario) -> ParameterTable:
     """Also refuse one that was designed for anything but this scenario."""
     table = open_table(path)
-    if scenario.is_open_loop:
-        raise InputError(f"{scenario.name}: an open-loop scenario has no flight software")
+    _require_flight(scenario)
     if differences := list(_differences(table["designed_for"], _designed_for(scenario), "")):
         raise InputError(
             f"{path} was not designed for {scenario.name}: {'; '.join(differences[:5])}. "

@@ -11,11 +11,10 @@ from ground.design.model import disturbance_nm, thruster_scales
 from ground.design.thresholds import most_repeats, sigmas, timeout_s
 from ground.errors import KeyedError
 from ground.scenario.craft import believed_inertia, believed_wrenches
-from ground.scenario.plan import approach_parameters, position_bandwidth
+from ground.scenario.plan import POSITION_DAMPING, approach_parameters, position_bandwidth
 from ground.scenario.schema import Scenario
 from ground.scenario.values import each
 
-_DAMPING = 0.9
 # A check pulse is sized so that losing 30% of it changes the rate by this many gyro sigmas.
 _CHECK_SIGMAS, _CHECK_LOSS = 6.0, 0.3
 _COAST_S = 10.0
@@ -131,7 +130,7 @@ def thruster_settings(
     gyro = scenario.sensors.gyro
     return {
         "approach": approach_parameters(scenario),
-        "speed_gain_per_s": 2 * _DAMPING * position_bandwidth(scenario),
+        "speed_gain_per_s": 2 * POSITION_DAMPING * position_bandwidth(scenario),
         "turning_rad_s2": 0.25 * float(min(design["authority"][3:] * lightness)),
         "position": _position(scenario),
         "thrusters": {

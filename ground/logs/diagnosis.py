@@ -50,6 +50,13 @@ def _command_columns(speeds: Log, commands: Log) -> list[int]:
 
 def _require_overlap(speeds: Log, other: Log) -> None:
     if (
+        speeds.clock.dated
+        and other.clock.dated
+        and len({log.clock.zone is None for log in (speeds, other)}) > 1
+    ):
+        cause = "only one gives a time zone; write the times of both in the same way"
+        raise InputError(f"{speeds.path} and {other.path}: {cause}")
+    if (
         (speeds.times_s >= other.times_s[0]) & (speeds.times_s <= other.times_s[-1])
     ).sum() <= LEAST_INTERVALS:
         spans = (

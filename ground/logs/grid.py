@@ -8,11 +8,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ground.errors import InputError
-from ground.files import decode_marked, read_bytes
+from ground.files import decode_marked, is_safe_guess, read_bytes
 
 MAX_LOG_BYTES, MAX_LINES, MAX_COLUMNS = 64 << 20, 200_000, 64
 _DELIMITERS = "\t;|, "
 _SAMPLE_LINES = 200
+TIME_TITLE = re.compile(r"(?i)(date.?)?time(.?stamp)?|date|utc|epoch|elapsed|t|zeit")
 _FIGURE = re.compile(r"[-+\N{MINUS SIGN}]?[.,]?\d|(\w{3,9},? ){1,2}\d\d?,? \d|[Nn]a[Nn]$")
 
 
@@ -33,8 +34,7 @@ def _text(path: Path, encoding: str | None) -> str:
         raise InputError(f"--encoding: there is none called {encoding!r}") from None
     except UnicodeError:
         text = data.decode("cp1252", errors="replace")
-    # The signs that units use are safe to guess at, and letters are not.
-    if encoding is not None or not re.sub("[°µ²³·]", "", text).isascii():
+    if encoding is not None or not is_safe_guess(text):
         raise InputError(
             f"{path}: it is not {encoding or 'UTF-8'}; name its code page, as in --encoding cp1252"
         )
@@ -48,7 +48,7 @@ def _split(lines: list[str], delimiter: str) -> list[list[str]]:
 
 def _is_data(row: list[str]) -> bool:
     return sum(bool(_FIGURE.match(cell)) for cell in row) >= 2 and not any(
-        re.fullmatch("(?i)time(stamp)?.*", cell) for cell in row
+        cell.lower().startswith("time") or TIME_TITLE.fullmatch(cell) for cell in row
     )
 
 

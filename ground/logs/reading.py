@@ -11,17 +11,16 @@ import numpy as np
 
 from fsw.records import Floats
 from ground.errors import InputError
-from ground.logs.grid import Grid, read_grid
+from ground.logs.grid import TIME_TITLE, Grid, read_grid
 from ground.logs.numbers import CellError, decimal_mark, split_cell, to_float
 from ground.logs.times import Clock, read_times
 from ground.scenario.units import to_si
 
-_TIME_TITLE = re.compile(r"(?i)(date.?)?time(.?stamp)?|date|utc|epoch|elapsed|t|zeit")
 _UNIT_IN_TITLE = re.compile(
     r"(?i)(.*?) ?(?:\[(.*)\]|\((.*)\)|(?:_| in | / | )"
-    r"((?:rpm|rad|deg)(?:[_/]s(?:\^?2)?)?|m?nm|ms|us|s|sec|seconds|min))"
+    r"((?:rpm|rad|deg)(?:[_/]s(?:\^?2)?)?|m?nm|[mun]?s|[mun]?secs?|seconds|min|h))"
 )
-_SPELLED = {"nm": "N m", "mnm": "mN m", "sec": "s", "seconds": "s", "1/min": "rpm", "u/min": "rpm"}
+_SPELLED = {"nm": "N m", "mnm": "mN m", "1/min": "rpm", "u/min": "rpm"}
 _EARLIEST_MILLISECONDS = 1e11  # as seconds, this would be past the year 5000
 _SPREADSHEET_DAYS = 30_000, 60_000
 
@@ -90,12 +89,15 @@ def _numbers(
     return values, found
 
 
-def _times(cells: list[str], title_unit: str, mark: str, hints: Hints) -> tuple[Floats, Clock]:
+def _times(column: tuple[str, str, list[str]], mark: str, hints: Hints) -> tuple[Floats, Clock]:
+    name, title_unit, cells = column
     first = split_cell(cells[0])
     if first is None or not first[0] or re.search(r"\d", first[1]):
         times_s, clock = read_times(cells, hints.date_order)
         return np.array(times_s), clock
-    wanted = Wanted(["s"], "--time-unit", hints.time_unit or "s")
+    # Any other name, such as timeMs or ticks, may be telling of a unit that we do not know.
+    in_seconds = name.lower() in ("", "seconds", "s") or TIME_TITLE.fullmatch(name)
+    wanted = Wanted(["s"], "--time-unit", hints.time_unit or ("s" if in_seconds else None))
     times, _ = _numbers(cells, title_unit, mark, wanted)
     if np.isnan(times).any():
         raise CellError(int(np.isnan(times).argmax()), "is not a time")
@@ -118,7 +120,7 @@ def _columns(grid: Grid) -> list[tuple[str, str, list[str]]]:
             and all(map(str.isdigit, cells))
         )
     ]
-    timed = {column[0].lower(): column for column in columns if _TIME_TITLE.fullmatch(column[0])}
+    timed = {column[0].lower(): column for column in columns if TIME_TITLE.fullmatch(column[0])}
     if {"date", "time"} <= timed.keys():
         day, hour = timed.pop("date"), timed["time"]
         columns.remove(day)
@@ -165,7 +167,7 @@ def read_log(path: Path, wanted: Wanted, hints: Hints) -> Log:
                 f"it mixes {' and '.join(sorted(units))}" if units else "it has no values"
             )
         column = time
-        times_s, clock = _times(time[2], time[1], mark, hints)
+        times_s, clock = _times(time, mark, hints)
         times_s, matrix = _in_order(grid, times_s, np.column_stack(read))
     except CellError as error:
         place = f"line {grid.lines[error.row]}" + (f", column {column[0]}" if column[0] else "")

@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta, tzinfo
 from typing import NamedTuple
 
+import numpy as np
+
 from ground.logs.numbers import CellError
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -91,13 +93,19 @@ def _dates(cells: list[str], order: str | None) -> list[datetime]:
     return first
 
 
+def _across_midnight(times_s: list[float]) -> list[float]:
+    """A long leap against the way that the file runs is a change of day. One along it is a gap."""
+    steps_s = np.diff(times_s)
+    way = 1 if np.sign(steps_s[abs(steps_s) < _DAY_S / 2]).sum() >= 0 else -1
+    days = np.append(0, np.cumsum(way * steps_s < -_DAY_S / 2))
+    return list(times_s + way * _DAY_S * days)
+
+
 def read_times(cells: list[str], order: str | None) -> tuple[list[float], Clock]:
     cells = [_tidy(cell) for cell in cells]
     if all(clocks := [_CLOCK.fullmatch(cell) for cell in cells]):
         times_s = [3600 * int(c[1]) + 60 * int(c[2]) + float(c[3]) for c in clocks if c]
-        for row in range(1, len(times_s)):  # across midnight
-            times_s[row] += _DAY_S * round((times_s[row - 1] - times_s[row]) / _DAY_S)
-        return times_s, Clock(False)
+        return _across_midnight(times_s) if max(times_s) < _DAY_S else times_s, Clock(False)
     moments = _dates(cells, order)
     for row, moment in enumerate(moments):
         if (moment.tzinfo is None) != (moments[0].tzinfo is None):

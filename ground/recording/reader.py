@@ -16,8 +16,8 @@ from zstandard import ZstdError
 
 from fsw.records import Floats
 from ground.errors import InputError
-from ground.recording.writer import CDR_HEADER, RECORDING_FORMAT
-from ground.running.run import RECORDING_NAME
+from ground.recording.folder import RECORDING_NAME
+from ground.recording.writer import CDR_HEADER, RECORDING_FORMAT, metadata_crc
 
 Columns = dict[str, Floats]
 _FOR_REPLAY = ("inputs", "commands")
@@ -51,10 +51,13 @@ class Recording:
             pass  # cut off or damaged here; what came before stands
 
     def _read_metadata(self, name: str, content: dict[str, str]) -> None:
+        version = content.get("format", str(RECORDING_FORMAT))
+        if name == "polhode" and version != str(RECORDING_FORMAT):
+            cause = f"this version of Polhode reads format 1, not {version:.20}"
+            raise InputError(f"{self.path}: format: {cause}")
+        if content.pop("crc", None) != metadata_crc(content):
+            return
         if name == "polhode":
-            if content["format"] != str(RECORDING_FORMAT):
-                cause = f"this version of Polhode reads format 1, not {content['format']}"
-                raise InputError(f"{self.path}: format: {cause}")
             self.scenario, self.table = (
                 json.loads(content["scenario"]),
                 json.loads(content["table"]),
@@ -89,7 +92,7 @@ class Recording:
             elif isinstance(record, records.Metadata):
                 self._read_metadata(record.name, record.metadata)
         if not self.scenario:
-            raise InputError(f"{self.path}: not a Polhode recording")
+            raise InputError(f"{self.path}: not a Polhode recording, or damaged at its start")
         self.events.sort(key=lambda event: (event["time_s"], event["severity"] != "injection"))
         for topic, names, data in channels.values():
             if data:
@@ -114,7 +117,7 @@ class Recording:
             elif isinstance(record, records.Metadata):
                 self._read_metadata(record.name, record.metadata)
         if not self.scenario:
-            raise InputError(f"{self.path}: not a Polhode recording")
+            raise InputError(f"{self.path}: not a Polhode recording, or damaged at its start")
 
 
 def _take_columns(names: list[str], data: bytearray) -> Columns:

@@ -5,8 +5,10 @@ themselves: Foxglove reads it, and nothing has to be converted. Events are JSON.
 """
 
 import contextlib
+import fcntl
 import json
 import time
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from types import TracebackType
@@ -20,13 +22,19 @@ from fsw.channels import columns
 from fsw.executive.inputs import input_layout
 from fsw.records import Floats
 from ground.errors import InputError, RunError
-from ground.running.direct import CHANNELS
+from ground.recording.folder import discard_derived
+from ground.running.assembly import CHANNELS
 from ground.scenario.schema import Scenario
 
 RECORDING_FORMAT = 1
 CDR_HEADER = b"\x00\x01\x00\x00"
 _FLUSH_S = 0.5
 _EVENT_TYPES = {"time_s": "number", "event": "string", "severity": "string", "text": "string"}
+
+
+def metadata_crc(content: dict[str, str]) -> str:
+    """MCAP checks its chunks as they are read, but not what lies between them."""
+    return str(zlib.crc32(json.dumps(content, sort_keys=True).encode()))
 
 
 class Recorder:
@@ -70,14 +78,26 @@ class Recorder:
     def _writing(self) -> Iterator[Writer]:
         try:
             if self._file is None:
-                self._file = self._path.open("wb")
+                self._file = self._claim()
                 self._start(self._file)
             yield self._writer
             if time.monotonic() - self._flushed_s > _FLUSH_S:
                 self._writer.flush()
                 self._flushed_s = time.monotonic()
         except OSError as error:
-            raise RunError(f"cannot write {self._path}: {error.strerror}") from error
+            cause = f"{error.strerror}. The run was stopped; what was recorded until then opens"
+            raise RunError(f"cannot write {self._path}: {cause}") from error
+
+    def _claim(self) -> BinaryIO:
+        file = self._path.open("ab")
+        try:
+            fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except (BlockingIOError, PermissionError):
+            file.close()
+            raise RunError(f"another run is recording in {self._path.parent}") from None
+        discard_derived(self._path.parent)
+        file.seek(file.truncate(0))
+        return file
 
     def _start(self, file: BinaryIO) -> None:
         self._writer = Writer(file, index_types=IndexType.ALL)
@@ -89,7 +109,7 @@ class Recorder:
         }
         if self._told is not None:
             header["flight_scenario"] = self._told.model_dump_json()
-        self._writer.add_metadata("polhode", header)
+        self._writer.add_metadata("polhode", header | {"crc": metadata_crc(header)})
 
     def _register(self, name: str, schema_encoding: str, schema: str, encoding: str) -> None:
         schema_id = self._writer.register_schema(
@@ -144,4 +164,5 @@ class Recorder:
     def add_summary(self, summary: dict[str, Any]) -> None:
         with self._writing() as writer:
             writer.flush()
-            writer.add_metadata("summary", {"json": json.dumps(summary)})
+            content = {"json": json.dumps(summary)}
+            writer.add_metadata("summary", content | {"crc": metadata_crc(content)})

@@ -14,6 +14,7 @@ from ground.report import campaign_wording as wording
 from ground.report import page, plots
 from ground.report.plots import COLOURS, RED
 from ground.scenario.schema import Scenario
+from ground.scenario.units import RPM_PER_RAD_S
 
 
 def _envelope(
@@ -85,7 +86,7 @@ def write_campaign_report(
         f"{scenario.name}: {summary['runs']:,} cases",
         math.degrees(scenario.requirements.tolerance),
     )
-    name, meaning, factor, unit = "Wheel speed", "Of the fastest wheel.", 30 / math.pi, "rpm"
+    name, meaning, factor, unit = "Wheel speed", "Of the fastest wheel.", RPM_PER_RAD_S, "rpm"
     if scenario.cmgs:
         name, meaning, factor, unit = "Singularity measure", "Zero is singular.", 1, "det(AA')"
     if scenario.thrusters:

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from ground.report.wording import amount
+from ground.scenario.units import RPM_PER_RAD_S
 from hil.vocabulary import VOCABULARY
 
 _RATES = {
@@ -29,7 +30,7 @@ FIGURES = {
     "check_fuel_kg": ("Of which check firing", "g", 1e3),
     "peak_gimbal_rate_rad_s": ("Peak gimbal rate", "deg/s", 180 / math.pi),
     "effectiveness_error": ("Effectiveness estimate error", "", 1.0),
-    "peak_wheel_speed_rad_s": ("Peak wheel speed", "rpm", 30 / math.pi),
+    "peak_wheel_speed_rad_s": ("Peak wheel speed", "rpm", RPM_PER_RAD_S),
 }
 RATE_HEADER = ("Outcome", "Cases", "Rate", "95% interval")
 FIGURE_HEADER = ("Figure", "Median", "95th percentile", "Worst")

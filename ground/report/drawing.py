@@ -12,6 +12,7 @@ from ground.report.plots import AMBER, COLOURS, GREEN, GREY, RED
 
 _MAX_EVENTS = 200
 _BUCKETS = 1200
+Series = dict[tuple[str, str], tuple[Floats, Floats]]  # times and values, by channel and column
 Section = tuple[str, str, str]  # title, caption and content
 _LANES = {
     "injection": ("Injected", RED),
@@ -20,19 +21,27 @@ _LANES = {
 }
 
 
+def _thinned(recording: Recording, end_s: float | None = None) -> Series:
+    series: Series = {}
+    edges = None if end_s is None else np.linspace(0, end_s, _BUCKETS)
+    for channel, batch in recording.batches():
+        edges = _bucket_edges(recording.scenario) if edges is None else edges
+        for name, values in batch.items():
+            times, kept = series.get((channel, name), ((), ()))
+            # Thinning batch by batch keeps memory flat for a run of any length.
+            joined = np.append(times, batch["time_s"]), np.append(kept, values)
+            series[channel, name] = plots.thin(*joined, edges)
+    return series
+
+
 class Drawing:
     def __init__(self, recording: Recording) -> None:
         self.recording = recording
-        self.series: dict[tuple[str, str], tuple[Floats, Floats]] = {}
-        edges = None
-        for channel, batch in recording.batches():
-            edges = _bucket_edges(recording.scenario) if edges is None else edges
-            for name, values in batch.items():
-                times, kept = self.series.get((channel, name), ((), ()))
-                # Thinning batch by batch keeps memory flat for a run of any length.
-                joined = np.append(times, batch["time_s"]), np.append(kept, values)
-                self.series[channel, name] = plots.thin(*joined, edges)
+        self.series = _thinned(recording)
         self.end_s = max((times[-1] for times, _ in self.series.values()), default=0.0)
+        if 0 < self.end_s < 0.25 * recording.scenario["duration"]:
+            # It was stopped early, so what there is fell into too few buckets.
+            self.series = _thinned(Recording(recording.path), self.end_s)
         self.settled_s = (recording.summary or {}).get("settling_time_s")
         start_s, end_s = _eventful(recording.scenario)
         self.window = start_s if start_s < self.end_s else 0.0, min(end_s, self.end_s)

@@ -1,6 +1,5 @@
 """The report of `polhode diagnose`."""
 
-import math
 from html import escape
 from typing import Any
 
@@ -10,10 +9,10 @@ from ground.logs.diagnosis import Wheel
 from ground.logs.observing import observed_effectiveness
 from ground.logs.tracking import accelerations
 from ground.report import page, plots
+from ground.scenario.units import RPM_PER_RAD_S
 
 WHEEL_HEADER = ("Wheel", "Effectiveness", "Tracking", "Friction, rpm/s")
 EVENT_HEADER = ("Time", "Wheel", "Kind", "Seen")
-_RPM = 30 / math.pi
 _BUCKETS = 2000
 
 
@@ -26,10 +25,10 @@ def wheel_rows(summary: dict[str, Any]) -> list[tuple[str, ...]]:
             tracking = f"as {wheel['inertia_kg_m2']:.3g} kg m^2"
         if wheel["friction_rad_s2"] is not None:
             friction, added = (
-                f"{_RPM * wheel['friction_rad_s2']:.2g}",
+                f"{RPM_PER_RAD_S * wheel['friction_rad_s2']:.2g}",
                 wheel["added_friction_rad_s2"],
             )
-            friction += f", rising by {_RPM * added:.2g}" if added else ""
+            friction += f", rising by {RPM_PER_RAD_S * added:.2g}" if added else ""
         share = wheel["effectiveness"]
         return (
             wheel["name"],
@@ -66,14 +65,14 @@ def _plots(wheel: Wheel, start_s: float) -> str:
         x_axis = {"title": "time from the first reading, s", "range": [0, float(times_s[-1])]}
         return page.plot(plots.figure(traces, x_axis, {"title": unit, **y_axis}, marks, 220))
 
-    drawn = plot("speed, rpm", {"speed": _RPM * wheel.speed.values})
+    drawn = plot("speed, rpm", {"speed": RPM_PER_RAD_S * wheel.speed.values})
     if tracking is not None:
         rates = {
             "measured": accelerations(wheel.speed),
             "expected from the commands": tracking.expected_rad_s2,
         }
         drawn += plot(
-            "acceleration, rpm/s", {name: _RPM * values for name, values in rates.items()}
+            "acceleration, rpm/s", {name: RPM_PER_RAD_S * values for name, values in rates.items()}
         )
         observed = observed_effectiveness(wheel.speed, tracking)
         drawn += plot("flight filter's effectiveness", {"effectiveness": observed}, range=[-0.2, 2])

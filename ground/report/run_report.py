@@ -9,17 +9,25 @@ from ground.files import write_text
 from ground.recording.reader import Recording
 from ground.report import page, wording
 from ground.report.approach_report import approach_sections
+from ground.report.design_wording import design_rows
 from ground.report.diagnosis_report import diagnosis_sections
 from ground.report.drawing import Drawing, Section
+from ground.scenario.units import RPM_PER_RAD_S
 
-_RPM = 30 / math.pi
 _DEGREES = 180 / math.pi
 _PER_UNIT = (
     ("Wheel torque", "What each motor really gave.", "bench", "wheel{}_torque_nm", "N m", 1),
-    ("Wheel speed", "True, relative to the body.", "truth", "wheel{}_speed_rad_s", "rpm", _RPM),
+    (
+        "Wheel speed",
+        "True, relative to the body.",
+        "truth",
+        "wheel{}_speed_rad_s",
+        "rpm",
+        RPM_PER_RAD_S,
+    ),
     ("Gimbal angle", "True.", "truth", "gimbal{}_angle_rad", "deg", _DEGREES),
     ("Gimbal rate", "True, faults included.", "truth", "gimbal{}_rate_rad_s", "deg/s", _DEGREES),
-    ("Rotor speed", "True.", "truth", "rotor{}_speed_rad_s", "rpm", _RPM),
+    ("Rotor speed", "True.", "truth", "rotor{}_speed_rad_s", "rpm", RPM_PER_RAD_S),
 )
 
 
@@ -107,9 +115,7 @@ def write_report(source: Path, out: Path) -> None:
     parts += [page.section(*section) for section in _evidence(drawing) if section[2]]
     if recording.table is not None:
         caption = "Checked after solving, at every vertex, without the solver."
-        parts.append(
-            page.section("Gains", caption, page.table(wording.design_rows(recording.table)))
-        )
+        parts.append(page.section("Gains", caption, page.table(design_rows(recording.table))))
     settings = page.folded("The scenario, in SI units", json.dumps(scenario, indent=1))
     parts.append(page.section("Run", "", page.table(facts), settings))
     write_text(out, page.document(f"{name}: Polhode run report", parts))

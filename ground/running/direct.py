@@ -4,48 +4,24 @@ from typing import Any
 
 from fsw.channels import as_floats, columns
 from fsw.events import LogReader
-from fsw.executive.assembly import chosen_kernels, new_flight
+from fsw.executive.assembly import new_flight
 from fsw.executive.inputs import InputReader
 from fsw.executive.table import Table
-from fsw.executive.telemetry import FLIGHT_CHANNELS
-from fsw.kernel import is_compiled
+from fsw.kernel import ready
 from fsw.records import block, build, new_array
-from ground.design.gains import Notify
+from ground.errors import Notify
+from ground.interrupts import stop_request
+from ground.running.assembly import CHANNELS, announce_compiling, bench_for
 from ground.running.monitor import Monitor
-from ground.scenario.bench_parameters import bench_parameters
 from ground.scenario.code import code_of
 from ground.scenario.schema import Scenario
 from ground.scenario.values import each
-from hil.bench import Bench, bench_kernels, fill_slots, new_bench, outcome
+from hil.bench import outcome
 from hil.fused import run_fused
 from hil.open_loop import ScheduleEntry, run_open_loop
-from hil.plant.faults import add_fault
 from hil.telemetry import BENCH_CHANNELS
 
-CHANNELS = BENCH_CHANNELS | FLIGHT_CHANNELS
-_COMPILING = "Compiling the kernels. This takes about a minute, and only the first time"
 _ROWS_PER_CALL = 2048
-
-
-def announce_compiling(
-    scenario: Scenario, parameters: dict[str, Any] | None, harness: list[Any], notify: Notify
-) -> None:
-    flight = {} if parameters is None else chosen_kernels(build(Table, parameters))
-    plant = (
-        {}
-        if all(function.__module__.startswith("fsw") for function in harness)
-        else bench_kernels(scenario.counts.cmgs, scenario.counts.thrusters)
-    )
-    if not is_compiled(*harness, *flight.values(), *plant.values()):
-        notify(_COMPILING)
-
-
-def bench_for(scenario: Scenario) -> Bench:
-    bench = new_bench(bench_parameters(scenario))
-    fill_slots(bench)
-    for fault in scenario.faults:
-        add_fault(bench.faults, fault.injection(), scenario.period_s, 0)
-    return bench
 
 
 def _schedule(scenario: Scenario) -> list[ScheduleEntry]:
@@ -81,15 +57,18 @@ def run_direct(
         name: [column.position for column in columns(row, scenario.counts)]
         for name, row in CHANNELS.items()
     }
-    try:
-        while not bench.finished:
-            if flight is None:
-                rows = run_open_loop(
-                    block(bench), schedule, every, blocks["truth"], blocks["bench"]
-                )
-                flight_rows = 0
-            else:
-                rows, flight_rows = run_fused(block(flight), block(bench), every, *blocks.values())
+    loop: Any = run_fused
+    if flight is None:
+        loop, arguments = (
+            run_open_loop,
+            [block(bench), schedule, every, blocks["truth"], blocks["bench"]],
+        )
+    else:
+        arguments = [block(flight), block(bench), every, *blocks.values()]
+    loop = ready(loop, *arguments)  # now, while one Ctrl-C is enough
+    with stop_request() as interrupt:
+        while not (bench.finished or interrupt.is_set()):
+            rows, flight_rows = (loop(*arguments), 0) if flight is None else loop(*arguments)
             for entry in sorted((e for log in logs for e in log.take()), key=lambda e: e[0]):
                 monitor.event(*entry)
             if inputs is not None and input_sink is not None:
@@ -98,6 +77,4 @@ def run_direct(
                 count = rows if name in BENCH_CHANNELS else flight_rows
                 if sink is not None and count:
                     sink.add_rows(name, as_floats(blocks[name])[:count, positions[name]])
-    except KeyboardInterrupt:
-        return outcome(bench) | {"error": "interrupted"}
-    return outcome(bench)
+    return outcome(bench) | ({} if bench.finished else {"error": "interrupted"})

@@ -1,7 +1,6 @@
 """A run as separate processes, with the ground injecting faults and collecting telemetry."""
 
 import secrets
-import signal
 import subprocess
 import sys
 import time
@@ -15,21 +14,21 @@ from fsw.channels import columns
 from fsw.executive.exchange import flight_tick
 from fsw.executive.inputs import input_layout
 from fsw.link.messages import Kind
-from ground.design.gains import Notify
-from ground.errors import RunError
+from ground.errors import Notify, RunError
+from ground.interrupts import stop_request
+from ground.running.assembly import CHANNELS, announce_compiling
 from ground.running.child import Child
-from ground.running.direct import CHANNELS, announce_compiling
 from ground.running.hardware import real_wheel_setups
 from ground.running.launching import START_UP_S, Wiring, launch
+from ground.running.listing import listed
 from ground.running.monitor import Monitor
-from ground.running.remote import Remote, listed
+from ground.running.remote import Remote
 from ground.scenario.schema import Scenario
 from hil.process import bench_tick
 from hil.rig.rig import coast_all, spin_down_s
 from hil.rig.wheel import Setup
 
 _STOP_S = 3.0
-_INTERRUPTS = {signal.SIGINT, signal.SIGTERM, signal.SIGHUP}
 
 
 def _start(child: Child, scenario: Scenario) -> None:
@@ -103,7 +102,7 @@ class System:
                 _start(child, scenario)
             self._waiting = list(self._children.values())
             self.remote = Remote(scenario, {c.name: c.address for c in self._waiting}, key)
-            stack.enter_context(listed(self.remote))
+            stack.enter_context(listed(self.remote, self._waiting[0].link_port))
             if wiring.port is not None:
                 notify(f"The {self._waiting[0].name} process is up on {self._waiting[0].link_port}")
             if wiring.realtime:
@@ -148,13 +147,14 @@ class System:
             elif kind == Kind.RESULT:
                 child.result = fields[0]
 
-    def _pump(self) -> None:
-        """Take what has come, or wait a moment for more."""
+    def _pump(self, wait_s: float = 0.1) -> bool:
+        """Take what has come, or wait a moment for more. Return whether anything was read."""
+        ready = []
         frozen_s = max([0.5, *(2 * setup.watchdog_s for setup in self._setups)])
         if not any(
             child.connection.inbox or not child.connection.is_open for child in self._waiting
         ):
-            ready = select([child.connection for child in self._waiting], (), (), 0.1)[0]
+            ready = select([child.connection for child in self._waiting], (), (), wait_s)[0]
             for connection in ready:
                 connection.read(1 << 20)
             if ready and self._give_up_s:
@@ -167,7 +167,7 @@ class System:
                     [],
                     0.0,
                 )
-                return
+                return False
             if child.result is not None or not child.connection.is_open:
                 self._waiting.remove(child)
                 cause = child.result["error"] if child.result else child.cause_of_death()
@@ -176,6 +176,12 @@ class System:
                 self._allow(0.0 if child.name == "bench" else spin_down_s(self._setups))
         if self._error:
             self._tell_to_stop()
+        return bool(ready)
+
+    def catch_up(self) -> None:
+        """In real time, take what came while nobody was listening."""
+        while self._wiring.realtime and not self.has_ended and self._pump(0.0):
+            pass
 
     def _allow(self, spin_down_s: float) -> None:
         self._give_up_s = time.monotonic() + _STOP_S + spin_down_s
@@ -192,8 +198,11 @@ class System:
         if stepped and tick > self.tick:
             with suppress(RunError):  # it has ended, and pumping will tell why
                 self._children["bench"].connection.command(Kind.STEP, tick)
-        while (self._paused_at if stepped else self.tick) < tick and not self.has_ended:
-            self._pump()
+        with stop_request() as interrupt:
+            while (self._paused_at if stepped else self.tick) < tick and not self.has_ended:
+                self._pump()
+                if interrupt.is_set():
+                    raise KeyboardInterrupt
         if self.has_ended:
             self.finish()
         elif stepped:
@@ -207,20 +216,14 @@ class System:
         if stop:
             self._tell_to_stop()
             self._allow(spin_down_s(self._setups))
-        while self._waiting and (self._give_up_s is None or time.monotonic() < self._give_up_s):
-            try:
-                # An interrupt in the middle of a frame or a recorded row would leave it torn.
-                before = signal.pthread_sigmask(signal.SIG_BLOCK, _INTERRUPTS)
-                try:
-                    self._pump()
-                finally:
-                    signal.pthread_sigmask(signal.SIG_SETMASK, before)
-            except KeyboardInterrupt:
-                if interrupted:
-                    break  # a second Ctrl-C does not wait for a spin-down
-                self._error, interrupted = self._error or "interrupted", True
-                self._allow(spin_down_s(self._setups))
-                self._tell_to_stop()
+        # A second Ctrl-C does not wait for a spin-down.
+        with suppress(KeyboardInterrupt), stop_request() as interrupt:
+            while self._waiting and (self._give_up_s is None or time.monotonic() < self._give_up_s):
+                self._pump()
+                if interrupt.is_set() and not interrupted:
+                    self._error, interrupted = self._error or "interrupted", True
+                    self._allow(spin_down_s(self._setups))
+                    self._tell_to_stop()
         error = self._error or next((child.cause_of_death() for child in self._waiting), None)
         results = {name: child.result for name, child in self._children.items() if child.result}
         if error and results and not any(result["ticks"] > 0 for result in results.values()):

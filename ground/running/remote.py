@@ -1,16 +1,12 @@
-"""A system that is running on this computer, as another process finds, commands and watches it."""
+"""A system that is running on this computer, as another process commands and watches it."""
 
 import contextlib
-import json
-import os
 from collections.abc import Iterator
-from pathlib import Path
 from select import select
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fsw.cache import cache_folder
 from fsw.channels import columns
 from fsw.executive.telemetry import FLIGHT_CHANNELS
 from fsw.link.messages import Kind, Message
@@ -21,7 +17,7 @@ from ground.running.monitor import command_event, described_event
 from ground.scenario.loading import parse_setting
 from ground.scenario.plant_sections import fault_value
 from ground.scenario.schema import Scenario
-from ground.scenario.units import to_si
+from ground.scenario.units import Quantity
 from hil.telemetry import BENCH_CHANNELS
 from hil.vocabulary import Injection, part_of
 
@@ -35,10 +31,7 @@ class Update(NamedTuple):
 
 
 def _time_s(value: Amount | None, name: str) -> float | None:
-    try:
-        return None if value is None else to_si(value, "s")
-    except ValueError as error:
-        raise InputError(f"{name}: {error}") from error
+    return None if value is None else Quantity("s").given(value, name)
 
 
 class Remote:
@@ -46,6 +39,8 @@ class Remote:
 
     def __init__(self, scenario: Scenario, addresses: dict[str, str], key: bytes) -> None:
         self.scenario, self.addresses, self.key = scenario, addresses, key
+        self.judge = self if "bench" in addresses else None
+        """Whoever scores the pointing, if that is on this computer."""
         self.address = next(iter(addresses.values()))
 
     def _connect(self, side: str) -> contextlib.closing[Client]:
@@ -102,9 +97,9 @@ class Remote:
             time_s = self._command("flight", Kind.COMMAND, name, arguments, identity)
         except ValueError as error:
             raise InputError(f"{name}: {error}") from error
-        if name in ("slew", "hold") and "bench" in self.addresses:
+        if name in ("slew", "hold") and self.judge is not None:
             # The judge has its own copy of the plan.
-            self._command("bench", Kind.COMMAND, name, arguments | {"at": time_s}, identity)
+            self.judge._command("bench", Kind.COMMAND, name, arguments | {"at": time_s}, identity)
         return time_s
 
     def read(self, side: str, message: Message) -> Update | None:
@@ -137,59 +132,3 @@ class Remote:
                         if update := self.read(side, client.inbox.popleft()):
                             yield update
                 yield Update("idle", "", None)
-
-
-@contextlib.contextmanager
-def listed(remote: Remote) -> Iterator[None]:
-    """Let other commands find this system while the block lasts. Only its user can read the key."""
-    path = cache_folder() / "running" / f"{os.getpid()}-{remote.address.rpartition(':')[2]}.json"
-    entry = {"addresses": remote.addresses, "key": remote.key.hex()}
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        scratch = path.with_suffix(".part")
-        with open(os.open(scratch, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "w") as file:
-            json.dump(entry | {"scenario": remote.scenario.model_dump()}, file)
-        scratch.replace(path)
-    except OSError as error:
-        raise RunError(f"cannot write in {path.parent}: {error.strerror}") from error
-    try:
-        yield
-    finally:
-        path.unlink(missing_ok=True)
-
-
-def _listed_entries() -> Iterator[dict[str, Any]]:
-    for path in sorted(Path(cache_folder(), "running").glob("*.json")):
-        try:
-            os.kill(int(path.stem.partition("-")[0]), 0)
-            yield json.loads(path.read_bytes())
-        except PermissionError:
-            continue  # another user's
-        except (OSError, ValueError):
-            path.unlink(missing_ok=True)  # left by a run that was killed
-
-
-def find_system(address: str | None, side: str | None = None) -> Remote:
-    """With no address, the only one here that has this side."""
-    running = list(_listed_entries())
-    if not running:
-        raise RunError("nothing is running here; start with `polhode run SCENARIO --realtime`")
-
-    def spellings(entry: dict[str, Any]) -> list[str]:
-        return [
-            form
-            for found in entry["addresses"].values()
-            for form in (found, found.rpartition(":")[2])
-        ]
-
-    chosen = [entry for entry in running if address is None or address in spellings(entry)]
-    chosen = [entry for entry in chosen if side in entry["addresses"]] or chosen
-    if len(chosen) != 1:
-        names = ", ".join(
-            f"{spellings(entry)[0]} ({entry['scenario']['name']})" for entry in running
-        )
-        raise InputError(f"choose a system with --to; these are running: {names}")
-    (entry,) = chosen
-    return Remote(
-        Scenario.model_validate(entry["scenario"]), entry["addresses"], bytes.fromhex(entry["key"])
-    )

@@ -15,11 +15,10 @@ from fsw.executive.table import Table
 from fsw.link.messages import RefusedError
 from fsw.parts import names_in
 from fsw.records import block, build, new_array
-from ground.design.gains import Notify
 from ground.design.table import design_table
-from ground.errors import InputError
+from ground.errors import InputError, Notify
 from ground.recording.reader import Recording, open_recording
-from ground.running.direct import announce_compiling
+from ground.running.assembly import announce_compiling
 from ground.running.monitor import described_event
 from ground.scenario.code import code_of
 from ground.scenario.loading import from_document

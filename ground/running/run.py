@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from fsw.link.transports import LinkError, is_loopback
-from ground.design.gains import Notify
 from ground.design.table import ParameterTable, design_table, write_table
-from ground.errors import InputError
+from ground.errors import InputError, Notify, RunError
 from ground.files import fresh_folder, write_text
+from ground.recording.folder import RECORDING_NAME, discard_derived
 from ground.running.direct import run_direct
 from ground.running.hardware import require_safe_start
 from ground.running.launching import Wiring, require_baud
@@ -18,9 +18,6 @@ from ground.running.linked import System
 from ground.running.monitor import Monitor
 from ground.running.summary import Summary, summarise
 from ground.scenario.schema import Scenario
-
-RECORDING_NAME = "recording.mcap"
-RESULT_NAMES = ("summary.json", RECORDING_NAME, "report.html", "table.json")
 
 
 def _remove_if_empty(folder: Path) -> None:
@@ -46,6 +43,21 @@ def check_wiring(scenario: Scenario, wiring: Wiring) -> None:
             f"--port {wiring.port} is beyond loopback, so both sides need the same --key-file. "
             "Make one with: polhode key link.key"
         )
+
+
+def _write_results(
+    folder: Path, summary: Summary, table: ParameterTable | None, recorded: bool
+) -> None:
+    if not recorded:
+        discard_derived(folder)
+        (folder / RECORDING_NAME).unlink(missing_ok=True)
+    write_text(folder / "summary.json", json.dumps(summary, indent=1) + "\n")
+    if recorded:
+        from ground.report.run_report import write_report
+
+        if table is not None:
+            write_table(table, folder / "table.json")
+        write_report(folder / RECORDING_NAME, folder / "report.html")
 
 
 def run_scenario(
@@ -83,13 +95,9 @@ def run_scenario(
         if recorder is not None:
             recorder.add_summary(summary)
     if folder is not None:
-        write_text(folder / "summary.json", json.dumps(summary, indent=1) + "\n")
-        for name in RESULT_NAMES[2:] if record else RESULT_NAMES[1:]:
-            (folder / name).unlink(missing_ok=True)  # an earlier run's, which --force replaces
-        if record:
-            from ground.report.run_report import write_report
-
-            if table is not None:
-                write_table(table, folder / "table.json")
-            write_report(folder / RECORDING_NAME, folder / "report.html")
+        try:
+            _write_results(folder, summary, table, record)
+        except RunError as error:
+            # The figures are still worth printing.
+            summary |= {"passed": False, "error": summary["error"] or str(error)}
     return summary

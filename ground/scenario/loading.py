@@ -1,7 +1,9 @@
 """From a name or a file, with `extends` and `--set`, to a checked scenario."""
 
+import re
 import tomllib
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -16,18 +18,36 @@ from ground.scenario.library import BUILT_IN_FOLDER, locate, suggestion
 from ground.scenario.schema import SCENARIO_FORMAT, Scenario
 from ground.scenario.values import section_of
 
-_MAX_EXTENDS = 16
+_MAX_EXTENDS = _MAX_NESTING = 16
+# The parser's work grows with the square of a dotted key's length, so it must not meet a long one.
+_LONG_KEY = re.compile(
+    r"""(?:^|[{,])[ \t\[]*+(?:(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){99}""", re.M
+)
 
 Document = dict[str, Any]
 Settings = Sequence[str | tuple[str, Any]]  # each `KEY=VALUE`, or the two apart
+
+
+def _is_too_deep(node: Any, levels: int = _MAX_NESTING) -> bool:
+    if not isinstance(node, dict | list):
+        return False
+    items = node.values() if isinstance(node, dict) else node
+    return levels == 0 or any(_is_too_deep(item, levels - 1) for item in items)
+
+
+def _parse(text: str) -> Document:
+    with suppress(RecursionError):
+        if not (_LONG_KEY.search(text) or _is_too_deep(document := tomllib.loads(text))):
+            return document
+    raise ValueError(f"nested deeper than the limit of {_MAX_NESTING} levels")
 
 
 def _layers(path: Path, depth: int = 0) -> list[tuple[str, Document]]:
     """The file and those it extends, the most basic first."""
     label = path.stem if path.parent == BUILT_IN_FOLDER else str(path)
     try:
-        document = tomllib.loads(read_text(path))
-    except (ValueError, RecursionError) as error:
+        document = _parse(read_text(path))
+    except ValueError as error:
         raise InputError(f"{label}: not valid TOML: {error}") from error
     version = document.get("format", SCENARIO_FORMAT)
     if type(version) is not int or version != SCENARIO_FORMAT:
@@ -78,8 +98,8 @@ def parse_setting(setting: str) -> tuple[str, Any]:
     if not (equals and key):
         raise InputError(f"--set {setting}: expected KEY=VALUE")
     try:
-        return key, tomllib.loads(f"value = {text}")["value"]
-    except (ValueError, RecursionError) as error:
+        return key, _parse(f"value = {text}")["value"]
+    except ValueError as error:
         if text.startswith(("[", "{")):
             raise InputError(f"--set: {key}: not a valid TOML value: {error}") from error
         return key, text
@@ -130,6 +150,12 @@ def _holds(node: Any, key: str) -> bool:
     return True
 
 
+def _without_source(document: Document) -> Document:
+    """Text that was kept from one file must not stand in for another."""
+    code = document.get("code")
+    return document | {"code": code | {"source": None}} if isinstance(code, dict) else document
+
+
 def _checked(
     layers: list[tuple[str, Document]],
     name: str,
@@ -139,10 +165,16 @@ def _checked(
 ) -> Scenario:
     document: Document = {}
     for _, layer in layers:
+        code = layer.get("code")
+        if isinstance(code, dict) and "file" in code:
+            document = _without_source(document)
         document = _merge(document, layer)
     overrides = [parse_setting(item) if isinstance(item, str) else item for item in settings]
     try:
         for key, value in overrides:
+            if key.count(".") >= _MAX_NESTING:
+                raise KeyedError(key[:60], f"is nested deeper than the limit of {_MAX_NESTING}")
+            document = _without_source(document) if key == "code.file" else document
             document = with_value(document, key.split("."), value, key)
         scenario = validate(with_source(document, folder, allow_code))
         for number, dispersion in enumerate(scenario.dispersions, 1):

@@ -11,6 +11,8 @@ from ground.scenario.flight_sections import Guidance
 from ground.scenario.schema import Scenario
 from ground.scenario.surroundings import in_orbit_frame
 
+POSITION_DAMPING = 0.9
+
 
 def _facing(attitude: Quaternion, axis: list[float], inertial: Any) -> Quaternion:
     """The nearest attitude in which a body axis points along an inertial direction."""
@@ -69,6 +71,6 @@ def approach_parameters(scenario: Scenario) -> dict[str, Any]:
         "direction": approach.direction if approach else [1.0, 0.0, 0.0],
         "speed_m_s": approach.speed if approach else 0.0,
         "station_m": scenario.initial.position,
-        "homing_per_s": position_bandwidth(scenario) / 1.8,  # for a damping ratio of 0.9
+        "homing_per_s": position_bandwidth(scenario) / (2 * POSITION_DAMPING),
         "most_speed_m_s": approach.speed if approach else 0.1,
     }

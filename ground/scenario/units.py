@@ -8,6 +8,10 @@ from typing import Any, Literal
 
 from pydantic_core import CoreSchema, core_schema
 
+from ground.errors import InputError
+
+RPM_PER_RAD_S = 30 / math.pi
+
 # Pint takes most of a second to start, so the everyday units skip it. A test compares the two.
 COMMON_UNITS: dict[str, dict[str, float]] = {
     "": {"%": 0.01},
@@ -107,6 +111,13 @@ class Quantity:
             if broken:
                 raise ValueError(f"must be {rule} {self.unit}".strip() + f", not {number:g}")
         return number
+
+    def given(self, value: Any, name: str) -> float:
+        """For an option or an argument, which has no scenario key to be blamed."""
+        try:
+            return self.one(value)
+        except ValueError as error:
+            raise InputError(f"{name}: {error}") from error
 
     def read(self, value: Any) -> float | list[float]:
         if self.shape == "one":

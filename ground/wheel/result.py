@@ -139,6 +139,8 @@ def _report(setup: Setup, trace: Trace, fit: Fit, found: dict[str, Any], table: 
 
 
 def write_trace(folder: Path, trace: Trace) -> None:
+    for name in RESULT_NAMES:
+        (folder / name).unlink(missing_ok=True)  # an earlier wheel's, which --force replaces
     held = trace.torques_nm[(np.searchsorted(trace.command_times_s, trace.times_s) - 1).clip(0)]
     rows = np.column_stack([trace.times_s, held, trace.speeds_rad_s, trace.round_trips_s]).tolist()
     lines = ["time_s,command_nm,speed_rad_s,round_trip_s", *(",".join(map(repr, r)) for r in rows)]

@@ -11,8 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fsw.records import Floats
-from ground.design.gains import Notify
-from ground.errors import RunError
+from ground.errors import Notify, RunError
 from hil.rig.rig import Rig
 from hil.rig.wheel import Sample, Sent
 
@@ -32,6 +31,21 @@ class Trace(NamedTuple):
     speeds_rad_s: Floats
     round_trips_s: Floats
     sign: int
+
+
+class StoppedError(RunError):
+    def __init__(self, cause: str, trace: Trace) -> None:
+        super().__init__(cause)
+        self.trace = trace
+
+
+def _trace(history: list[Sent | Sample], sign: int) -> Trace:
+    sent = np.array([(e.time_s, e.torque_nm) for e in history if isinstance(e, Sent)])
+    read = np.array([entry for entry in history if isinstance(entry, Sample)])
+    start_s = sent[0, 0]
+    return Trace(
+        sent[:, 0] - start_s, sent[:, 1], read[:, 0] - start_s, read[:, 1], read[:, 2], sign
+    )
 
 
 class _Sequence:
@@ -120,13 +134,14 @@ def exercise(rig: Rig, spin_down: bool, notify: Notify) -> Trace:
     wheel.checks_sign = True
     history: list[Sent | Sample] = []
     wheel.history = history
-    for direction, name in ((1, "forwards"), (-1, "backwards")):
-        notify(f"Running it {name}, at {torque_nm:.3g} N m")
-        sequence.one_way(direction, torque_nm)
-    wheel.history = None
-    sent = np.array([(e.time_s, e.torque_nm) for e in history if isinstance(e, Sent)])
-    read = np.array([entry for entry in history if isinstance(entry, Sample)])
-    start_s = sent[0, 0]
-    return Trace(
-        sent[:, 0] - start_s, sent[:, 1], read[:, 0] - start_s, read[:, 1], read[:, 2], sign
-    )
+    try:
+        for direction, name in ((1, "forwards"), (-1, "backwards")):
+            notify(f"Running it {name}, at {torque_nm:.3g} N m")
+            sequence.one_way(direction, torque_nm)
+    except (RunError, KeyboardInterrupt) as error:
+        if len(set(map(type, history[:]))) < 2:
+            raise
+        raise StoppedError(str(error) or "interrupted", _trace(history[:], sign)) from error
+    finally:
+        wheel.history = None
+    return _trace(history, sign)

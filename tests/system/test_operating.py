@@ -12,7 +12,7 @@ import pytest
 from fsw.link.messages import Kind
 from ground import api
 from ground.running.client import Client
-from ground.running.remote import find_system
+from ground.running.listing import find_system
 from tests.support import await_line, fault
 
 HEALTHY = {"faults": []}

@@ -9,7 +9,8 @@ class Commands {
     this.faults = craft.faults;
     const options = (names) => names.map((name) => new Option(name));
     byId("fault-target").append(...options(Object.keys(craft.faults)));
-    byId("unit").append(...options([...craft.actuators, ...craft.sensors]));
+    byId("unit").append(...options([...craft.actuators, ...craft.sensors].filter(
+      (name) => !/^(rotor\d|lidar|gyro)$/.test(name))));
     byId("modes").append(...craft.modes.map((mode) => {
       const button = element("button", "", mode);
       button.addEventListener("click", () => this.send("mode", mode));

@@ -1,0 +1,39 @@
+"""What every harness needs: the channels, a bench for a scenario, and word of a slow start."""
+
+from typing import Any
+
+from fsw.executive.assembly import chosen_kernels
+from fsw.executive.table import Table
+from fsw.executive.telemetry import FLIGHT_CHANNELS
+from fsw.kernel import is_compiled
+from fsw.records import build
+from ground.errors import Notify
+from ground.scenario.bench_parameters import bench_parameters
+from ground.scenario.schema import Scenario
+from hil.bench import Bench, bench_kernels, fill_slots, new_bench
+from hil.plant.faults import add_fault
+from hil.telemetry import BENCH_CHANNELS
+
+CHANNELS = BENCH_CHANNELS | FLIGHT_CHANNELS
+_COMPILING = "Compiling the kernels. This takes about a minute, and only the first time"
+
+
+def announce_compiling(
+    scenario: Scenario, parameters: dict[str, Any] | None, harness: list[Any], notify: Notify
+) -> None:
+    flight = {} if parameters is None else chosen_kernels(build(Table, parameters))
+    plant = (
+        {}
+        if all(function.__module__.startswith("fsw") for function in harness)
+        else bench_kernels(scenario.counts.cmgs, scenario.counts.thrusters)
+    )
+    if not is_compiled(*harness, *flight.values(), *plant.values()):
+        notify(_COMPILING)
+
+
+def bench_for(scenario: Scenario) -> Bench:
+    bench = new_bench(bench_parameters(scenario))
+    fill_slots(bench)
+    for fault in scenario.faults:
+        add_fault(bench.faults, fault.injection(), scenario.period_s, 0)
+    return bench

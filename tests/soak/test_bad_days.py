@@ -1,0 +1,116 @@
+"""The real `fly` and `bench`, on a bad network and with a flight computer that dies."""
+
+import json
+import math
+
+import numpy as np
+import psutil
+
+from fsw.link.frames import ActuatorFrame
+from fsw.link.messages import RecordCodec
+from fsw.records import new
+from ground.campaign.cases import Cases
+from ground.scenario.loading import validate
+from ground.scenario.writing import as_toml
+from tests.soak.relay import Relay
+from tests.support import Run, fault, scenario, targets
+from tests.wheels.support import eventually
+
+ODDS = {"dropped": 0.02, "damaged": 0.01, "repeated": 0.02, "delayed": 0.02, "reordered": 0.02}
+# Each craft, its sensors that may spike and by how much, and whether the bench keeps real time.
+DAYS = {
+    "wheels": ("wheel-failure", {"gyro2": 0.02, "tachometer1": 30, "tracker": 0.05}, False),
+    "cmgs": ("cmg-faults", {}, False),
+    "thrusters": ("mars-rendezvous", {"lidar": 1.0}, False),
+    "wheels in real time": ("wheel-failure", {"gyro3": 0.02, "tachometer4": 30}, True),
+}
+
+
+def pytest_generate_tests(metafunc):
+    if "day" in metafunc.fixturenames:
+        is_long = metafunc.config.getoption("--soak") is not None
+        metafunc.parametrize("day", [*DAYS, *list(DAYS)[:3] * 3] if is_long else ["wheels"])
+
+
+def passing_faults(chance, flown, spikes):
+    """To be ridden out, all through the first two thirds of the run."""
+    kinds = [("link", "drop", 0.2), ("link", "corrupt", 0.05), ("link", "silent", None)]
+    kinds += [("link", "delay", 2 * flown.period_s)]
+    kinds += [(target, "spike", size) for target, size in spikes.items()]
+    times_s = np.linspace(1, 0.6 * flown.duration, 12) + [chance.random() for _ in range(12)]
+    return [fault(*chance.choice(kinds), at=at, until=at + 1.5) for at in times_s.tolist()]
+
+
+class Guard:
+    """Sees every command as it leaves the flight side, before the bench's own limits."""
+
+    def __init__(self, flown):
+        self.frame, self.unsound = new(ActuatorFrame), []
+        self._codec = RecordCodec(self.frame, flown.counts)
+        self._limits = {
+            "wheel_torque_nm": flown.wheels.max_torque if flown.wheels else 0,
+            "gimbal_rate_rad_s": flown.cmgs.max_rate if flown.cmgs else 0,
+            "thruster_duty": 1,
+        }
+
+    def __call__(self, message):
+        if not self._codec.load(message.fields) or not all(
+            np.abs(self.frame[name]).max() <= limit for name, limit in self._limits.items()
+        ):
+            self.unsound.append(message)
+
+
+def start_sides(polhode, relay, plant, told, *flags):
+    for name, flown in (("plant", plant), ("told", told)):
+        (polhode.folder / f"{name}.toml").write_text(as_toml(flown))
+    bench = polhode.start("bench", "plant.toml", "--port", relay.bench_port, "--json", *flags)
+    return bench, lambda: polhode.start("fly", "told.toml", "--port", relay.port, "--json", *flags)
+
+
+def test_a_craft_comes_through_a_bad_day(polhode, chance, day):
+    name, spikes, realtime = DAYS[day]
+    told = scenario({"link.peer_timeout": 120}, base=name, seed=chance.randrange(10**6))
+    plant = Cases(told).draw(1).plant
+    faults = [found.model_dump() for found in plant.faults]
+    if plant.wheels:
+        kind, value = chance.choice([("dead", None), ("loss", 0.6), ("bias", -0.03)])
+        faults = [fault(faults[0]["target"], kind, value, at=chance.uniform(0, 8))]
+        plant = plant.model_copy(update={"initial": told.initial})  # the long slew
+    plant = validate(
+        plant.model_dump() | {"faults": faults + passing_faults(chance, plant, spikes)}
+    )
+    guard = Guard(plant)
+    with Relay(chance, ODDS, on_commands=guard).running() as relay:
+        bench, fly = start_sides(polhode, relay, plant, told, *["--realtime"] * realtime)
+        flight, fatal_tick = fly(), chance.uniform(4, 20) * plant.rate
+        eventually(lambda: relay.tick > fatal_tick or bench.poll() is not None, 300)
+        everyone = psutil.Process().children(recursive=True)
+        psutil.Process(flight.pid).children()[0].kill()
+        assert "killed by signal 9" in polhode.finish(flight).stderr
+        flight = fly()
+        summary = polhode.summary(bench)
+        assert polhode.finish(flight).returncode == 0
+    print(f"{dict(relay.fates)}, killed at tick {fatal_tick:.0f}; named {targets(summary)}")
+    assert (summary["error"], summary["false_alarms"], guard.unsound) == (None, 0, [])
+    assert all(relay.fates[fate] > 0 for fate in ODDS)
+    assert summary["mode"] == "pointing"
+    if plant.thrusters:
+        assert summary["lateral_offset_m"] < plant.requirements.lateral_offset
+    else:
+        assert summary["final_error_deg"] < math.degrees(plant.requirements.tolerance)
+    if plant.wheels:
+        assert targets(summary) == [faults[0]["target"]]
+    assert not [process for process in everyone if process.is_running()]
+
+
+def test_a_flood_of_damaged_frames_changes_no_command(polhode, chance, is_long):
+    wanted = 1_000_000 if is_long else 20_000
+    flown = scenario(duration=130 if is_long else 3, requirements={})
+    with Relay(chance, {}, copies=80).running() as relay:
+        bench, fly = start_sides(polhode, relay, flown, flown)
+        flight = fly()
+        summary, heard = polhode.summary(bench), json.loads(polhode.finish(flight).stdout)
+    refused = summary["link"]["bench"]["damaged"] + heard["link"]["flight"]["damaged"]
+    print(f"{relay.fates['copied']:,} damaged frames sent, {refused:,} pieces refused")
+    assert min(relay.fates["copied"], refused) >= wanted
+    assert summary["digest"] == Run(flown, record=False)["digest"]
