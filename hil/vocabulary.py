@@ -120,7 +120,7 @@ def part_of(target: str, counts: Counts | None = None) -> int:
         has = sensing if target.startswith(("tracker", "direction")) else counts
         raise FaultError("target", f"there is no {target}: this craft has {has}")
     fitted = [name for name in PART_NAMES if counts is None or counts.fits(name)]
-    nearest = difflib.get_close_matches(target.lower(), fitted, 1)
+    nearest = difflib.get_close_matches(str(target).lower(), fitted, 1)
     guess = f" Did you mean {min(nearest)}?" if nearest else ""
     raise FaultError(
         "target",

@@ -1,10 +1,13 @@
 """A campaign's folder: what is being run, a journal of finished cases, and the table of results."""
 
 import fcntl
+import io
 import itertools
 import json
 import os
+import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +25,7 @@ _ROWS_PER_GROUP = 1000
 
 
 class Store:
-    """The journal holds cases 1 to N in order, so resuming is reading it to its last whole case."""
+    """The journal holds cases 1 to N in order, so resuming is reading its sound batches."""
 
     def __init__(self, folder: Path, scenario: Scenario, job: Job, force: bool) -> None:
         self.folder = folder
@@ -70,20 +73,22 @@ class Store:
             (self.folder / name).unlink(missing_ok=True)
 
     def rows(self) -> Iterator[dict[str, Any]]:
-        """Every whole case. Reading to the end cuts off a case that was only partly written."""
+        """Every sound case. Reading to the end cuts off a batch that is torn or damaged."""
         self._journal.seek(0)
-        unpacker, end = msgpack.Unpacker(self._journal), 0
-        try:
-            for number, row in enumerate(unpacker, 1):
-                if not (isinstance(row, dict) and row.get("case") == number):
+        unpacker, end, count = msgpack.Unpacker(self._journal), 0, 0
+        with suppress(ValueError, TypeError, msgpack.UnpackException):
+            for checksum, batch in unpacker:
+                if checksum != zlib.crc32(batch):
                     break
-                end = unpacker.tell()
-                yield row
-        except (ValueError, msgpack.UnpackException):
-            pass
+                rows = list(msgpack.Unpacker(io.BytesIO(batch)))
+                if not rows or rows[0]["case"] != count + 1:
+                    break
+                end, count = unpacker.tell(), count + len(rows)
+                yield from rows
         self._journal.truncate(end)
 
     def append(self, batch: bytes) -> None:
+        batch = msgpack.packb((zlib.crc32(batch), batch))
         try:
             while batch:
                 batch = batch[os.write(self._journal.fileno(), batch) :]

@@ -11,7 +11,7 @@ import msgpack
 import numpy as np
 from mcap import records
 from mcap.exceptions import McapError
-from mcap.stream_reader import StreamReader
+from mcap.stream_reader import StreamReader, breakup_chunk
 from zstandard import ZstdError
 
 from fsw.records import Floats
@@ -22,6 +22,7 @@ from ground.recording.writer import CDR_HEADER, RECORDING_FORMAT, metadata_crc
 Columns = dict[str, Floats]
 _FOR_REPLAY = ("inputs", "commands")
 _BATCH_BYTES = 1 << 20
+_MAX_RECORD_BYTES = 64 << 20
 
 
 @dataclass
@@ -41,13 +42,23 @@ class Recording:
     commands: list[dict[str, Any]] = field(default_factory=list)
 
     def _records(self) -> Iterator[records.McapRecord]:
+        """Those that a checksum vouches for."""
         try:
             with self.path.open("rb") as file:
-                yield from StreamReader(file, validate_crcs=True).records
-            self.complete = True
+                reader = StreamReader(
+                    file, emit_chunks=True, validate_crcs=True, record_size_limit=_MAX_RECORD_BYTES
+                )
+                for record in reader.records:
+                    if isinstance(record, records.Chunk):
+                        yield from _contents(record)
+                    elif isinstance(record, records.Metadata):
+                        yield record
+                    elif isinstance(record, records.DataEnd):
+                        self.complete = True
+                        return
         except OSError as error:
             raise InputError(f"{self.path}: {error.strerror}") from error
-        except (McapError, ValueError, struct.error, ZstdError):
+        except (McapError, ValueError, struct.error, ZstdError, MemoryError, OverflowError):
             pass  # cut off or damaged here; what came before stands
 
     def _read_metadata(self, name: str, content: dict[str, str]) -> None:
@@ -72,6 +83,8 @@ class Recording:
         channels: dict[int, tuple[str, list[str], bytearray]] = {}
         for record in self._records():
             if isinstance(record, records.Message) and self.scenario:
+                if record.channel_id not in channels:
+                    break  # the chunk that declared it is lost
                 topic, names, data = channels[record.channel_id]
                 if topic in _FOR_REPLAY:
                     continue
@@ -118,6 +131,12 @@ class Recording:
                 self._read_metadata(record.name, record.metadata)
         if not self.scenario:
             raise InputError(f"{self.path}: not a Polhode recording, or damaged at its start")
+
+
+def _contents(chunk: records.Chunk) -> list[records.McapRecord]:
+    if chunk.uncompressed_size > _MAX_RECORD_BYTES or not chunk.uncompressed_crc:
+        raise ValueError("not a chunk of ours")
+    return breakup_chunk(chunk, validate_crc=True)
 
 
 def _take_columns(names: list[str], data: bytearray) -> Columns:

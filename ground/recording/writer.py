@@ -100,7 +100,7 @@ class Recorder:
         return file
 
     def _start(self, file: BinaryIO) -> None:
-        self._writer = Writer(file, index_types=IndexType.ALL)
+        self._writer = Writer(file, index_types=IndexType.ALL, enable_data_crcs=True)
         self._writer.start(library="polhode")
         header = {
             "format": str(RECORDING_FORMAT),

@@ -14,6 +14,7 @@ from ground.recording.export import export_channel
 from ground.recording.reader import open_recording
 from ground.report.run_report import write_report
 from ground.running.launching import Wiring
+from ground.running.replay import replay
 from ground.running.run import run_scenario
 from ground.scenario.loading import load_scenario
 from tests.support import DATA
@@ -35,6 +36,7 @@ def test_recording_1_exports_and_draws(tmp_path):
         assert export_channel(open_recording(path), channel, tmp_path / "out.csv", None) == count
     write_report(path, tmp_path / "report.html")
     assert ">PASSED<" in (tmp_path / "report.html").read_text()
+    assert replay(path)["detections"] == [{"target": "wheel3", "time_s": 10.4}]
 
 
 def test_campaign_1_reruns_a_case_and_its_table_opens():

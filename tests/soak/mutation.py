@@ -39,19 +39,29 @@ def damaged_text(chance, text):
     return damaged(chance, text.encode()).decode(errors="replace")
 
 
-def _places(node):
+def _places(node, path=()):
     for key in node if isinstance(node, dict) else range(len(node)):
-        yield node, key
+        yield node, (*path, key)
         if isinstance(node[key], dict | list):
-            yield from _places(node[key])
+            yield from _places(node[key], (*path, key))
+
+
+class _Twisted(dict):
+    def __repr__(self):
+        return self.change
 
 
 def twisted(chance, document):
     """With one value, anywhere in it, replaced by an odd one or taken out."""
     document = copy.deepcopy(document)
-    node, key = chance.choice(list(_places(document)))
+    node, path = chance.choice(list(_places(document)))
     if chance.random() < 0.05:
-        del node[key]
+        change = f"{path} taken out"
+        del node[path[-1]]
     else:
-        node[key] = copy.deepcopy(chance.choice(ODD_VALUES))
+        node[path[-1]] = copy.deepcopy(chance.choice(ODD_VALUES))
+        change = f"{path} = {node[path[-1]]!r}"
+    if isinstance(document, dict):
+        document = _Twisted(document)
+        document.change = change
     return document

@@ -105,8 +105,8 @@ def test_a_craft_comes_through_a_bad_day(polhode, chance, day):
 
 def test_a_flood_of_damaged_frames_changes_no_command(polhode, chance, is_long):
     wanted = 1_000_000 if is_long else 20_000
-    flown = scenario(duration=130 if is_long else 3, requirements={})
-    with Relay(chance, {}, copies=80).running() as relay:
+    flown = scenario(duration=210 if is_long else 5, requirements={})
+    with Relay(chance, {}, copies=50).running() as relay:
         bench, fly = start_sides(polhode, relay, flown, flown)
         flight = fly()
         summary, heard = polhode.summary(bench), json.loads(polhode.finish(flight).stdout)

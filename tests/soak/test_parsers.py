@@ -5,6 +5,7 @@ A failure prints the input. Once it is mended, that input goes in `test_findings
 
 import json
 import math
+import traceback
 from contextlib import suppress
 
 import msgpack
@@ -19,7 +20,7 @@ from ground.campaign.campaign import Crew, run_campaign
 from ground.campaign.cases import Cases
 from ground.console.orders import parse_order
 from ground.design.table import read_table
-from ground.errors import InputError
+from ground.errors import InputError, RunError
 from ground.logs.diagnosis import diagnose_logs, summarise_logs
 from ground.logs.reading import Hints, Wanted, read_log
 from ground.recording.reader import open_recording
@@ -31,7 +32,7 @@ from ground.scenario.units import to_si
 from hil.drivers.interface import DriverError
 from tests.ground.test_logs import SAVED, flown
 from tests.soak.mutation import damaged, damaged_text, twisted
-from tests.support import DATA, Loop, scenario
+from tests.support import DATA, Loop, Run, scenario
 from tests.wheels.support import LIMITS, OPTIONS, wired
 
 SAMPLES = DATA / "formats"
@@ -50,8 +51,10 @@ def fuzz(chance, is_long):
             except refusal:
                 refused += 1
             except Exception as error:
-                findings.setdefault(repr(error)[:70], repr(mutant)[:3000])
-        assert findings == {}
+                place = traceback.extract_tb(error.__traceback__)[-1]
+                where = f"{place.filename}:{place.lineno}"
+                findings.setdefault(where, f"{where}: {error!r:.200} from {mutant!r:.600}")
+        assert not findings, "\n".join(findings.values())
         assert refused > 0 or not refusal
 
     return run
@@ -79,6 +82,21 @@ def test_scenario_text(fuzz, saved):
 def test_scenario_values(fuzz):
     documents = [load_scenario(name).model_dump() for name in built_in_names()]
     fuzz(30_000, documents, twisted, lambda document: use(from_document(document, "", (), False)))
+
+
+def test_a_scenario_that_is_accepted_designs_and_flies_or_says_why_not(fuzz):
+    def fly(document):
+        checked = from_document(document, "", (), False)
+        brief = checked.model_copy(
+            update={"duration": min(checked.duration, 30 * checked.period_s)}
+        )
+        json.dumps(Run(brief, record=False).summary, allow_nan=False)
+
+    documents = [
+        load_scenario(name).model_dump(exclude={"dispersions"}) for name in built_in_names()
+    ]
+    documents = [document for document in documents if not document["real_wheels"]]
+    fuzz(4_000, documents, twisted, fly, (InputError, RunError))
 
 
 def test_settings(fuzz):
