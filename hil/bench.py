@@ -28,8 +28,7 @@ from hil.scoring import Score, error_angle_rad, score_cluster, score_commands, s
 
 # Half a radian in one integration step: past this the numbers mean nothing.
 MAX_RATE_RAD_S = 0.5 / MAX_STEP_S
-# One call is kept short so that Ctrl-C is heard.
-MAX_TICKS_PER_CALL = 200_000
+_MAX_STEPS_PER_CALL = 200_000
 
 
 class Slots(Record):
@@ -145,6 +144,12 @@ def _arrive(bench: Bench) -> None:
     score_state(bench.score, bench.body, tick, period_s)
     rate = vector(bench.body.rate_body_rad_s)
     bench.diverged = not dot(rate, rate) < MAX_RATE_RAD_S**2
+
+
+@kernel
+def ticks_per_call(bench: Bench) -> int:
+    """A compiled loop must come back often, so that Ctrl-C is heard."""
+    return int(_MAX_STEPS_PER_CALL * min(MAX_STEP_S / bench.period_s, 1.0))
 
 
 @kernel

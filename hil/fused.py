@@ -6,7 +6,7 @@ from fsw.executive.state import Flight
 from fsw.executive.telemetry import FlightRow, SensorRow, write_flight_rows
 from fsw.executive.tick import step as flight_step
 from fsw.kernel import kernel
-from hil.bench import MAX_TICKS_PER_CALL, Bench, start, step
+from hil.bench import Bench, start, step, ticks_per_call
 from hil.telemetry import BenchRow, TruthRow, is_recorded, write_bench_rows
 
 
@@ -28,7 +28,7 @@ def run_fused(
     if bench.tick < 0:
         start(bench)
     rows, full_at = 0, flight.log.written + bench.log.written + LOG_CAPACITY // 2
-    for _ in range(MAX_TICKS_PER_CALL):
+    for _ in range(ticks_per_call(bench)):
         recorded = is_recorded(bench, every)
         if recorded:
             write_bench_rows(bench, truth[rows], bench_rows[rows])

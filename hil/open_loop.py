@@ -3,7 +3,7 @@
 from fsw.kernel import kernel
 from fsw.records import PerCmg, PerThruster, PerWheel, Record
 from fsw.slots import call_slot
-from hil.bench import MAX_TICKS_PER_CALL, Bench, start
+from hil.bench import Bench, start, ticks_per_call
 from hil.plant.drive import apply_within_limits
 from hil.telemetry import BenchRow, TruthRow, is_recorded, write_bench_rows
 
@@ -50,7 +50,7 @@ def run_open_loop(
         start(bench)
     # Entries that are already past are applied again in order, which changes nothing.
     rows = upcoming = 0
-    for _ in range(MAX_TICKS_PER_CALL):
+    for _ in range(ticks_per_call(bench)):
         if is_recorded(bench, every):
             write_bench_rows(bench, truth[rows], bench_rows[rows])
             rows += 1

@@ -29,7 +29,7 @@ from hil.plant.wheel import MAX_STEP_S
 from hil.rig.wheel import refuse_on_real_wheel
 from hil.vocabulary import MAX_FAULTS, FaultError, check
 
-MAX_TICKS = 10**9
+MAX_TICKS, MAX_DISPERSIONS = 10**9, 1000
 _AT_CAPTURE = (
     "lateral_offset",
     "lateral_speed",
@@ -72,6 +72,8 @@ def check_scenario(scenario: Scenario) -> None:
         raise KeyedError("initial.rate", f"must be below {MAX_RATE_RAD_S:g} rad/s")
     if scenario.link_timeout_s < 2 * scenario.period_s:
         raise KeyedError("link.timeout", "must be at least two ticks")
+    if len(scenario.dispersions) > MAX_DISPERSIONS:
+        raise KeyedError("dispersions", f"at most {MAX_DISPERSIONS:,} are allowed")
     _check_surroundings(scenario)
     if scenario.cmgs:
         scenario.cmgs.check()

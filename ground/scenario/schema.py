@@ -75,7 +75,7 @@ class Requirements(Section):
     """Furthest outside the corridor at any time."""
     isolation_time: values.Time | None = None
     """Longest time from an actuator's fault to its isolation."""
-    false_alarms: Annotated[int, Field(ge=0)] | None = None
+    false_alarms: Annotated[int, Field(ge=0, le=10**9)] | None = None
     """Most isolations that match no injected fault."""
 
 

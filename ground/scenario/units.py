@@ -88,7 +88,8 @@ def to_si(value: Any, unit: str) -> float:
         raise ValueError(f"expected a number{f' in {unit}' if unit else ''}, not {value!r:.60}")
     if not abs(value) < 1e30:
         raise ValueError("must be a finite number, below 1e30")
-    return float(value)
+    # Such a size overflows whatever is divided by it, and nothing tells it from zero.
+    return float(value) if abs(value) > 1e-30 else 0.0
 
 
 @dataclass(frozen=True)

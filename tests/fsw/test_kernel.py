@@ -46,6 +46,11 @@ def test_the_cache_key_covers_files_that_only_hold_constants():
     )
 
 
+def test_the_cache_key_covers_a_module_that_is_imported_from_its_package():
+    assert "fsw.executive.wheel_craft" in kernel_sources("fsw.executive.assembly")
+    assert "fsw.executive.tick" in kernel_sources("hil.fused")
+
+
 def test_a_kernel_that_allocates_does_not_compile():
     with pytest.raises((NumbaError, RuntimeError), match="NRT"):
         kernel(lambda count: np.zeros(count).sum())(3)

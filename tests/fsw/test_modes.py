@@ -64,3 +64,14 @@ def test_a_non_finite_command_is_withheld_and_safe_mode_latches():
     loop.flight.table.control.rate_gain_nm_s[0, 0] = 50
     assert not any(loop.step().any() for _ in range(100))
     assert loop.flight.modes.mode == Mode.SAFE
+
+
+def test_a_plain_loop_still_notices_a_silent_tachometer_and_rides_out_a_silent_tracker():
+    plain = {"control.method": "pd", "navigation.method": "raw", "diagnosis.methods": []}
+    faults = [
+        fault("tachometer2", "silent", at=5, until=8),
+        fault("tracker", "silent", at=10, until=25),
+    ]
+    run = fly(plain | {"allocation.method": "pseudo-inverse"}, faults=faults, duration=300)
+    assert run.times_of("sensor_stale") == pytest.approx([5.3, 10.3], abs=0.3)
+    assert (run.modes(), run["final_error_deg"] < 0.1) == (["pointing"], True)

@@ -7,7 +7,10 @@ from numpy.testing import assert_allclose
 
 from fsw.allocation.thrusters import ThrusterAllocator, allocate_thrust, is_controllable, pose
 from fsw.diagnosis.health import Health
+from fsw.executive.inputs import fingerprint
 from fsw.executive.table import Table
+from fsw.link.frames import ActuatorFrame
+from fsw.model import Model
 from fsw.parts import FIRST_THRUSTER
 from fsw.records import build, new
 from ground.design.observer_lmis import lipschitz_constant, projection, solve_gain, verify_observer
@@ -216,3 +219,10 @@ def test_a_growing_leak_is_not_blamed_on_a_twin(name, ramp_s):
 def test_a_poor_sensor_costs_no_thruster_and_not_the_capture(changes):
     run = fly({"faults": []} | changes, base="mars-rendezvous")
     assert (run["excluded"], run["lateral_offset_m"] < 0.05) == ([], True)
+
+
+def test_a_replay_would_notice_a_latch_valve():
+    model, commands = build(Model, {"thruster_count": 12}), new(ActuatorFrame)
+    before = fingerprint(model, commands)
+    commands.thruster_shut[11] = 1
+    assert fingerprint(model, commands) != before

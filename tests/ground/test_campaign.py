@@ -103,6 +103,7 @@ def test_every_numeric_key_can_be_dispersed():
         ('{key="wheels.stiction", relative=true, uniform=[1, 2]}', "no nominal value"),
         ('{key="faults.1.kind", choice=["dead", "loss"]}', "'loss' needs a value"),
         ('{key="faults.1.at", choice=[1], when={"faults.1.kind"="daed"}}', "is never 'daed'"),
+        ('{key="faults.1.target", choice=[1.5]}', "faults.1.target"),
     ],
 )
 def test_a_bad_dispersion_is_refused_before_anything_is_written(dispersion, message, tmp_path):
@@ -111,6 +112,12 @@ def test_a_bad_dispersion_is_refused_before_anything_is_written(dispersion, mess
             load_scenario("wheel-failure", [f"dispersions=[{dispersion}]"]), 20, ALONE, tmp_path
         )
     assert not list(tmp_path.iterdir())
+
+
+def test_a_gyros_fault_is_not_flown_as_a_wheels_in_another_unit():
+    edited = scenario(faults=[fault("gyro1", "bias", "1 deg/s")])
+    with pytest.raises(InputError, match="gyro1 bias, into wheel1 bias, whose value has another"):
+        Cases(edited).check()
 
 
 @pytest.mark.parametrize(("count", "total"), [(0, 1000), (7, 20), (1000, 1000)])

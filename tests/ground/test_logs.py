@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from ground.errors import InputError
+from ground.logs.diagnosis import diagnose_logs
 from ground.logs.findings import examine
 from ground.logs.observing import observed_effectiveness
 from ground.logs.reading import Hints, Wanted, read_log
@@ -64,6 +65,7 @@ def test_a_log_reads_the_same_however_it_was_saved(tmp_path, form):
         ),
         ("t,X [rpm]\n1765835408000,1\n1765835410000,2", "--time-unit", {"time_unit": "ms"}),
         ("t,Räd [rpm]\n0,1\n1,2", "--encoding", {"encoding": "cp1252"}),
+        ("timeMs,X [rpm]\n0,1\n2000,2", "--time-unit", {"time_unit": "ms"}),
         ("t,X [Hz]\n0,1\n1,2", "'Hz', which does not convert", None),
         ("t,X [rpm]\n0,1\n0,2", "time of line 2 too", None),
         ("t,X [rpm]\n0,1\n1,2\n2,3,5", "line 4 has 3 cells", None),
@@ -77,6 +79,31 @@ def test_what_is_ambiguous_is_refused_with_the_option_that_settles_it(
         read(tmp_path, text.encode("cp1252"))
     if hints:
         assert len(read(tmp_path, text.encode("cp1252"), **hints).times_s) == 2
+
+
+@pytest.mark.parametrize(
+    ("title", "times", "expected_s"),
+    [
+        ("time_ns", "0 2000000000", [0, 2]),
+        ("time_h", "0 2", [0, 7200]),
+        ("t", "23:59:59 00:00:01 00:00:03", [86399, 86401, 86403]),
+        ("t", "00:00:03 00:00:01 23:59:59", [-1, 1, 3]),
+        ("t", "08:00:00 08:00:01 21:00:00", [28800, 28801, 75600]),
+        ("t", "00:00:01 30:00:00", [1, 108000]),
+    ],
+)
+def test_times_keep_their_unit_and_their_day(tmp_path, title, times, expected_s):
+    text = "\n".join([f"{title},1,2", *(f"{time},5,6" for time in times.split())])
+    log = read(tmp_path, text.encode(), "rpm")
+    assert (log.names, log.times_s.tolist()) == (["1", "2"], pytest.approx(expected_s))
+
+
+def test_a_log_with_a_time_zone_is_not_lined_up_with_one_without(tmp_path):
+    rows = [f"2025-12-15 21:50:{second}{{0}},{second}" for second in range(10, 30)]
+    text = "\n".join(["Time,X [rpm]", *rows])
+    logs = [read(tmp_path, text.format(zone).encode()) for zone in ("", "+00:00")]
+    with pytest.raises(InputError, match="only one gives a time zone"):
+        diagnose_logs(*logs, None)
 
 
 @given(

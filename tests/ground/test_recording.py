@@ -12,6 +12,8 @@ from numpy.testing import assert_array_equal
 from ground.errors import InputError
 from ground.recording.export import export_channel
 from ground.recording.reader import open_recording
+from ground.recording.writer import Recorder
+from ground.report.drawing import Drawing
 from ground.report.plots import thin
 from ground.report.run_report import write_report
 from ground.running.launching import Wiring
@@ -109,3 +111,10 @@ def test_thinning_keeps_every_peak():
     kept_times, kept = thin(times, values, np.linspace(0, 120_000, 1500))
     assert len(kept) <= 3002
     assert (kept.max(), kept.min(), kept_times[0], kept_times[-1]) == (5, -3, 0, 100_002)
+
+
+def test_the_report_of_a_long_run_that_was_stopped_early_keeps_its_detail(tmp_path):
+    day, brief = (scenario(duration=duration) for duration in (86400, 60))
+    with Recorder(tmp_path / "recording.mcap", day, None) as recorder:
+        recorder.add_rows("truth", Run(brief).matrix("truth"))
+    assert len(Drawing(open_recording(tmp_path)).series["truth", "qw"][0]) > 500

@@ -13,7 +13,7 @@ from fsw.link.messages import Kind
 from ground import api
 from ground.running.client import Client
 from ground.running.listing import find_system
-from tests.support import await_line, fault
+from tests.support import await_line, fault, free_udp_port
 
 HEALTHY = {"faults": []}
 
@@ -209,3 +209,32 @@ def test_an_axis_that_is_restored_is_not_reported_lost(polhode_live):
     craft.step("2 s")
     craft.close()
     assert (craft.summary["lost_axes"], craft.summary["mode"] == "safe") == ([], False)
+
+
+def test_a_fixed_allocation_refuses_to_exclude_what_it_would_go_on_driving(polhode_live):
+    craft = polhode_live("wheel-failure", {"allocation.method": "pseudo-inverse"})
+    with pytest.raises(api.InputError, match="only the bounded"):
+        craft.send("exclude", "wheel1")
+
+
+def test_restoring_one_gimbal_keeps_what_is_known_of_another(polhode_live):
+    craft = polhode_live("cmg-faults", {"faults": []})
+    craft.inject("gimbal1", "loss", 0.5, at=1)
+    craft.wait_for_event("gimbal_isolated", "gimbal1", timeout=10)
+    craft.step(3)
+    craft.send("exclude", "gimbal2")
+    craft.send("restore", "gimbal2")
+    craft.step(0.03)
+    assert craft.channel("flight")["gimbal1_effectiveness"][-5:] == pytest.approx(0.5, abs=0.05)
+
+
+def test_a_slew_sent_to_fly_reaches_the_judge_of_its_bench(polhode):
+    common = "wheel-failure", "--realtime", "--port", free_udp_port(), "--set", "faults=[]"
+    common += "--set", "initial.attitude=[1,0,0,0]"
+    bench = polhode.start("bench", *common, "--no-record", "--json")
+    address = await_line(polhode.start("fly", *common), "Running in real time").split()[-1]
+    judge = await_line(bench, "Running in real time").split()[-1]
+    await_line(bench, "mode is now pointing")
+    polhode.json("send", "slew", "yaw=90deg", "--to", address)
+    polhode.json("send", "stop", "--to", judge)
+    assert polhode.summary(bench)["peak_error_deg"] > 85

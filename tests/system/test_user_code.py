@@ -57,3 +57,12 @@ def test_a_torque_that_is_not_finite_never_reaches_a_wheel():
     result = api.run(with_code(source, controller="control"))
     assert not result.channel("bench")["wheel1_torque_nm"].any()
     assert result.summary["mode"] == "safe"
+
+
+def test_another_file_replaces_the_text_that_was_kept_and_needs_leave_too(tmp_path):
+    (tmp_path / "other.py").write_text("# other")
+    changes = {"code.file": str(tmp_path / "other.py"), "code.controller": "control"}
+    kept = api.load(EXAMPLE, allow_code=True)
+    assert kept.changed(changes).as_dict()["code"]["source"] == "# other"
+    with pytest.raises(api.InputError, match="--allow-code"):
+        api.load("wheel-failure").changed(changes)
