@@ -132,7 +132,8 @@ def _events() -> str:
         )
         for event, (severity, text) in MEANINGS.items()
     )
-    return _table(("Event", "Severity", "Text"), rows)
+    command = "`command_applied`", "info", "commanded: *command*"
+    return _table(("Event", "Severity", "Text"), [*rows, command])
 
 
 _TABLES: dict[str, Callable[[], str]] = {

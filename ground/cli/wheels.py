@@ -134,6 +134,7 @@ def characterise(
 ) -> None:
     """Turn a wheel both ways for under a minute, fit it, and write its scenario table."""
     from ground.files import claim_folder, fresh_folder
+    from ground.interrupts import stop_request
     from ground.scenario.units import RPM_PER_RAD_S
     from ground.wheel import result
     from ground.wheel.fit import fit_trace
@@ -162,17 +163,18 @@ def characterise(
     for number in (signal.SIGTSTP, signal.SIGQUIT):
         signal.signal(number, signal.default_int_handler)
     try:
-        with closing(rig):
+        # An exception that struck inside the rig could leave a lock held, and the wheel driven.
+        with stop_request(lambda: setattr(rig, "hurry", True)) as interrupt, closing(rig):
             for line in rig.notices():
                 note(line)
-            trace = exercise(rig, stop == "spin-down", note)
-    except KeyboardInterrupt:
-        raise RunError("interrupted" + "; the wheel's drive is off" * (not rig.unreached)) from None
-    except StoppedError as early:
-        out = out or fresh_folder(f"wheel-{protocol}")
-        result.write_trace(out, early.trace)
-        off = "; the wheel's drive is off" * (not rig.unreached)
-        raise RunError(f"{early}{off}. What was measured is in {out / 'trace.csv'}") from None
+            trace = exercise(rig, stop == "spin-down", interrupt, note)
+    except RunError as error:
+        cause = str(error) + "; the wheel's drive is off" * (not rig.unreached)
+        if isinstance(error, StoppedError):
+            out = out or fresh_folder(f"wheel-{protocol}")
+            result.write_trace(out, error.trace)
+            cause += f". What was measured is in {out / 'trace.csv'}"
+        raise RunError(cause) from error
     finally:
         for line in rig.unreached:
             note(f"warning: {line}. Cut its power")

@@ -5,6 +5,7 @@ step ends on a speed as well as on a time.
 """
 
 import math
+import threading
 import time
 from typing import NamedTuple
 
@@ -49,7 +50,8 @@ def _trace(history: list[Sent | Sample], sign: int) -> Trace:
 
 
 class _Sequence:
-    def __init__(self, rig: Rig) -> None:
+    def __init__(self, rig: Rig, interrupt: threading.Event) -> None:
+        self._interrupt = interrupt
         self._rig, (self.wheel,) = rig, rig.wheels
         self.limit_rad_s = self.wheel.setup.max_speed_rad_s
         self._recent, self._acceleration = self.wheel.sample, 0.0
@@ -76,8 +78,8 @@ class _Sequence:
         """Return whether it ended early, because the speed left the band."""
         end_s = time.monotonic() + seconds
         while time.monotonic() < end_s:
-            if self._rig.trouble:
-                raise RunError(self._rig.trouble)
+            if self._rig.trouble or self._interrupt.is_set():
+                raise RunError(self._rig.trouble or "interrupted")
             if not low < self._speed_to_come() < high:
                 return True
             self.wheel.offer(torque_nm, torque_nm)
@@ -117,9 +119,9 @@ class _Sequence:
         self.hold(-push_nm, _RUN_UP_S + 1, *band(0.02, math.inf))
 
 
-def exercise(rig: Rig, spin_down: bool, notify: Notify) -> Trace:
+def exercise(rig: Rig, spin_down: bool, interrupt: threading.Event, notify: Notify) -> Trace:
     """Arms the rig. The caller closes it, which stops the wheel."""
-    sequence = _Sequence(rig)
+    sequence = _Sequence(rig, interrupt)
     wheel = sequence.wheel
     if abs(sequence.speed) > 0.015 * sequence.limit_rad_s:
         raise RunError(f"the wheel is turning at {sequence.speed:.3g} rad/s; let it stop first")
@@ -138,10 +140,10 @@ def exercise(rig: Rig, spin_down: bool, notify: Notify) -> Trace:
         for direction, name in ((1, "forwards"), (-1, "backwards")):
             notify(f"Running it {name}, at {torque_nm:.3g} N m")
             sequence.one_way(direction, torque_nm)
-    except (RunError, KeyboardInterrupt) as error:
+    except RunError as error:
         if len(set(map(type, history[:]))) < 2:
             raise
-        raise StoppedError(str(error) or "interrupted", _trace(history[:], sign)) from error
+        raise StoppedError(str(error), _trace(history[:], sign)) from error
     finally:
         wheel.history = None
     return _trace(history, sign)

@@ -221,4 +221,5 @@ def test_a_torn_journal_resumes_and_another_campaign_is_refused(tmp_path):
     ):
         with pytest.raises(InputError, match=message):
             run_campaign(other, runs, ALONE, tmp_path / "part")
-    assert journal.read_bytes() == (tmp_path / "whole/journal.msgpack").read_bytes()
+    tables = (folder / "cases.parquet" for folder in (journal.parent, tmp_path / "whole"))
+    assert len({table.read_bytes() for table in tables}) == 1

@@ -136,10 +136,13 @@ def test_any_key_that_stops_wheel_test_stops_the_wheel(polhode, number):
     with Server(device("nsp")) as server:
         limits = "--max-torque=0.05", "--max-speed=150", "--timeout=1", "--arm"
         process = polhode.start("wheel", "test", *flags("nsp", server.name), *limits)
+        await_line(process, "Running it forwards")
+        time.sleep(0.5)
         eventually(lambda: server.device.rotors[0].speed_rad_s > 20, 120)
         process.send_signal(number)
         assert "the wheel's drive is off" in polhode.finish(process).stderr
         assert not server.device.rotors[0].driven
+        assert len(list(polhode.folder.glob("runs/*/trace.csv"))) == 1
 
 
 def test_a_silent_device_does_not_stall_the_loop_and_then_fails_the_run(polhode):
