@@ -14,6 +14,7 @@ from ground.files import read_text
 from ground.scenario.checks import check_scenario, with_real_wheels
 from ground.scenario.code import with_source
 from ground.scenario.dispersions import check_dispersion
+from ground.scenario.letter_case import in_lower_case
 from ground.scenario.library import BUILT_IN_FOLDER, locate, suggestion
 from ground.scenario.schema import SCENARIO_FORMAT, Scenario
 from ground.scenario.values import section_of
@@ -46,7 +47,10 @@ def _layers(path: Path, depth: int = 0) -> list[tuple[str, Document]]:
     """The file and those it extends, the most basic first."""
     label = path.stem if path.parent == BUILT_IN_FOLDER else str(path)
     try:
-        document = _parse(read_text(path))
+        # Text copied from a web page has no-break spaces, which TOML does not take for spaces.
+        document = in_lower_case(_parse(read_text(path).replace("\N{NO-BREAK SPACE}", " ")))
+    except KeyedError as error:
+        raise InputError(f"{label}: {error}") from error
     except ValueError as error:
         raise InputError(f"{label}: not valid TOML: {error}") from error
     version = document.get("format", SCENARIO_FORMAT)

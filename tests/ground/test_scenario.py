@@ -111,6 +111,21 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, encoding):
     assert load_scenario(str(path)) == load_scenario("earth-observation")
 
 
+def test_keys_and_choices_may_be_in_any_case_but_not_given_twice(tmp_path):
+    text = """EXTENDS\N{NO-BREAK SPACE}= "wheel-failure"
+        Name = "Mine"
+        Faults = [{Target = "Wheel1", KIND = "Bias", Value = "5 mN m"}]
+        [Diagnosis]
+        Methods = ["Wheel-Monitor"]"""
+    (tmp_path / "mine.toml").write_text(text)
+    loaded = load_scenario(str(tmp_path / "mine.toml"))
+    assert (loaded.name, loaded.diagnosis.methods) == ("Mine", ["wheel-monitor"])
+    assert loaded.faults[0].injection()[:3] == ("wheel1", "bias", 0.005)
+    (tmp_path / "mine.toml").write_text(text + "\nmethods = []")
+    with pytest.raises(InputError, match=r"mine\.toml: diagnosis\.methods: is given twice"):
+        load_scenario(str(tmp_path / "mine.toml"))
+
+
 def test_letters_in_an_unknown_code_page_are_not_guessed_at(tmp_path):
     (tmp_path / "mine.toml").write_bytes('# ок\nname = "спутник"'.encode("cp1251"))
     with pytest.raises(InputError, match="line 2 is in an unknown encoding"):
