@@ -8,13 +8,13 @@ from typing import Annotated
 from fsw.kernel import kernel
 from fsw.maths.vectors import Vec3, add, add_scaled, cross, norm, store, subtract, vector
 from fsw.model import Model, sliding_friction
-from fsw.navigation.attitude import total_momentum
+from fsw.navigation.attitude import Navigation, total_momentum
 from fsw.navigation.pulse import Pulse
 from fsw.navigation.readings import Readings
 from fsw.navigation.wheels import WheelTracks
 from fsw.records import PerWheel, Record, Stored3, Stored3x3
 
-_GATE_SQUARED = 6.0**2
+_GATE_SQUARED, _RETURN_SQUARED = 6.0**2, 5.0**2
 
 
 class SensorSettings(Record):
@@ -36,6 +36,7 @@ class GyroSum(Record):
     time_s: float
     started: bool
     spiked: bool
+    change_rad_s: float  # that it brought
     scatter: float  # the variance of its noise, as seen from one reading to the next
     allowed: float  # and what that may be, with the stated noise and the craft's own motion
     turn_rad: float
@@ -46,6 +47,7 @@ class Balance(Record):
     elapsed_s: float
     reach_rad_s2: float  # the most that the craft can lately have accelerated
     gyros: Annotated[list[GyroSum], 3]
+    rate_body_rad_s: Stored3  # navigation's, without the spikes that it takes raw
     gradient_body_nm: Stored3
     carried_body_nms: Stored3  # what turning and known outside torques have taken from the body
     held_body_nms: Stored3  # that and the wheels' momentum: the body has lost what this has gained
@@ -80,7 +82,18 @@ def _add_gyro(
     total.variance_rad2 += gap_s**2 * (noise + (0.25 * change * change if is_jump else 0.0))
     if gap_s > 1.5 * model.period_s:
         total.variance_rad2 += (0.125 * reach_rad_s * gap_s) ** 2  # the torque changed unseen
-    total.rate_rad_s, total.time_s = pulse.value, pulse.time_s
+    if -change * total.change_rad_s > _RETURN_SQUARED * noise:
+        # Away and back: the craft could have done that, but it may have been a small spike.
+        total.variance_rad2 += (gap_s * min(abs(change), abs(total.change_rad_s))) ** 2
+    total.rate_rad_s, total.time_s, total.change_rad_s = pulse.value, pulse.time_s, change
+
+
+@kernel
+def take_rate(balance: Balance, navigation: Navigation) -> Vec3:
+    for index in range(3):
+        if navigation.filtering or not balance.gyros[index].spiked:
+            balance.rate_body_rad_s[index] = navigation.rate_body_rad_s[index]
+    return vector(balance.rate_body_rad_s)
 
 
 @kernel

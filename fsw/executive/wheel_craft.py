@@ -33,7 +33,7 @@ from fsw.maths.vectors import (
 )
 from fsw.model import UNLIMITED
 from fsw.navigation.attitude import total_momentum
-from fsw.navigation.readings import fix_by_triad
+from fsw.navigation.readings import first_attitude, fix_by_triad
 from fsw.navigation.wheels import track_wheels
 
 
@@ -52,6 +52,8 @@ def glance_at_wheels(flight: Flight, sensors: SensorFrame) -> None:
 @kernel
 def fix_by_directions(flight: Flight) -> None:
     model, expected = flight.table.model, quaternion(flight.navigation.attitude)
+    if not flight.navigation.has_attitude:
+        expected = first_attitude(model, flight.health, flight.readings, flight.frame_s)
     for aided in range(1 if flight.table.accommodate else 0, 2):
         health = flight.health if aided else flight.unaided_health
         fix = flight.fix if aided else flight.unaided_fix

@@ -2,7 +2,7 @@
 
 import math
 
-from fsw.diagnosis.balance import add_frame, open_interval
+from fsw.diagnosis.balance import add_frame, open_interval, take_rate
 from fsw.diagnosis.health import flagged
 from fsw.diagnosis.sensor_isolation import judge_sensors, sensors_in_dispute
 from fsw.diagnosis.sensor_monitor import check_sensors, is_due, start_afresh
@@ -22,7 +22,7 @@ from fsw.slots import call_slot
 
 @kernel
 def check_and_judge_sensors(flight: Flight) -> None:
-    rate, now_s = vector(flight.navigation.rate_body_rad_s), flight.frame_s
+    rate, now_s = vector(flight.sensors.balance.rate_body_rad_s), flight.frame_s
     table, model, monitor, health = flight.table, flight.table.model, flight.sensors, flight.health
     settings, state, fix = table.sensors, monitor.kinematics, flight.fix
     check_sensors(model, settings, table.navigation, monitor, health, fix, rate, now_s)
@@ -173,7 +173,8 @@ def _follow_papers(flight: Flight, covered: int) -> None:
 @kernel
 def diagnose_wheel_craft(flight: Flight) -> None:
     table, model, now_s, slots = flight.table, flight.table.model, flight.frame_s, flight.slots
-    rate, balance = vector(flight.navigation.rate_body_rad_s), flight.sensors.balance
+    balance = flight.sensors.balance
+    rate = take_rate(balance, flight.navigation)
     add_frame(model, table.sensors, flight.readings, flight.tracks, balance, rate, flight.elapsed_s)
     flight.sensors.restart_navigation = False
     for index in range(model.wheel_count):

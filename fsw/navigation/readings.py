@@ -4,9 +4,10 @@ import math
 from typing import Annotated
 
 from fsw.diagnosis.health import Health, flagged
-from fsw.kernel import kernel
+from fsw.kernel import kernel, out_of_line
 from fsw.link.frames import SensorFrame
 from fsw.maths.quaternions import (
+    IDENTITY,
     Quaternion,
     normalise,
     quaternion,
@@ -87,6 +88,23 @@ def _agreed(
                 total = seen
             time_s = readings.directions[index].pulse.time_s
     return total, time_s
+
+
+@kernel
+def first_attitude(model: Model, health: Health, readings: Readings, now_s: float) -> Quaternion:
+    """With nothing to expect, by the two readings whose lengths and angle apart are most right."""
+    out_of_line()
+    first = landmark_inertial(model.sky, model.landmarks[0], now_s)
+    second = landmark_inertial(model.sky, model.landmarks[1], now_s)
+    best, least_misfit = IDENTITY, math.inf
+    for pairing in range(4):
+        one, other = pairing // 2, 2 + pairing % 2
+        a, b = vector(readings.directions[one].body), vector(readings.directions[other].body)
+        misfit = (dot(a, b) - dot(first, second)) ** 2 + (norm(a) - 1) ** 2 + (norm(b) - 1) ** 2
+        both = is_usable(health, readings, one) and is_usable(health, readings, other)
+        if both and misfit < least_misfit:
+            best, least_misfit = triad(a, b, first, second), misfit
+    return best
 
 
 @kernel

@@ -12,33 +12,19 @@ from fsw.records import new
 from ground.campaign.cases import Cases
 from ground.scenario.loading import validate
 from ground.scenario.writing import as_toml
+from tests.soak.luck import passing_faults
 from tests.soak.relay import Relay
 from tests.support import Run, fault, scenario, targets
 from tests.wheels.support import eventually
 
 ODDS = {"dropped": 0.02, "damaged": 0.01, "repeated": 0.02, "delayed": 0.02, "reordered": 0.02}
-# Each craft, its sensors that may spike and by how much, and whether the bench keeps real time.
-DAYS = {
-    "wheels": ("wheel-failure", {"gyro2": 0.02, "tachometer1": 30, "tracker": 0.05}, False),
-    "cmgs": ("cmg-faults", {}, False),
-    "thrusters": ("mars-rendezvous", {"lidar": 1.0}, False),
-    "wheels in real time": ("wheel-failure", {"gyro3": 0.02, "tachometer4": 30}, True),
-}
+DAYS = ["wheel-failure", "cmg-faults", "mars-rendezvous"] * 4 + ["wheel-failure in real time"]
 
 
 def pytest_generate_tests(metafunc):
     if "day" in metafunc.fixturenames:
         is_long = metafunc.config.getoption("--soak") is not None
-        metafunc.parametrize("day", [*DAYS, *list(DAYS)[:3] * 3] if is_long else ["wheels"])
-
-
-def passing_faults(chance, flown, spikes):
-    """To be ridden out, all through the first two thirds of the run."""
-    kinds = [("link", "drop", 0.2), ("link", "corrupt", 0.05), ("link", "silent", None)]
-    kinds += [("link", "delay", 2 * flown.period_s)]
-    kinds += [(target, "spike", size) for target, size in spikes.items()]
-    times_s = np.linspace(1, 0.6 * flown.duration, 12) + [chance.random() for _ in range(12)]
-    return [fault(*chance.choice(kinds), at=at, until=at + 1.5) for at in times_s.tolist()]
+        metafunc.parametrize("day", DAYS if is_long else DAYS[:1])
 
 
 class Guard:
@@ -68,7 +54,7 @@ def start_sides(polhode, relay, plant, told, *flags):
 
 
 def test_a_craft_comes_through_a_bad_day(polhode, chance, day):
-    name, spikes, realtime = DAYS[day]
+    name, realtime = day.split()[0], "real time" in day
     told = scenario({"link.peer_timeout": 120}, base=name, seed=chance.randrange(10**6))
     plant = Cases(told).draw(1).plant
     faults = [found.model_dump() for found in plant.faults]
@@ -76,9 +62,7 @@ def test_a_craft_comes_through_a_bad_day(polhode, chance, day):
         kind, value = chance.choice([("dead", None), ("loss", 0.6), ("bias", -0.03)])
         faults = [fault(faults[0]["target"], kind, value, at=chance.uniform(0, 8))]
         plant = plant.model_copy(update={"initial": told.initial})  # the long slew
-    plant = validate(
-        plant.model_dump() | {"faults": faults + passing_faults(chance, plant, spikes)}
-    )
+    plant = validate(plant.model_dump() | {"faults": faults + passing_faults(chance, plant)})
     guard = Guard(plant)
     with Relay(chance, ODDS, on_commands=guard).running() as relay:
         bench, fly = start_sides(polhode, relay, plant, told, *["--realtime"] * realtime)
@@ -90,7 +74,7 @@ def test_a_craft_comes_through_a_bad_day(polhode, chance, day):
         flight = fly()
         summary = polhode.summary(bench)
         assert polhode.finish(flight).returncode == 0
-    print(f"{dict(relay.fates)}, killed at tick {fatal_tick:.0f}; named {targets(summary)}")
+    print(f"{dict(+relay.fates)}, killed at tick {fatal_tick:.0f}; named {targets(summary)}")
     assert (summary["error"], summary["false_alarms"], guard.unsound) == (None, 0, [])
     assert all(relay.fates[fate] > 0 for fate in ODDS)
     assert summary["mode"] == "pointing"

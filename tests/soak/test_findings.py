@@ -1,12 +1,13 @@
-"""Inputs that fuzzing found, each of which was misread or ended in a traceback."""
+"""What the soak found: input that was misread or ended in a traceback, and parts wrongly blamed."""
 
 import pytest
 
 from ground.campaign.campaign import Crew, run_campaign
+from ground.campaign.cases import Cases
 from ground.errors import InputError
 from ground.recording.reader import open_recording
-from ground.scenario.loading import load_scenario
-from tests.support import DATA, scenario
+from ground.scenario.loading import load_scenario, validate
+from tests.support import DATA, Run, fault, fly, scenario, targets
 
 RECORDING = (DATA / "formats/recording-1.mcap").read_bytes()
 
@@ -56,3 +57,23 @@ def test_a_case_that_was_damaged_in_the_journal_is_flown_again(tmp_path):
     whole = run_campaign(brief, 3, Crew(workers=1), tmp_path)
     journal.write_bytes(journal.read_bytes().replace(b"passed\xc2", b"passed\xc3"))
     assert run_campaign(brief, 3, Crew(workers=1), tmp_path) == whole
+
+
+@pytest.mark.parametrize("size_rad_s", [0.003, 0.01, 0.02])
+def test_a_gyro_spike_that_the_wheels_could_have_caused_blames_no_sensor(size_rad_s):
+    spikes = fault("gyro2", "spike", size_rad_s, at=5, every=10)
+    assert targets(fly(base="cubesat-diagnosis", faults=[spikes])) == []
+
+
+def test_a_gyro_spike_in_raw_navigation_does_not_shift_the_blame_to_a_tachometer():
+    told = scenario(base="leo-diagnosis")
+    plant = Cases(told).draw(11).plant.model_dump()
+    plant["faults"].append(fault("gyro2", "spike", 0.02, at=31))
+    assert targets(Run(validate(plant), told=told)) == ["wheel3"]
+
+
+@pytest.mark.parametrize("number", [1, 2, 3, 4])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_of_twins_that_disagree_from_the_start_the_wrong_one_is_named(number, sign):
+    lie = fault(f"direction{number}", "bias", [0.1 * sign, -0.08 * sign, 0.05 * sign])
+    assert targets(fly(base="leo-diagnosis", faults=[lie])) == [f"direction{number}"]

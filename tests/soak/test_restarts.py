@@ -1,0 +1,49 @@
+"""The same bad luck as over a link, but in the fused loop, where it can be had by the hundred."""
+
+import pytest
+
+from fsw.executive.assembly import new_flight
+from fsw.executive.table import Table
+from fsw.records import block, build, new_array
+from ground.campaign.cases import Cases
+from ground.design.table import design_table
+from ground.running.assembly import CHANNELS, bench_for
+from ground.running.summary import summarise
+from ground.scenario.loading import validate
+from hil.bench import outcome
+from hil.fused import run_fused
+from tests.soak.luck import passing_faults
+from tests.support import fault, scenario
+
+
+def fly_with_a_restart(plant, table, restart_tick):
+    bench, rows = bench_for(plant), [new_array(row, 1) for row in CHANNELS.values()]
+    for last_tick in (restart_tick, plant.ticks):
+        flight, bench.last_tick, bench.finished = new_flight(table), last_tick, False
+        while not bench.finished:
+            run_fused(block(flight), block(bench), 0, *rows)
+    faults = [
+        found.model_dump() | {"time_s": found.at, "cleared_s": found.until}
+        for found in plant.faults
+    ]
+    return summarise(plant, outcome(bench), faults)
+
+
+@pytest.mark.parametrize(
+    "name", ["wheel-failure", "cmg-faults", "leo-diagnosis", "cubesat-diagnosis", "mars-rendezvous"]
+)
+def test_a_restart_amid_passing_faults_blames_no_sound_part(chance, is_long, name):
+    told = scenario(base=name, seed=chance.randrange(10**6))
+    cases, design, blamed = Cases(told), design_table(told)["design"], {}
+    for number in range(1, 501 if is_long else 11):
+        plant, known, _ = cases.draw(number)
+        restart_s = chance.uniform(0.03, 0.3) * plant.duration
+        faults = [found.model_dump() for found in plant.faults] + passing_faults(chance, plant)
+        faults.append(fault("link", "silent", at=restart_s - 3, until=restart_s))
+        table = build(Table, design_table(known or told, design=design)["parameters"])
+        plant = validate(plant.model_dump() | {"faults": faults})
+        summary = fly_with_a_restart(plant, table, round(restart_s * plant.rate))
+        is_pointing = summary["mode"] == "pointing" or summary["lost_axes"]
+        if summary["false_alarms"] or summary["error"] or not is_pointing:
+            blamed[number] = summary["mode"], summary["detections"]
+    assert blamed == {}
