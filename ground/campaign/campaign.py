@@ -56,12 +56,6 @@ def _prepare(scenario: Scenario, runs: int, notify: Notify) -> tuple[Cases, Job]
         cases.draw(number)  # so that a bad dispersion is refused before anything is written
     if cases.skipped:
         notify(f"Not varied, since the scenario has no such entry: {', '.join(cases.skipped)}")
-    varied = dict.fromkeys(d.key for d in scenario.dispersions if d.key not in cases.skipped)
-    notify(
-        f"Varied: {', '.join(varied)}"
-        if varied
-        else "There are no dispersions, so only the noise varies"
-    )
     design = design_table(scenario, notify)["design"]
     return cases, Job(scenario.model_dump(), design, code_digest())
 
@@ -116,6 +110,12 @@ def run_campaign(
     scenario: Scenario, runs: int, crew: Crew, folder: Path | None = None, force: bool = False
 ) -> dict[str, Any]:
     cases, job = _prepare(scenario, runs, crew.notify)
+    varied = dict.fromkeys(d.key for d in scenario.dispersions if d.key not in cases.skipped)
+    crew.notify(
+        f"Varied: {', '.join(varied)}"
+        if varied
+        else "There are no dispersions, so only the noise varies"
+    )
     flag = " --allow-code" if scenario.code else ""
     if folder is None:
         # Named after its content, so that the same command finds it again and resumes.
