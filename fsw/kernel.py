@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
 from numba.core.compiler import Compiler
 from numba.extending import intrinsic
 
@@ -61,6 +62,13 @@ class _ShortLoopCompiler(Compiler):
             _config.LOOP_VECTORIZE, _config.SLP_VECTORIZE = users
 
 
+class _QuickCache(FunctionCache):
+    """Numba sets up its whole compiler, and SciPy, before it loads anything. Ours need neither."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        return cast(Any, self)._load_overload(sig, target_context)
+
+
 def kernel(function: Function) -> Function:
     """Compile a function on first use, and keep the result on disk.
 
@@ -80,7 +88,10 @@ def kernel(function: Function) -> Function:
         "pipeline_class": _ShortLoopCompiler,
     }
     try:
-        return cast(Function, numba.njit(nogil=True, cache=cached, **options)(function))
+        dispatcher: Any = numba.njit(nogil=True, **options)(function)
+        if cached:
+            dispatcher._cache = cast(Any, _QuickCache)(function)
+        return cast(Function, dispatcher)
     finally:
         _config.CACHE_DIR = users_folder
 

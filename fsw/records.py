@@ -4,6 +4,7 @@ A `Record` subclass is never instantiated. `new` gives a zeroed NumPy record wit
 `block` gives the one-element array around it, which is the cheap way to hand it to a kernel.
 """
 
+import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, TypeVar, cast, get_args, get_origin
@@ -91,6 +92,13 @@ def block(record: AnyRecord) -> list[AnyRecord]:
     return cast(list[AnyRecord], cast(Any, record).base)
 
 
+def overwrite(record: AnyRecord, source: AnyRecord | None = None) -> AnyRecord:
+    """With another record, or zeros. For a large one, this is far quicker than making a new one."""
+    memory: Any = np.frombuffer(cast(Any, block(record)), np.uint8)
+    memory[:] = 0 if source is None else np.frombuffer(cast(Any, block(source)), np.uint8)
+    return record
+
+
 def build(kind: type[AnyRecord], plain: Mapping[str, Any]) -> AnyRecord:
     record = new(kind)
     fill(record, plain)
@@ -108,14 +116,16 @@ def to_plain(value: Any) -> Any:
 
 def fill(record: Any, plain: Mapping[str, Any]) -> None:
     """The reverse of `to_plain`. What is not named, or lies past a list's end, is left as it is."""
+    # Indexing a NumPy record runs Python code, and indexing its base class does not.
+    field = functools.partial(np.void.__getitem__, record)
     for name, value in plain.items():
         if isinstance(value, dict):
-            fill(record[name], value)
+            fill(field(name), value)
         elif not isinstance(value, list):
             record[name] = value
         elif value and isinstance(value[0], dict):
-            items = record[name]
+            items = field(name)
             for index, item in enumerate(value):
                 fill(items[index], item)
         else:
-            record[name][: len(value)] = value
+            field(name)[: len(value)] = value

@@ -12,7 +12,7 @@ from fsw.kernel import kernel
 from fsw.link.frames import ActuatorFrame
 from fsw.maths.vectors import dot, subtract, vector
 from fsw.parts import LIDAR, LINK, NO_PART, PART_NAMES, names_in
-from fsw.records import Record, build
+from fsw.records import Record, fill, new, overwrite
 from fsw.slots import address_of, call_slot
 from hil.capture import Capture, capture_figures, score_approach
 from hil.plant.body import Body, integrate, start_body
@@ -111,8 +111,10 @@ def bench_kernels(cmg_count: int, thruster_count: int) -> dict[str, Any]:
     )
 
 
-def new_bench(parameters: Mapping[str, Any]) -> Bench:
-    bench = build(Bench, parameters)
+def new_bench(parameters: Mapping[str, Any], spent: Bench | None = None) -> Bench:
+    """It takes the place of `spent`, if there is one."""
+    bench = new(Bench) if spent is None else overwrite(spent)
+    fill(bench, parameters)
     bench.tick = bench.received_tick = bench.drive.command_tick = bench.score.mode = -1
     bench.score.least_singularity = math.inf
     return bench
@@ -207,8 +209,8 @@ def outcome(bench: Bench) -> dict[str, Any]:
         max(int(bench.tick), 0),
         float(bench.period_s),
     )
-    speeds = [wheel.speed_rad_s for wheel in body.wheels[: body.wheel_count]]
-    angles = [cmg.angle_rad for cmg in bench.cmgs.units[: bench.cmgs.count]]
+    speeds = cast(Any, body.wheels)["speed_rad_s"][: body.wheel_count].tolist()
+    angles = cast(Any, bench.cmgs.units)["angle_rad"][: bench.cmgs.count].tolist()
     state = np.concatenate(
         [
             body.attitude,

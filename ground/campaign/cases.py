@@ -106,7 +106,8 @@ def _matches(value: Any, wanted: Any) -> bool:
 class Cases:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        self._nominal = scenario.model_dump(exclude_defaults=True, exclude={"dispersions"})
+        # Tables that do not vary stay as they were checked, which is far quicker than reading them.
+        self._nominal = {name: value for name, value in scenario if name != "dispersions"}
         self._full = scenario.model_dump(exclude={"dispersions"})
         self._dispersions: list[tuple[int, Dispersion, Target]] = []
         self.skipped: list[str] = []
@@ -117,8 +118,6 @@ class Cases:
                 self.skipped += [dispersion.key] * (dispersion.key not in self.skipped)
             else:
                 self._dispersions.append((number, dispersion, target))
-        # Whole tables where something varies; elsewhere defaults are left out, to validate faster.
-        self._nominal |= {t.path[0]: self._full[t.path[0]] for *_, t in self._dispersions}
         self._in_flight = {target.path[0] for *_, target in self._dispersions} & _KNOWN_IN_FLIGHT
         targets = [fault.target for fault in scenario.faults]
         targets += [value for _, found, _ in self._dispersions for value in found.choice or ()]

@@ -10,10 +10,11 @@ import msgpack
 import numpy as np
 
 from fsw.executive.assembly import MODULES, new_flight
+from fsw.executive.state import Flight
 from fsw.executive.table import Table
 from fsw.kernel import kernel_digest
 from fsw.parts import split_name
-from fsw.records import block, build, new_array
+from fsw.records import block, build, new, new_array, overwrite
 from ground.campaign.cases import Cases
 from ground.design.parameters import flight_parameters
 from ground.errors import RunError
@@ -29,7 +30,7 @@ from ground.scenario.code import code_of
 from ground.scenario.loading import validate
 from ground.scenario.plant_sections import Fault
 from ground.scenario.schema import Scenario
-from hil.bench import outcome
+from hil.bench import Bench, outcome
 from hil.fused import run_fused
 from hil.plant.faults import tick_at
 
@@ -181,11 +182,12 @@ def run_batch(job: Job, numbers: range) -> bytes:
     blocks: dict[str, Any] = {name: new_array(row, SAMPLES + 2) for name, row in CHANNELS.items()}
     sample_times = np.linspace(0, nominal.duration, SAMPLES + 1)
     packed, code = [], code_of(nominal)
+    fresh, flight, bench = new_flight(table, code), new(Flight), new(Bench)
     for number in numbers:
         scenario, told, drawn = cases.draw(number)
-        own = table if told is None else build(Table, flight_parameters(told, job.design))
-        flight = new_flight(own, code)
-        bench, rows, flight_rows, every = bench_for(scenario), 0, 0, sample_ticks(scenario)
+        own = None if told is None else build(Table, flight_parameters(told, job.design))
+        overwrite(flight, fresh if own is None else new_flight(own, code))
+        bench, rows, flight_rows, every = bench_for(scenario, bench), 0, 0, sample_ticks(scenario)
         while not bench.finished:
             space: Any = [array[rows:] for array in blocks.values()]
             more, more_flight = run_fused(block(flight), block(bench), every, *space)

@@ -1,5 +1,7 @@
 """The `polhode` command. Each command imports what it needs when it runs, to start quickly."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -67,6 +69,9 @@ def _fail(error: InputError | RunError) -> None:
 def main() -> None:
     # All our matrices are tiny, and a pool of BLAS threads only costs start-up time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Importing makes many objects and no garbage, and nothing needs collecting on the way out.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     for number in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, signal.default_int_handler)

@@ -31,8 +31,8 @@ def announce_compiling(
         notify(_COMPILING)
 
 
-def bench_for(scenario: Scenario) -> Bench:
-    bench = new_bench(bench_parameters(scenario))
+def bench_for(scenario: Scenario, spent: Bench | None = None) -> Bench:
+    bench = new_bench(bench_parameters(scenario), spent)
     fill_slots(bench)
     for fault in scenario.faults:
         add_fault(bench.faults, fault.injection(), scenario.period_s, 0)

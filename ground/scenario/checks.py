@@ -180,7 +180,7 @@ def _check_actuators(scenario: Scenario) -> None:
     }
     own = _BELONGING[fitted[0]]
     for kind, marks in _BELONGING.items():
-        for key, choice in sorted(stated, key=str) if kind != fitted[0] else ():
+        for key, choice in sorted(stated, key=lambda pair: pair[0]) if kind != fitted[0] else ():
             name = choice or key
             if name.startswith(marks) and not name.startswith(own):
                 what = f"'{choice}' is" if choice else "is"
@@ -189,14 +189,15 @@ def _check_actuators(scenario: Scenario) -> None:
 
 def _stated_keys(section: Section, prefix: str = "") -> Iterator[str]:
     """Those that differ from their defaults. A list's entries are not numbered."""
+    fields = type(section).model_fields
     for name in section.model_fields_set - {"faults", "dispersions", "guidance"}:
         value = getattr(section, name)
         for entry in value if name == "open_loop" else [value]:
             if isinstance(entry, Section):
-                if type(section).model_fields[name].default is None:
+                if fields[name].default is None:
                     yield prefix + name
                 yield from _stated_keys(entry, f"{prefix}{name}.")
-            elif entry != type(section).model_fields[name].default:
+            elif entry != fields[name].default:
                 yield prefix + name
 
 
@@ -243,10 +244,10 @@ def _check_counts(scenario: Scenario) -> None:
 
 def _check_wheels(scenario: Scenario, wheels: Wheels) -> None:
     believed = believed_wheels(scenario)
-    for key, inertia, cluster in (
-        ("body.inertia", scenario.body.inertia, wheels),
-        ("model.inertia", believed_inertia(scenario), believed),
-    ):
+    bodies = {"body.inertia": (scenario.body.inertia, wheels)}
+    if scenario.model.inertia or believed != wheels:
+        bodies["model.inertia"] = believed_inertia(scenario), believed
+    for key, (inertia, cluster) in bodies.items():
         if np.linalg.eigvalsh(free_inertia(inertia, cluster))[0] <= 0:
             raise KeyedError(key, "is less than the wheels' own inertia, which it must include")
     speeds = each(wheels.initial_speed, len(wheels.axes))

@@ -1,5 +1,6 @@
 """The wheels and inertia of a scenario, as the plant has them and as the flight side believes."""
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -58,8 +59,14 @@ def lost_axes(scenario: Scenario, excluded: Sequence[str] = ()) -> list[list[flo
     """The body axes about which the other wheels give next to no torque."""
     if scenario.wheels is None:
         return []
-    axes = np.array(believed_wheels(scenario).axes)
-    axes[[int(name[-1]) - 1 for name in excluded if name.startswith("wheel")]] = 0.0
+    axes = scenario.model.wheels.axes or scenario.wheels.axes
+    kept = (tuple(axis) for n, axis in enumerate(axes, 1) if f"wheel{n}" not in excluded)
+    return [list(axis) for axis in _unspanned(tuple(kept))]
+
+
+@functools.lru_cache(64)
+def _unspanned(working: tuple[tuple[float, ...], ...]) -> list[list[float]]:
+    axes = np.reshape(working, (-1, 3))
     strengths, directions = np.linalg.eigh(axes.T @ axes)
     lost = (
         axis
