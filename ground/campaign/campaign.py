@@ -14,9 +14,10 @@ import msgpack
 
 from ground.campaign.cases import Cases
 from ground.campaign.pools import cluster_pool, local_cores, local_pool
+from ground.campaign.scoring import COLUMNS
 from ground.campaign.store import Store
 from ground.campaign.tally import Tally
-from ground.campaign.worker import COLUMNS, Job, code_digest, run_batch
+from ground.campaign.worker import Job, code_digest, run_batch
 from ground.design.parameters import flight_parameters
 from ground.design.table import design_table
 from ground.errors import InputError, Notify, RunError

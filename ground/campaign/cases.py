@@ -252,7 +252,8 @@ class Cases:
         if "faults" in changed:
             changed["faults"] = [_without_idle_value(fault) for fault in changed["faults"]]
             self._require_same_units(changed["faults"], drawn)
-        plant = validate(self._nominal | changed | {"seed": int(random.integers(MAX_SEED))})
+        changed["seed"] = int(random.integers(MAX_SEED))
+        plant = validate(self._nominal | changed, changed)
         told = {name: getattr(plant, name) for name in self._in_flight}
         return Case(plant, self.scenario.model_copy(update=told) if told else None, drawn)
 

@@ -31,8 +31,11 @@ def announce_compiling(
         notify(_COMPILING)
 
 
-def bench_for(scenario: Scenario, spent: Bench | None = None) -> Bench:
-    bench = new_bench(bench_parameters(scenario), spent)
+def bench_for(
+    scenario: Scenario, parameters: dict[str, Any] | None = None, spent: Bench | None = None
+) -> Bench:
+    """A campaign works out `parameters` beforehand, and has a `spent` bench to use again."""
+    bench = new_bench(parameters or bench_parameters(scenario), spent)
     fill_slots(bench)
     for fault in scenario.faults:
         add_fault(bench.faults, fault.injection(), scenario.period_s, 0)

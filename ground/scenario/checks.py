@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
@@ -65,7 +65,8 @@ _BELONGING = {
 }
 
 
-def check_scenario(scenario: Scenario) -> None:
+def check_scenario(scenario: Scenario, varied: Collection[str] | None = None) -> None:
+    """With `varied`, only those top-level keys differ from a scenario that has passed."""
     if not 1 <= scenario.ticks <= MAX_TICKS:
         raise KeyedError("duration", f"a run is 1 to {MAX_TICKS:,} ticks, not {scenario.ticks:,}")
     if math.hypot(*scenario.initial.rate) >= MAX_RATE_RAD_S:
@@ -77,7 +78,7 @@ def check_scenario(scenario: Scenario) -> None:
     _check_surroundings(scenario)
     if scenario.cmgs:
         scenario.cmgs.check()
-    _check_actuators(scenario)
+    _check_actuators(scenario, varied)
     _check_counts(scenario)
     if scenario.wheels:
         _check_wheels(scenario, scenario.wheels)
@@ -161,7 +162,7 @@ def _per_unit_sections(scenario: Scenario) -> Iterator[tuple[str, Section]]:
         yield f"open_loop.{number}", entry
 
 
-def _check_actuators(scenario: Scenario) -> None:
+def _check_actuators(scenario: Scenario, varied: Collection[str] | None) -> None:
     """A setting for a kind of actuator that the craft lacks is refused, not ignored."""
     fitted = [kind for kind in _BELONGING if getattr(scenario, kind.lower())] or ["wheels"]
     if len(fitted) > 1:
@@ -176,7 +177,7 @@ def _check_actuators(scenario: Scenario) -> None:
             ("allocation.method", scenario.allocation.method),
         ),
         *(("diagnosis.methods", method) for method in scenario.diagnosis.methods or ()),
-        *((key, None) for key in _stated_keys(scenario)),
+        *((key, None) for key in _stated_keys(scenario, only=varied)),
     }
     own = _BELONGING[fitted[0]]
     for kind, marks in _BELONGING.items():
@@ -187,10 +188,16 @@ def _check_actuators(scenario: Scenario) -> None:
                 raise KeyedError(key, f"{what} for {kind}, and this craft has {scenario.counts}")
 
 
-def _stated_keys(section: Section, prefix: str = "") -> Iterator[str]:
+def _stated_keys(
+    section: Section, prefix: str = "", only: Collection[str] | None = None
+) -> Iterator[str]:
     """Those that differ from their defaults. A list's entries are not numbered."""
     fields = type(section).model_fields
-    for name in section.model_fields_set - {"faults", "dispersions", "guidance"}:
+    for name in section.model_fields_set.intersection(only or fields) - {
+        "faults",
+        "dispersions",
+        "guidance",
+    }:
         value = getattr(section, name)
         for entry in value if name == "open_loop" else [value]:
             if isinstance(entry, Section):

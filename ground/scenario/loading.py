@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -133,14 +133,14 @@ def _first_problem(failure: ValidationError) -> KeyedError:
     return KeyedError(key, str(cause))
 
 
-def validate(document: Document) -> Scenario:
+def validate(document: Document, varied: Collection[str] | None = None) -> Scenario:
     try:
         scenario = Scenario.model_validate(document)
     except ValidationError as failure:
         raise _first_problem(failure) from failure
     if scenario.real_wheels:
         scenario = with_real_wheels(scenario)
-    check_scenario(scenario)
+    check_scenario(scenario, varied)
     return scenario
 
 
