@@ -58,6 +58,7 @@ def test_a_kernel_that_allocates_does_not_compile():
 
 def test_the_fused_loop_is_compiled_and_allocates_nothing_per_step():
     code = """
+import numba
 from numba.core.runtime import rtsys
 from hil.fused import run_fused
 from tests.support import Run, scenario
@@ -65,6 +66,7 @@ def allocations(duration):
     before = rtsys.get_allocation_stats().alloc
     assert Run(scenario(duration=duration), record=False)["ticks"] == 50 * duration
     return rtsys.get_allocation_stats().alloc - before
+numba.njit(lambda: 0)()  # starts the runtime that counts, which our kernels do without
 Run(scenario(duration=1))
 print(allocations(1), allocations(1000), len(run_fused.nopython_signatures))
 """
