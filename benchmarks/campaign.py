@@ -5,11 +5,13 @@ import multiprocessing
 import time
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
+from itertools import pairwise
+from statistics import mean, median
 
 from benchmarks import basilisk
 from benchmarks.support import POLHODE, Result, Usage, timed
 
-_CORES, _DURATION_S, _BASILISK_RUNS = 2, 120, 60
+_CORES, _DURATION_S, _BASILISK_RUNS, _ROUNDS = 2, 120, 60, 3
 
 
 def _basilisk_run_s(_: int) -> float:
@@ -40,12 +42,16 @@ def _campaign(runs: int, workers: int) -> Usage:
 def measure(quick: bool) -> Iterator[Result]:
     runs = 2000 if quick else 10_000
     _campaign(1, 1)
-    tenth, before_s = _campaign(runs // 10, _CORES), _basilisk_case_s()
-    whole, after_s = _campaign(runs, _CORES), _basilisk_case_s()
-    single, theirs_s = _campaign(runs, 1), runs * (before_s + after_s) / 2
+    tenth, case_s, wholes = _campaign(runs // 10, _CORES), [_basilisk_case_s()], []
+    for _ in range(1 if quick else _ROUNDS):
+        wholes.append(_campaign(runs, _CORES))
+        case_s.append(_basilisk_case_s())
+    theirs_s = [runs * mean(around) for around in pairwise(case_s)]
+    ratios = [theirs / whole.seconds for theirs, whole in zip(theirs_s, wholes, strict=True)]
+    whole, single = sorted(wholes)[len(wholes) // 2], _campaign(runs, 1)
     ours = f"{whole.seconds:.1f} s"
-    figure = f"Campaign of {runs:,}: times faster"
-    yield Result(figure, ours, f"Basilisk {theirs_s:.0f} s", theirs_s / whole.seconds, 15)
+    figure = f"Campaign of {runs:,}: times faster ({min(ratios):.1f} to {max(ratios):.1f})"
+    yield Result(figure, ours, f"Basilisk {median(theirs_s):.0f} s", median(ratios), 15)
     figure, against = "Two cores: times faster", f"one core {single.seconds:.1f} s"
     yield Result(figure, ours, against, single.seconds / whole.seconds, 1.8)
     figure, against = "Ten times the cases: time", f"{tenth.seconds:.1f} s"
