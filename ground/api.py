@@ -21,10 +21,10 @@ from ground.running.monitor import EVENT_NAMES, Monitor
 from ground.running.run import check_wiring
 from ground.running.summary import summarise
 from ground.scenario import schema
-from ground.scenario.checks import warnings_for
 from ground.scenario.library import suggestion
 from ground.scenario.loading import from_document, load_scenario
 from ground.scenario.units import Quantity
+from ground.scenario.warnings import warnings_for
 
 __all__ = ["InputError", "Live", "Result", "RunError", "Scenario", "build", "load", "run"]
 

@@ -34,8 +34,8 @@ NoRecord = Annotated[bool, Option("--no-record", help="Write no recording and no
 def load(
     name: str, settings: list[str] | None, seed: int | None = None, allow_code: bool = False
 ) -> "Scenario":
-    from ground.scenario.checks import warnings_for
     from ground.scenario.loading import load_scenario
+    from ground.scenario.warnings import warnings_for
 
     scenario = load_scenario(name, settings or (), seed, allow_code)
     for warning in warnings_for(scenario):
