@@ -302,7 +302,11 @@ def _check_guidance(scenario: Scenario) -> None:
                 f"a {step.mode} has none",
             ),
             ("axis", step.mode != "sun" and step.axis, "only `sun` has one"),
-            ("at", step.at < free_s - 1e-9, f"the slew before it lasts until {free_s:g} s"),
+            (
+                "at",
+                step.mode != "hold" and step.at < free_s - 1e-9,
+                f"the slew before it lasts until {free_s:g} s, and only a hold can cut it short",
+            ),
         ):
             if broken:
                 raise KeyedError(f"guidance.{number}.{name}", cause)

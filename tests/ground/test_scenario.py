@@ -138,6 +138,14 @@ def test_a_scenario_survives_being_written_out_in_si(name):
     assert validate(loaded.model_dump()) == loaded
 
 
+def test_only_a_hold_may_cut_a_slew_short_and_the_next_step_may_follow_it():
+    slew = {"mode": "slew", "attitude": {"yaw": "90 deg"}, "duration": 60}
+    steps = [slew, {"mode": "hold", "at": 10}, slew | {"at": 20}]
+    assert [step.at for step in scenario({"guidance": steps}).guidance] == [0, 10, 20]
+    with pytest.raises(InputError, match=r"guidance\.2\.at: the slew before it lasts until 60 s"):
+        scenario({"guidance": steps[::2]})
+
+
 def test_angles_are_yaw_then_pitch_then_roll():
     attitude = scenario(
         {"initial.attitude": {"yaw": 0.3, "pitch": -0.5, "roll": 1.1}}
