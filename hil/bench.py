@@ -7,11 +7,13 @@ from typing import Any, cast
 
 import numpy as np
 
+from fsw.diagnosis.isolations import detections
 from fsw.events import Event, EventLog, Mode, log_event
+from fsw.guidance.reference import Plan, segment_index
 from fsw.kernel import kernel
 from fsw.link.frames import ActuatorFrame
 from fsw.maths.vectors import dot, subtract, vector
-from fsw.parts import LIDAR, LINK, NO_PART, PART_NAMES, names_in
+from fsw.parts import LIDAR, LINK, NO_PART, names_in
 from fsw.records import Record, fill, new, overwrite
 from fsw.slots import address_of, call_slot
 from hil.capture import Capture, capture_figures, score_approach
@@ -201,6 +203,12 @@ def _thruster_figures(bench: Bench) -> dict[str, Any]:
     }
 
 
+def _plan_ends_s(plan: Plan, end_s: float) -> float:
+    """When the last change of the reference that began within the run is over."""
+    last = plan.segments[cast(Any, segment_index).py_func(plan, end_s)]
+    return round(float(last.start_s + last.slew_duration_s), 9)
+
+
 def outcome(bench: Bench) -> dict[str, Any]:
     """What the bench saw, in plain values."""
     body, score, tick, period_s = (
@@ -223,10 +231,6 @@ def outcome(bench: Bench) -> dict[str, Any]:
     digest = hashlib.sha256(
         int(score.command_hash).to_bytes(8, "little", signed=True) + state.tobytes()
     )
-    detections = sorted(
-        (int(score.isolated_ticks[PART_NAMES.index(name)]), name)
-        for name in names_in(int(score.isolated))
-    )
     steady_ticks = tick + 1 - int(score.steady_from_tick)
     settled_tick, mode = int(score.settled_tick), int(score.mode)
     failure = None
@@ -247,9 +251,8 @@ def outcome(bench: Bench) -> dict[str, Any]:
         "peak_gimbal_rate_rad_s": float(score.peak_rate_rad_s) if angles else None,
         "least_singularity": float(score.least_singularity) if angles else None,
         **_thruster_figures(bench),
-        "detections": [
-            {"target": name, "time_s": round(at * period_s, 9)} for at, name in detections
-        ],
+        "plan_ends_s": _plan_ends_s(score.plan, tick * period_s),
+        **detections(score.isolations, period_s),
         "excluded": names_in(int(score.excluded)),
         "suspects": names_in(int(score.suspected)),
         "digest": digest.hexdigest(),

@@ -38,6 +38,7 @@ _SENSORS, _ACTUATORS, _IDLE = int(Kind.SENSORS), int(Kind.ACTUATORS), int(Kind.I
 _POLL_S = 0.05
 _FIRST_RESEND_S = 0.01
 _SLOWEST_RESEND_S = 0.25
+_DETECTIONS_PER_FRAME = 50  # well within the longest frame
 
 
 @kernel
@@ -115,7 +116,12 @@ class BenchProcess:
         self._service.serve(self._loop_safely, self._result)
 
     def _result(self) -> dict[str, Any]:
-        return outcome(self._bench) | {"real_wheels": self._rig.statistics()}
+        result, most = outcome(self._bench), _DETECTIONS_PER_FRAME
+        found = result["detections"]
+        for first in range(most, len(found), most):
+            more = found[first : first + most]
+            self._service.ground.publish(Kind.DETECTIONS, 0, more, to_watchers=False)
+        return result | {"detections": found[:most], "real_wheels": self._rig.statistics()}
 
     def _hurry(self, *_: Any) -> None:
         self._rig.hurry = self._service.ground.stopped = True

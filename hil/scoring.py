@@ -5,8 +5,8 @@ its own work and the figures do not depend on what is recorded.
 """
 
 import math
-from typing import Annotated
 
+from fsw.diagnosis.isolations import Isolations, note_isolations
 from fsw.events import Event, EventLog, Mode, log_event
 from fsw.guidance.reference import Plan, reference
 from fsw.kernel import kernel, out_of_line
@@ -14,7 +14,7 @@ from fsw.link.frames import ActuatorFrame, Fitted, fold_commands
 from fsw.maths.quaternions import multiply, quaternion, vector_part
 from fsw.maths.vectors import dot
 from fsw.parts import NO_PART, PART_COUNT
-from fsw.records import Integers, Record
+from fsw.records import Record
 from hil.plant.body import Body
 from hil.plant.cmgs import Cmgs
 
@@ -37,11 +37,10 @@ class Score(Record):
     torque_error_nm: float
     check_impulse_ns: float
     mode: int
-    isolated: int
     excluded: int
     suspected: int
-    isolated_ticks: Annotated[Integers, PART_COUNT]
     command_hash: int
+    isolations: Isolations
 
 
 @kernel
@@ -72,19 +71,16 @@ def score_cluster(score: Score, cmgs: Cmgs) -> None:
 
 
 @kernel
-def _take_status(score: Score, frame: ActuatorFrame, log: EventLog) -> None:
+def _take_status(score: Score, frame: ActuatorFrame, isolated: int, log: EventLog) -> None:
     out_of_line()
-    isolated, excluded = frame.isolated & ~score.isolated, frame.excluded & ~score.excluded
+    excluded = frame.excluded & ~score.excluded
     for part in range(PART_COUNT):
-        if (isolated >> part) & 1:
-            score.isolated_ticks[part] = frame.command_tick
-            if score.logs_status:
-                log_event(log, Event.ISOLATION_REPORTED.value, part, 0.0)
+        if (isolated >> part) & 1 and score.logs_status:
+            log_event(log, Event.ISOLATION_REPORTED.value, part, 0.0)
         if (excluded >> part) & 1 and score.logs_status:
             log_event(log, Event.EXCLUSION_REPORTED.value, part, 0.0)
     if frame.mode != score.mode and 0 <= frame.mode <= Mode.SAFE and score.logs_status:
         log_event(log, Event.MODE_CHANGED.value, NO_PART, float(frame.mode))
-    score.isolated |= isolated
     score.mode, score.excluded = frame.mode, frame.excluded
 
 
@@ -92,6 +88,6 @@ def _take_status(score: Score, frame: ActuatorFrame, log: EventLog) -> None:
 def score_commands(score: Score, frame: ActuatorFrame, counts: Fitted, log: EventLog) -> None:
     score.command_hash = fold_commands(score.command_hash + frame.command_tick, frame, counts)
     score.suspected, score.check_impulse_ns = frame.suspected, frame.check_impulse_ns
-    changes = frame.isolated & ~score.isolated | frame.excluded ^ score.excluded
-    if changes or frame.mode != score.mode:
-        _take_status(score, frame, log)
+    isolated = note_isolations(score.isolations, frame)
+    if isolated or frame.excluded != score.excluded or frame.mode != score.mode:
+        _take_status(score, frame, isolated, log)

@@ -1,9 +1,12 @@
 """The one health state: what diagnosis has concluded, for the rest of the tick to act on."""
 
+from typing import Annotated
+
 from fsw.events import Event, EventLog, log_event, log_values
+from fsw.findings import FINDING_COUNT, Finding
 from fsw.kernel import kernel, out_of_line
 from fsw.parts import NO_PART, PART_COUNT
-from fsw.records import PerCmg, PerThruster, PerWheel, Record, Stored3
+from fsw.records import Integers, PerCmg, PerThruster, PerWheel, Record, Stored3
 
 
 class Health(Record):
@@ -12,6 +15,7 @@ class Health(Record):
     excluded: int
     suspected: int  # one of these is faulty, and nothing yet tells which
     stale: int  # sensors that are silent or stuck just now
+    stuck: int  # which of them are stuck
     doubted: int  # sensors that navigation does without for the moment
     resting: int  # drives to be left uncommanded for a moment, so that their bias shows
     full: int  # wheels at their speed limit
@@ -28,6 +32,26 @@ class Health(Record):
     gyro_scale_error: Stored3
     tracker_offset_rad: Stored3
     tachometer_offset_rad_s: PerWheel
+    findings: Annotated[Integers, FINDING_COUNT]  # what each part was last isolated for
+
+
+# The events that announce an isolation, and what each concludes.
+_CONCLUSIONS = tuple(
+    (event.value, finding.value)
+    for event, finding in {
+        Event.SENSOR_NOISY: Finding.NOISY,
+        Event.GYRO_ISOLATED: Finding.OFFSET,
+        Event.TRACKER_ISOLATED: Finding.OFFSET,
+        Event.DIRECTION_ISOLATED: Finding.OFFSET,
+        Event.TACHOMETER_ISOLATED: Finding.OFFSET,
+        Event.WHEEL_ISOLATED: Finding.TORQUE,
+        Event.GIMBAL_ISOLATED: Finding.RATE,
+        Event.ROTOR_ISOLATED: Finding.SPEED,
+        Event.THRUSTER_ISOLATED: Finding.THRUST,
+        Event.LEAK_ISOLATED: Finding.LEAK,
+        Event.USER_ISOLATED: Finding.USER,
+    }.items()
+)
 
 
 @kernel
@@ -41,9 +65,29 @@ def with_flag(word: int, part: int, raised: bool) -> int:
 
 
 @kernel
+def _conclude(health: Health, event: int, part: int) -> None:
+    out_of_line()
+    for finding in range(FINDING_COUNT):
+        health.findings[finding] &= ~(1 << part)
+    for announcement, finding in _CONCLUSIONS:
+        if announcement == event:
+            health.findings[finding] |= 1 << part
+
+
+@kernel
+def report_findings(health: Health, stale: int, findings: Integers) -> None:
+    """Fill an actuator frame's words. `stale` is the word that the tick acts on."""
+    for finding in range(FINDING_COUNT):
+        findings[finding] = health.findings[finding] & health.isolated
+    findings[Finding.SILENT.value] = stale & ~health.stuck
+    findings[Finding.STUCK.value] = stale & health.stuck
+
+
+@kernel
 def isolate(health: Health, log: EventLog, event: int, part: int, value: float) -> None:
     if not flagged(health.isolated, part):
         health.isolated |= 1 << part
+        _conclude(health, event, part)
         log_event(log, event, part, value)
 
 

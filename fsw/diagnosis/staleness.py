@@ -1,6 +1,6 @@
 """Sensors that have stopped reporting, or that repeat one reading."""
 
-from fsw.diagnosis.health import Health, flagged
+from fsw.diagnosis.health import Health, flagged, with_flag
 from fsw.events import Event, EventLog, log_event
 from fsw.kernel import kernel, out_of_line
 from fsw.model import Model
@@ -23,10 +23,14 @@ def check_pulse(
     health: Health, log: EventLog, part: int, pulse: Pulse, now_s: float, timeout_s: float
 ) -> None:
     age_s = now_s - pulse.time_s
-    if (pulse.is_stuck or age_s > timeout_s) != flagged(health.stale, part):
-        health.stale ^= 1 << part
+    if not (pulse.is_stuck or age_s > timeout_s):
+        if flagged(health.stale, part):
+            health.stale ^= 1 << part
+            log_event(log, Event.SENSOR_RESTORED.value, part, age_s)
+    elif not flagged(health.stale, part) or pulse.is_stuck != flagged(health.stuck, part):
+        health.stale |= 1 << part
+        health.stuck = with_flag(health.stuck, part, pulse.is_stuck)
         event = Event.SENSOR_STUCK if pulse.is_stuck else Event.SENSOR_STALE
-        event = event if flagged(health.stale, part) else Event.SENSOR_RESTORED
         log_event(log, event.value, part, age_s)
 
 

@@ -3,6 +3,7 @@
 import math
 
 from fsw.allocation.wheels import watch_speeds
+from fsw.diagnosis.health import report_findings
 from fsw.diagnosis.kinematics import OFFSET
 from fsw.diagnosis.staleness import check_staleness
 from fsw.events import Event, Mode, log_event
@@ -180,6 +181,8 @@ def step(flight: Flight, sensors: SensorFrame, tick: int) -> None:
     for index in range(model.thruster_count):
         _release(commands.thruster_duty, index, flight.chase.tracks.units[index].lag, driving)
     commands.command_tick, commands.mode = tick, modes.mode
+    if commands.isolated | flight.health.isolated | health.stale:
+        report_findings(flight.health, health.stale, commands.findings)
     commands.isolated, commands.excluded = flight.health.isolated | health.stale, health.excluded
     commands.suspected = flight.health.suspected
     keep_inputs(model, flight.inputs, sensors, commands)

@@ -77,13 +77,18 @@ def _moving(segment: Segment, elapsed_s: float) -> Motion:
 
 
 @kernel
-def reference(plan: Plan, time_s: float) -> Motion:
+def segment_index(plan: Plan, time_s: float) -> int:
     current = 0
     for index in range(1, plan.segment_count):
         if plan.segments[index].start_s > time_s + 1e-9:
             break
         current = index
-    segment = plan.segments[current]
+    return current
+
+
+@kernel
+def reference(plan: Plan, time_s: float) -> Motion:
+    segment = plan.segments[segment_index(plan, time_s)]
     if segment.moves:
         return _moving(segment, time_s - segment.start_s)
     return quaternion(segment.attitude), ZERO, ZERO

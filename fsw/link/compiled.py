@@ -39,6 +39,7 @@ class Layout(Record):
     kind: int
     field_count: int
     fields: Annotated[list[Field], _MAX_FIELDS]
+    optional: Field  # whole numbers, written last unless they are all zero; never read
 
 
 class Codec(Record):
@@ -54,6 +55,7 @@ def describe_layout(layout: Layout, kind: int, codec: RecordCodec) -> None:
     layout.kind, layout.field_count = kind, len(codec.shapes)
     for field, shape in zip(layout.fields, codec.shapes, strict=False):
         field.word, field.length, field.is_float = shape
+    layout.optional.word, layout.optional.length = codec.optional
 
 
 @kernel
@@ -176,13 +178,15 @@ def unpack_frame(codec: Codec, layout: Layout, count: int) -> bool:
 @kernel
 def pack_frame(codec: Codec, layout: Layout, words: Integers, sequence: int, tick: int) -> int:
     """Write a frame to `codec.frame` and return its length. Whole numbers are not negative."""
-    codec.position = 0
-    _put_length(codec, HEADER_LENGTH + layout.field_count)
+    codec.position, optional, has_optional = 0, layout.optional, False
+    for word in range(optional.word, optional.word + optional.length):
+        has_optional |= words[word] != 0
+    _put_length(codec, HEADER_LENGTH + layout.field_count + has_optional)
     for number in (PROTOCOL_VERSION, layout.kind, sequence, tick):
         _put_count(codec, number)
     _put(codec, _NIL, 1)
-    for index in range(layout.field_count):
-        field = layout.fields[index]
+    for index in range(layout.field_count + has_optional):
+        field = layout.fields[index] if index < layout.field_count else optional
         if field.length != SCALAR:
             _put_length(codec, field.length)
         for word in range(field.word, field.word + abs(field.length)):

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import numpy as np
 
+from fsw.findings import FINDING_COUNT
 from fsw.kernel import kernel
 from fsw.records import (
     DIRECTIONS,
@@ -24,6 +25,9 @@ from fsw.records import (
 # The age of a reading that has never been taken.
 NEVER_US = 2**32 - 1
 HASH_PRIME = 0x100000001B3
+# A frame's last field may be this one. It is sent only while it holds something, and follows the
+# last field that the craft uses, where a reader that does not know of it ignores it.
+OPTIONAL_FIELD = "findings"
 # How many wheels, CMGs, thrusters and dumping axes.
 Fitted = tuple[int, int, int, int]
 
@@ -68,6 +72,9 @@ class ActuatorFrame(Record):
     thruster_duty: Annotated[PerThruster, Note("", "share of the tick for which each one fires")]
     thruster_shut: Annotated[Integers, MAX_THRUSTERS, Note("", "1 to shut a latch valve")]
     check_impulse_ns: Annotated[float, Note("N s", "running total spent on check firing")]
+    findings: Annotated[
+        Integers, FINDING_COUNT, Note("", "optional: for each kind of isolation, one bit per part")
+    ]
 
 
 @kernel

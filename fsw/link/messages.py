@@ -5,6 +5,7 @@ unless the link has a key. Fields past those declared here are ignored, so messa
 """
 
 import struct
+from array import array
 from collections.abc import Callable
 from enum import IntEnum
 from typing import Any, NamedTuple, cast
@@ -12,7 +13,7 @@ from typing import Any, NamedTuple, cast
 import msgpack
 import numpy as np
 
-from fsw.link.frames import ActuatorFrame, SensorFrame
+from fsw.link.frames import OPTIONAL_FIELD, ActuatorFrame, SensorFrame
 from fsw.link.framing import Counters, frame
 from fsw.link.signing import BLANK_TAG, Signer
 from fsw.parts import Counts
@@ -49,6 +50,7 @@ class Kind(IntEnum):
     WATCH = 26
     STATUS = 27
     STEP = 28
+    DETECTIONS = 29
 
 
 class Declaration(NamedTuple):
@@ -109,6 +111,11 @@ DICTIONARY = {
     Kind.STATUS: Declaration("either to ground", "Health, counters and timing", {"status": dict}),
     Kind.STEP: Declaration(
         "ground to either", "Let a stepped run go as far as this tick", {"until": int}
+    ),
+    Kind.DETECTIONS: Declaration(
+        "bench to ground",
+        "Isolations that follow those in RESULT, which holds the first 50; sent before it",
+        {"detections": list},
     ),
 }
 
@@ -180,7 +187,12 @@ class RecordCodec:
         self.shapes: list[tuple[int, int, bool]] = []
         self._parts: list[int | slice] = []
         pattern, position = "=", 0
-        names = list(layout.names)
+        names = [name for name in layout.names if name != OPTIONAL_FIELD]
+        # The optional field's first word and its length.
+        self.optional = 0, 0
+        if OPTIONAL_FIELD in layout.names:
+            self.optional = layout.fields[OPTIONAL_FIELD][1] // 8, layout[OPTIONAL_FIELD].shape[0]
+        self._optional = self.words[self.optional[0] : sum(self.optional)].data
         while counts.of(names[-1]) == 0:
             names.pop()  # a frame ends with the last field that this craft uses
         for name in names:
@@ -199,7 +211,8 @@ class RecordCodec:
 
     def fields(self) -> list[Any]:
         values = self._struct.unpack(self._memory)
-        return [values[part] for part in self._parts]
+        fields, optional = [values[part] for part in self._parts], self._optional.tolist()
+        return [*fields, optional] if any(optional) else fields
 
     def load(self, fields: list[Any]) -> bool:
         """Fill the record and return True, or leave it untouched if the fields do not fit."""
@@ -217,16 +230,24 @@ class RecordCodec:
             self._memory[:] = self._struct.pack(*values)
         except struct.error:
             return False
+        if self._optional:
+            self._load_optional(fields[len(self.shapes)] if len(fields) > len(self.shapes) else [])
         return True
+
+    def _load_optional(self, field: Any) -> None:
+        """Anything but a list of status words is some other trailing field, and is ignored."""
+        is_sound = type(field) is list and all(type(w) is int and 0 <= w < 2**63 for w in field)
+        words, room = field if is_sound else [], len(self._optional)
+        self._optional[:] = array(self._optional.format, (words + [0] * room)[:room])
 
 
 def bytes_per_tick(counts: Counts, signed: bool = False) -> int:
-    """The longest sensor frame and actuator frame together."""
+    """The longest sensor frame and actuator frame together, without the optional field."""
     total = 0
     for kind in (SensorFrame, ActuatorFrame):
         record: Any = new(kind)
         for name in record.dtype.names:
-            record[name] = 2**32 - 1
+            record[name] = 0 if name == OPTIONAL_FIELD else 2**32 - 1
         encoder = Encoder()
         encoder.sequence, encoder.signer = 2**31, Signer(b"") if signed else None
         total += len(encoder.encode(Kind.SENSORS, 2**31, *RecordCodec(record, counts).fields()))

@@ -77,6 +77,7 @@ class System:
         self._stopping = False
         self._give_up_s: float | None = None
         self._paused_at = -1
+        self._later_detections: list[dict[str, Any]] = []
         self.tick = 0
         """The bench's, as last heard."""
 
@@ -144,8 +145,12 @@ class System:
                 monitor.command(tick, *fields)
             elif kind == Kind.STATUS:
                 self.tick = self._paused_at = tick
+            elif kind == Kind.DETECTIONS:
+                self._later_detections += fields[0]
             elif kind == Kind.RESULT:
                 child.result = fields[0]
+                if child.name == "bench":
+                    fields[0]["detections"] += self._later_detections
 
     def _pump(self, wait_s: float = 0.1) -> bool:
         """Take what has come, or wait a moment for more. Return whether anything was read."""

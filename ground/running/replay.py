@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from fsw.diagnosis.isolations import Isolations, detections
 from fsw.events import LogReader
 from fsw.executive.assembly import new_flight
 from fsw.executive.inputs import CAPACITY, InputRow, word_positions
@@ -14,7 +15,7 @@ from fsw.executive.replay import replay_rows
 from fsw.executive.table import Table
 from fsw.link.messages import RefusedError
 from fsw.parts import names_in
-from fsw.records import block, build, new_array
+from fsw.records import block, build, new, new_array
 from ground.design.table import design_table
 from ground.errors import InputError, Notify
 from ground.recording.reader import Recording, open_recording
@@ -50,7 +51,7 @@ class _Replay:
         self.ticks, self.events = 0, list[dict[str, Any]]()
         self.first_difference: int | None = None
         self.gap_tick: int | None = None
-        self.detections: dict[str, float] = {}
+        self.isolations = new(Isolations)
         self._rows: Any = new_array(InputRow, CAPACITY)
 
     @property
@@ -61,12 +62,12 @@ class _Replay:
         flight, period_s = self._flight, self._scenario.period_s
         done = 0
         while done < count:
-            flown, differs_at = replay_rows(block(flight.state), self._rows[done:count])
+            flown, differs_at = replay_rows(
+                block(flight.state), self._rows[done:count], block(self.isolations)
+            )
             if differs_at >= 0 and self.first_difference is None:
                 self.first_difference = int(differs_at)
             done += flown
-            for name in names_in(int(self.commands.isolated)):
-                self.detections.setdefault(name, round(int(flight.state.tick) * period_s, 9))
             self.events += [described_event(period_s, *entry) for entry in flight.log.take()]
         flight.steps, self.ticks = flight.steps + count, self.ticks + count
 
@@ -126,7 +127,7 @@ def replay(
         "ticks": again.ticks,
         "complete": recording.complete,
         "inputs_lost_before_tick": gap,
-        "detections": [{"target": name, "time_s": at} for name, at in again.detections.items()],
+        **detections(again.isolations, scenario.period_s),
         "recorded_detections": (recording.summary or {}).get("detections"),
         "excluded": names_in(int(again.commands.excluded)),
         "suspects": names_in(int(again.commands.suspected)),
