@@ -8,7 +8,8 @@ from typing import Any, Literal
 
 from pydantic_core import CoreSchema, core_schema
 
-from ground.errors import InputError
+from ground.errors import InputError, RunError
+from ground.scenario.spellings import SUPERSCRIPTS, readings, refusal
 
 RPM_PER_RAD_S = 30 / math.pi
 
@@ -31,59 +32,96 @@ COMMON_UNITS: dict[str, dict[str, float]] = {
     "N m": {"mN m": 1e-3, "uN m": 1e-6},
 }
 
-_NUMBER = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*", re.DOTALL)
+_NUMBER = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)", re.DOTALL)
+_POWER_OF_TEN = re.compile(
+    r"(?<=\d) ?[x*·\N{MULTIPLICATION SIGN}] ?10(?:\^([-+]?\d+)|([⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+))"
+)
+_MINUSES = str.maketrans("\N{MINUS SIGN}\N{EN DASH}", "--")
 # Names and small powers only. Pint evaluates arithmetic, which a scenario has no business with.
-_UNIT = re.compile(r"(?:[^\W\d]|[°%/*·() ]|\^-?\d(?:\.5)?(?![\d^*]))+")
-_SPELLINGS = {
-    # Pint reads "Nm" as a yarn count, and "Nms" as its plural.
-    r"\b([mµμuk]?N)[.-]?m(s?)\b": r"\1 m \2",
-    r"\bkg ?m\^?2\b": "kg m^2",
-    r"\*\*": "^",
-    r"(?:sqrt|rt)\(?(s|h)r?\)?": r"\1^0.5",
-    r"\bRPM\b": "rpm",
-    r"\b[Hh][Zz]\b": "Hz",
-    r"^1 ?/": "/",
-}
+_UNIT = re.compile(r"(?:[^\W\d]|[°%/·() ]|\^-?\d(?:\.5)?(?![\d^]))+")
+_MAX_UNIT_LENGTH = 60
+
+
+class WrongUnitError(ValueError):
+    """A real unit, but of another quantity than the key's."""
+
+    def __init__(self, written: str, unit: str) -> None:
+        super().__init__(written, unit)
+        self.written, self.unit = written, unit
+
+    def __str__(self) -> str:
+        return f"'{self.written}' does not convert to {self.unit or 'a plain number'}"
 
 
 @functools.cache
 def _registry() -> Any:
-    import pint
+    try:
+        import pint
 
-    return pint.UnitRegistry()
+        return pint.UnitRegistry()
+    except Exception as error:  # a Pint at odds with its own dependencies raises any kind
+        cause = f"{type(error).__name__}: {error}"
+        raise RunError(f"Pint, which reads units, cannot be loaded ({cause})") from error
+
+
+def _in_root_units(spelling: str) -> Any:
+    """One of the unit, or None if it is no unit that scales."""
+    if not _UNIT.fullmatch(spelling):
+        return None
+    registry, spelling = _registry(), re.sub("^/", "1/", spelling)
+    try:
+        zero, one = (registry.Quantity(size, spelling).to_root_units() for size in (0.0, 1.0))
+    except Exception:  # Pint's parser lets many kinds through
+        return None
+    return one if zero.magnitude == 0 else None
 
 
 @functools.cache
 def pint_factor(written: str, unit: str) -> float:
-    spelling = written
-    for pattern, replacement in _SPELLINGS.items():
-        spelling = re.sub(pattern, replacement, spelling)
-    try:
-        if len(spelling) > 60 or not _UNIT.fullmatch(spelling):
-            raise ValueError(spelling)
-        given = _registry().Quantity(1.0, re.sub("^/", "1/", spelling)).to_root_units()
-    except Exception as error:  # Pint's parser lets many kinds through
-        hint = " (the decimal mark is a point)" if written.startswith(",") else ""
-        raise ValueError(f"'{written}' is not a unit{hint}") from error
+    if len(written) > _MAX_UNIT_LENGTH:
+        raise ValueError(f"'{written[:_MAX_UNIT_LENGTH]}...' is not a unit")
+    if cause := refusal(written):
+        raise ValueError(f"'{written}' {cause}")
+    meanings = [one for one in map(_in_root_units, readings(written)) if one is not None]
+    if not meanings:
+        hint = " (the decimal mark is a point, and thousands are not set apart)"
+        raise ValueError(f"'{written}' is not a unit{hint * bool(re.match('[,0-9]', written))}")
     wanted = _registry().Quantity(1.0, unit).to_root_units()
     # Pint holds radians to be dimensionless, so it would take hertz for rad/s. Root units differ.
     accepted = [wanted.units]
     if unit == "N m s":
         accepted.append(wanted.units / _registry().radian)
-    if given.units not in accepted:
-        raise ValueError(f"'{written}' does not convert to {unit or 'a plain number'}")
-    return float(given.magnitude / wanted.magnitude)
+    for given in meanings:
+        if given.units in accepted:
+            return float(given.magnitude / wanted.magnitude)
+    raise WrongUnitError(written, unit)
+
+
+def _split(text: str) -> tuple[float, str] | None:
+    """The number, and the unit as written."""
+    text = _POWER_OF_TEN.sub(
+        lambda found: "e" + (found[1] or found[2].translate(SUPERSCRIPTS)), text.translate(_MINUSES)
+    )
+    match = _NUMBER.fullmatch(text)
+    return match and (float(match[1]), " ".join(match[2].split()))
+
+
+def bare_number(value: Any) -> float | None:
+    """The value, if it is a number with no unit, in quotes or not."""
+    if isinstance(value, str):
+        parts = _split(value)
+        return parts[0] if parts and not parts[1] else None
+    return value if isinstance(value, int | float) and not isinstance(value, bool) else None
 
 
 def to_si(value: Any, unit: str) -> float:
     """A bare number is already SI, and a string carries its unit."""
     if isinstance(value, str):
-        match = _NUMBER.fullmatch(value.replace("\N{MINUS SIGN}", "-"))
-        if match is None:
+        if (parts := _split(value)) is None:
             raise ValueError(f"'{value[:60]}' is not a number with a unit, like \"1.5 {unit}\"")
-        written = " ".join(match[2].split())
+        number, written = parts
         factor = 1.0 if written in ("", unit) else COMMON_UNITS.get(unit, {}).get(written)
-        value = float(match[1]) * (factor or pint_factor(written, unit))
+        value = number * (factor or pint_factor(written, unit))
     elif isinstance(value, bool) or not isinstance(value, int | float):
         raise ValueError(f"expected a number{f' in {unit}' if unit else ''}, not {value!r:.60}")
     if not abs(value) < 1e30:
@@ -110,7 +148,10 @@ class Quantity:
             (number > self.most, f"at most {self.most:g}"),
         ):
             if broken:
-                raise ValueError(f"must be {rule} {self.unit}".strip() + f", not {number:g}")
+                cause = f"must be {rule} {self.unit}".strip() + f", not {number:g}"
+                if self.unit == "rad" and number > self.most and bare_number(value) is not None:
+                    cause += f'; a bare angle is in radians, so for degrees write "{number:g} deg"'
+                raise ValueError(cause)
         return number
 
     def given(self, value: Any, name: str) -> float:
