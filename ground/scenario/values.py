@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from typing import Annotated, Any, get_args
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, PlainValidator
+from pydantic.fields import FieldInfo
 
 from fsw.records import MAX_WHEELS
 from ground.scenario.units import Quantity, to_si
@@ -18,6 +20,13 @@ class Section(BaseModel):
     """A table of a scenario. The string under each field is its entry in the manual."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
+
+
+@dataclass(frozen=True)
+class Typing:
+    """What is doubtful in how a scenario was typed. It has no say in whether two are equal."""
+
+    bare_angles: dict[str, float] = field(default_factory=dict, compare=False)
 
 
 def section_of(annotation: Any) -> type[Section] | None:
@@ -33,6 +42,19 @@ def parts_of(annotation: Any) -> Iterator[Any]:
     yield annotation
     for part in get_args(annotation):
         yield from parts_of(part)
+
+
+def _marks(declared: FieldInfo) -> list[Any]:
+    return [*declared.metadata, *parts_of(declared.annotation)]
+
+
+def unit_of(declared: FieldInfo) -> str | None:
+    """Of a key that is a quantity."""
+    return next((mark.unit for mark in _marks(declared) if isinstance(mark, Quantity)), None)
+
+
+def is_attitude(declared: FieldInfo) -> bool:
+    return any(getattr(mark, "func", None) is attitude for mark in _marks(declared))
 
 
 def _unit_length(values: list[float]) -> list[float]:
