@@ -116,6 +116,7 @@ class Scenario(Section):
     recording: Recording = Recording()
     requirements: Requirements = Requirements()
     dispersions: list[Dispersion] = []
+    _typing: values.Typing = values.Typing()
 
     @property
     def period_s(self) -> float:
