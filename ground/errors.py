@@ -1,6 +1,6 @@
 """How a job speaks up: a notice, or one of the two failures that decide its exit status."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 Notify = Callable[[str], None]
 
@@ -18,6 +18,17 @@ class KeyedError(InputError, ValueError):
 
     def __str__(self) -> str:
         return f"{self.key}: {self.cause}"
+
+
+class MistakesError(KeyedError):
+    """All that is wrong with a scenario. Its own key and cause are those of the first mistake."""
+
+    def __init__(self, mistakes: Sequence[KeyedError]) -> None:
+        super().__init__(mistakes[0].key, mistakes[0].cause)
+        self.mistakes, self.args = mistakes, (mistakes,)
+
+    def __str__(self) -> str:
+        return "; ".join(map(str, self.mistakes))
 
 
 class RunError(Exception):

@@ -1,6 +1,7 @@
 """The table that describes a cluster of single-gimbal CMGs."""
 
 import math
+from collections.abc import Iterator
 from typing import Annotated, Any
 
 import numpy as np
@@ -60,18 +61,17 @@ class Cmgs(Section):
         spins = spins - gimbals * (spins * gimbals).sum(axis=1, keepdims=True)
         return gimbals.tolist(), (spins / np.linalg.norm(spins, axis=1, keepdims=True)).tolist()
 
-    def check(self) -> None:
+    def mistakes(self) -> Iterator[KeyedError]:
         given = [self.pyramid is None, self.gimbal_axes is not None, self.spin_axes is not None]
         if any(given) and not all(given):
-            raise KeyedError("cmgs", "give either `pyramid`, or both `gimbal_axes` and `spin_axes`")
-        if self.gimbal_axes and self.spin_axes and len(self.spin_axes) == self.count:
+            yield KeyedError("cmgs", "give either `pyramid`, or both `gimbal_axes` and `spin_axes`")
+        elif self.gimbal_axes and self.spin_axes and len(self.spin_axes) == self.count:
             for number, pair in enumerate(zip(self.gimbal_axes, self.spin_axes, strict=True), 1):
                 if abs(np.dot(*pair)) > 0.05:
-                    raise KeyedError("cmgs.spin_axes", f"axis {number} is not square to its gimbal")
+                    yield KeyedError("cmgs.spin_axes", f"axis {number} is not square to its gimbal")
             if np.linalg.svd(self.gimbal_axes, compute_uv=False)[1] < 0.05:
-                raise KeyedError(
-                    "cmgs.gimbal_axes", "all are parallel, and give no torque about that axis"
-                )
+                cause = "all are parallel, and give no torque about that axis"
+                yield KeyedError("cmgs.gimbal_axes", cause)
 
 
 def cmg_fields(cmgs: Cmgs) -> list[dict[str, Any]]:

@@ -13,9 +13,13 @@ def built_in_names() -> list[str]:
     return sorted(file.stem for file in BUILT_IN_FOLDER.glob("*.toml"))
 
 
+def nearest(word: str, choices: Sequence[str]) -> str | None:
+    return next(iter(difflib.get_close_matches(word.lower(), choices, 1, 0.5)), None)
+
+
 def suggestion(word: str, choices: Sequence[str]) -> str:
-    nearest = difflib.get_close_matches(word.lower(), choices, 1, 0.5)
-    return f"did you mean '{nearest[0]}'?" if nearest else f"the choices are {', '.join(choices)}"
+    meant = nearest(word, choices)
+    return f"did you mean '{meant}'?" if meant else f"the choices are {', '.join(choices)}"
 
 
 def locate(name: str, folder: Path = Path()) -> Path:

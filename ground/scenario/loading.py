@@ -9,17 +9,22 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from ground.errors import InputError, KeyedError
+from ground.errors import InputError, KeyedError, MistakesError
 from ground.files import read_text
-from ground.scenario.checks import check_scenario, with_real_wheels
+from ground.scenario.bare_angles import BareAngles, typed_bare_angles
+from ground.scenario.checks import check_scenario
 from ground.scenario.code import with_source
 from ground.scenario.dispersions import check_dispersion
+from ground.scenario.fault_changes import FaultChanges
+from ground.scenario.field_mistakes import field_mistakes, sound_part
 from ground.scenario.letter_case import in_lower_case
-from ground.scenario.library import BUILT_IN_FOLDER, locate, suggestion
+from ground.scenario.library import BUILT_IN_FOLDER, locate
+from ground.scenario.review import Mistakes, Review, overlap
 from ground.scenario.schema import SCENARIO_FORMAT, Scenario
-from ground.scenario.values import section_of
+from ground.scenario.values import Typing
 
 _MAX_EXTENDS = _MAX_NESTING = 16
+_MAX_LISTED = 20
 # The parser's work grows with the square of a dotted key's length, so it must not meet a long one.
 _LONG_KEY = re.compile(
     r"""(?:^|[{,])[ \t\[]*+(?:(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){99}""", re.M
@@ -109,39 +114,24 @@ def parse_setting(setting: str) -> tuple[str, Any]:
         return key, text
 
 
-def _first_problem(failure: ValidationError) -> KeyedError:
-    # A misspelt key also makes the right one missing, and the misspelling is the better news.
-    problem = min(failure.errors(), key=lambda item: item["type"] != "extra_forbidden")
-    place = problem["loc"]
-    key = ".".join(str(part + 1 if isinstance(part, int) else part) for part in place)
-    cause = problem.get("ctx", {}).get("error") or problem["msg"].replace("Input should", "must")
-    if isinstance(cause, KeyedError):
-        key, cause = f"{key}.{cause.key}".lstrip("."), cause.cause
-    elif problem["type"] == "extra_forbidden":
-        section: Any = Scenario
-        for part in place[:-1]:
-            if isinstance(part, str):
-                section = section_of(section.model_fields[part].annotation)
-        names = [*section.model_fields, *(["extends"] if section is Scenario else [])]
-        cause = f"unknown key; {suggestion(str(place[-1]), names)}"
-    elif problem["type"] == "missing":
-        cause = "is required"
-    elif problem["type"] == "model_type":
-        cause = "must be a table"
-    elif problem["type"] == "list_type":
-        cause = f"must be a list; a list of tables is written [[{key}]]"
-    return KeyedError(key, str(cause))
+def _reviewed(document: Document, varied: Collection[str] | None = None) -> Review:
+    try:
+        review = Review(Scenario.model_validate(document))
+    except ValidationError as failure:
+        mistakes, unknown = field_mistakes(failure, document)
+        if varied is not None:
+            raise MistakesError(mistakes) from failure  # a draw is thrown away, not mended
+        review = Review(sound_part(Scenario, document, unknown), mistakes)
+    check_scenario(review, varied)
+    return review
 
 
 def validate(document: Document, varied: Collection[str] | None = None) -> Scenario:
-    try:
-        scenario = Scenario.model_validate(document)
-    except ValidationError as failure:
-        raise _first_problem(failure) from failure
-    if scenario.real_wheels:
-        scenario = with_real_wheels(scenario)
-    check_scenario(scenario, varied)
-    return scenario
+    """With `varied`, only those top-level keys differ from a scenario that has passed."""
+    review = _reviewed(document, varied)
+    if review.mistakes:
+        raise MistakesError(review.mistakes)
+    return review.scenario
 
 
 def _holds(node: Any, key: str) -> bool:
@@ -160,38 +150,84 @@ def _without_source(document: Document) -> Document:
     return document | {"code": code | {"source": None}} if isinstance(code, dict) else document
 
 
-def _checked(
-    layers: list[tuple[str, Document]],
-    name: str,
-    settings: Settings,
-    folder: Path,
-    allow_code: bool,
-) -> Scenario:
+def _merged(layers: list[tuple[str, Document]]) -> Document:
     document: Document = {}
     for _, layer in layers:
         code = layer.get("code")
         if isinstance(code, dict) and "file" in code:
             document = _without_source(document)
         document = _merge(document, layer)
-    overrides = [parse_setting(item) if isinstance(item, str) else item for item in settings]
-    try:
-        for key, value in overrides:
+    return document
+
+
+def _with_settings(
+    document: Document, settings: Settings
+) -> tuple[Document, list[str], list[KeyedError]]:
+    """Also return the keys that they changed, and those that they could not."""
+    changes, mistakes = FaultChanges(document), []
+    pairs = [parse_setting(item) if isinstance(item, str) else item for item in settings]
+    for key, value in pairs:
+        try:
             if key.count(".") >= _MAX_NESTING:
                 raise KeyedError(key[:60], f"is nested deeper than the limit of {_MAX_NESTING}")
             document = _without_source(document) if key == "code.file" else document
             document = with_value(document, key.split("."), value, key)
-        scenario = validate(with_source(document, folder, allow_code))
-        for number, dispersion in enumerate(scenario.dispersions, 1):
-            check_dispersion(number, dispersion)
-        return scenario
+            changes.note(key, document)
+        except KeyedError as error:
+            mistakes.append(error)
+    document, dropped = changes.refitted(document)
+    return document, [*(key for key, _ in pairs), *dropped], mistakes
+
+
+def _source(key: str, layers: list[tuple[str, Document]], name: str, set_keys: list[str]) -> str:
+    if any(overlap(key, other) for other in set_keys):
+        return f"{name} with --set"
+    source = next((label for label, layer in layers[::-1] if _holds(layer, key)), name)
+    return source if source in (layers[-1][0], name) else f"{name}, from {source}"
+
+
+def _refusal(name: str, lines: list[str]) -> InputError:
+    if len(lines) == 1:
+        return InputError(lines[0])
+    unlisted = len(lines) - _MAX_LISTED
+    listed = [*lines[:_MAX_LISTED], *([f"and {unlisted} more"] if unlisted > 0 else [])]
+    return InputError("\n  ".join([f"{name}: {len(lines)} mistakes", *listed]))
+
+
+def _dispersion(scenario: Scenario, number: int) -> Mistakes:
+    try:
+        check_dispersion(number, scenario.dispersions[number - 1])
     except KeyedError as error:
-        found = f"{error.key}."
-        source = next((label for label, layer in layers[::-1] if _holds(layer, error.key)), name)
-        if any(found.startswith(f"{key}.") or key.startswith(found) for key, _ in overrides):
-            source = f"{name} with --set"
-        elif source != layers[-1][0] and source != name:
-            source = f"{name}, from {source}"
-        raise InputError(f"{source}: {error}") from error
+        yield error
+
+
+def _checked(
+    layers: list[tuple[str, Document]],
+    name: str,
+    settings: Settings,
+    folder: Path,
+    allow_code: bool,
+    earlier: BareAngles | None = None,
+) -> Scenario:
+    document, set_keys, mistakes = _with_settings(_merged(layers), settings)
+    try:
+        document = with_source(document, folder, allow_code)
+    except KeyedError as error:
+        mistakes.append(error)
+    review = _reviewed(document)
+    for number in review.entries("dispersions"):
+        review.check(_dispersion, number)
+    if mistakes := [*mistakes, *review.mistakes]:
+        lines = [f"{_source(found.key, layers, name, set_keys)}: {found}" for found in mistakes]
+        raise _refusal(name, lines)
+    kept = {
+        key: size
+        for key, size in (earlier or {}).items()
+        if not any(overlap(key, other) for other in set_keys)
+    }
+    typed = typed_bare_angles(document, [layer for _, layer in layers])
+    review.scenario._typing = Typing(kept | typed)
+    return review.scenario
 
 
 def load_scenario(
@@ -210,3 +246,9 @@ def from_document(document: Document, name: str, settings: Settings, allow_code:
     layers = _layers(locate(parent), 1) if isinstance(parent, str) else []
     own = {key: value for key, value in document.items() if not (key == "extends" and layers)}
     return _checked([*layers, (name, own)], name, settings, Path(), allow_code)
+
+
+def from_scenario(scenario: Scenario, settings: Settings, allow_code: bool) -> Scenario:
+    """A copy with some keys changed. What was doubtful in how the others were typed still is."""
+    layers, earlier = [(scenario.name, scenario.model_dump())], scenario._typing.bare_angles
+    return _checked(layers, scenario.name, settings, Path(), allow_code, earlier)

@@ -2,14 +2,13 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import model_validator
+from pydantic import ValidationInfo, field_validator
 
-from ground.errors import KeyedError
 from ground.scenario import values
 from ground.scenario.thrusters import Lidar
 from ground.scenario.units import Quantity, to_si
 from ground.scenario.values import OneOrEach, Section
-from hil.vocabulary import FaultError, Injection, word_for
+from hil.vocabulary import Injection, part_of, word_for
 
 
 class Body(Section):
@@ -219,19 +218,25 @@ class Fault(Section):
     value: float | list[float] | None = None
     """Its size, for the kinds that take one."""
 
-    @model_validator(mode="before")
+    @field_validator("target")
     @classmethod
-    def _convert_value(cls, raw: Any) -> Any:
-        if not isinstance(raw, dict) or not all(
-            type(raw.get(k)) is str for k in ("target", "kind")
-        ):
-            return raw
-        try:
-            return raw | {"value": fault_value(raw["target"], raw["kind"], raw.get("value"))}
-        except FaultError as error:
-            raise KeyedError(error.key, error.cause) from error
-        except ValueError as error:
-            raise KeyedError("value", str(error)) from error
+    def _check_target(cls, target: str) -> str:
+        part_of(target)
+        return target
+
+    @field_validator("kind")
+    @classmethod
+    def _check_kind(cls, kind: str, info: ValidationInfo) -> str:
+        if "target" in info.data:
+            word_for(info.data["target"], kind)
+        return kind
+
+    @field_validator("value", mode="before")
+    @classmethod
+    def _convert_value(cls, value: Any, info: ValidationInfo) -> Any:
+        if "target" in info.data and "kind" in info.data:
+            return fault_value(info.data["target"], info.data["kind"], value)
+        return None  # one of them is refused, so the value's unit is not known
 
     def injection(self) -> Injection:
         duration_s = None if self.until is None else self.until - self.at

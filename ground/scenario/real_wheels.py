@@ -1,8 +1,9 @@
 """The table that puts a real wheel in place of an emulated one."""
 
+from collections.abc import Iterator
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator
 
 from fsw.records import MAX_WHEELS
 from ground.errors import KeyedError
@@ -13,7 +14,14 @@ from hil.drivers.interface import check_options
 from hil.drivers.registry import driver_class, standin_class
 
 STANDIN_PORT = "standin"
-_WHEEL_KEYS = ("inertia", "max_torque", "max_speed", "lag", "coulomb_friction", "viscous_friction")
+MEASURED_KEYS = (
+    "inertia",
+    "max_torque",
+    "max_speed",
+    "lag",
+    "coulomb_friction",
+    "viscous_friction",
+)
 
 
 def read_options(declared: Any, given: dict[str, Any]) -> dict[str, Any]:
@@ -36,7 +44,7 @@ class RealWheel(Section):
     """`native`, `nsp`, `odrive`, `vesc`, `moteus`, or a driver of your own."""
     port: Annotated[str, Field(min_length=1)]
     """A device, `udp://HOST:PORT`, `tcp://HOST:PORT`, or `standin` to rehearse."""
-    options: dict[str, Any] = {}
+    options: Annotated[dict[str, Any], Field(validate_default=True)] = {}
     """The protocol's own settings."""
     baud: Annotated[int, Field(ge=50, le=100_000_000)] | None = None
     """The protocol's usual rate if left out."""
@@ -69,48 +77,47 @@ class RealWheel(Section):
     stop: Literal["coast", "spin-down"] = "coast"
     """How a run ends: drive off, or braked at half torque first."""
 
-    @model_validator(mode="before")
+    @field_validator("protocol")
     @classmethod
-    def _check_protocol(cls, raw: Any) -> Any:
-        if not isinstance(raw, dict) or type(raw.get("protocol")) is not str:
-            return raw
+    def _check_protocol(cls, protocol: str) -> str:
+        driver_class(protocol)
+        return protocol
+
+    @field_validator("options")
+    @classmethod
+    def _read_options(cls, options: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
+        if "protocol" not in info.data:
+            return options
         try:
-            declared = driver_class(raw["protocol"]).OPTIONS
-            if raw.get("port") == STANDIN_PORT:
-                standin_class(raw["protocol"])
-        except ValueError as error:
-            raise KeyedError("protocol", str(error)) from error
-        if not isinstance(options := raw.get("options", {}), dict):
-            return raw
-        try:
-            return raw | {"options": read_options(declared, options)}
+            return read_options(driver_class(info.data["protocol"]).OPTIONS, options)
         except ValueError as error:
             name, _, cause = str(error).partition(": ")
-            raise KeyedError(f"options.{name}", cause) from error
+            raise KeyedError(name, cause) from error
 
 
-def check_real_wheels(real_wheels: list[RealWheel], wheel_count: int) -> None:
-    for number, real in enumerate(real_wheels, 1):
-        earlier, key = real_wheels[: number - 1], f"real_wheels.{number}"
-        if real.wheel > wheel_count:
-            raise KeyedError(f"{key}.wheel", f"this craft has {wheel_count} wheels")
-        if any(other.wheel == real.wheel for other in earlier):
-            raise KeyedError(f"{key}.wheel", f"wheel {real.wheel} is already real")
-        for other in earlier if real.port != STANDIN_PORT else ():
-            if other.port != real.port:
-                continue
-            if (other.protocol, other.baud, other.timeout) != (
-                real.protocol,
-                real.baud,
-                real.timeout,
-            ):
-                raise KeyedError(
-                    f"{key}.port", "wheels on one port share protocol, baud and timeout"
-                )
-            declared = driver_class(real.protocol).OPTIONS
-            addresses = {check_options(declared, w.options).get("address") for w in (other, real)}
-            if len(addresses) == 1 and ("address" in declared or other.options == real.options):
-                raise KeyedError(f"{key}.options", "wheels on one port each need their own address")
+def real_wheel_mistakes(
+    real_wheels: list[RealWheel], number: int, wheel_count: int
+) -> Iterator[KeyedError]:
+    real, earlier, key = real_wheels[number - 1], real_wheels[: number - 1], f"real_wheels.{number}"
+    if real.port == STANDIN_PORT:
+        try:
+            standin_class(real.protocol)
+        except ValueError as error:
+            yield KeyedError(f"{key}.protocol", str(error))
+    if real.wheel > wheel_count:
+        yield KeyedError(f"{key}.wheel", f"this craft has {wheel_count} wheels")
+    elif any(other.wheel == real.wheel for other in earlier):
+        yield KeyedError(f"{key}.wheel", f"wheel {real.wheel} is already real")
+    for other in earlier if real.port != STANDIN_PORT else ():
+        if other.port != real.port:
+            continue
+        if (other.protocol, other.baud, other.timeout) != (real.protocol, real.baud, real.timeout):
+            yield KeyedError(f"{key}.port", "wheels on one port share protocol, baud and timeout")
+            return
+        declared = driver_class(real.protocol).OPTIONS
+        addresses = {check_options(declared, w.options).get("address") for w in (other, real)}
+        if len(addresses) == 1 and ("address" in declared or other.options == real.options):
+            yield KeyedError(f"{key}.options", "wheels on one port each need their own address")
 
 
 def with_measured_values(
@@ -125,12 +132,11 @@ def with_measured_values(
                 numbers[real.wheel - 1] = getattr(real, name)
         return numbers
 
-    for name in ("max_torque", "max_speed"):
-        if getattr(wheels, name) is None:
-            raise KeyedError(f"wheels.{name}", "is required on a craft with a real wheel")
     noise = {"noise": merged(sensors.tachometer.noise, "noise")}
     tachometer = {"tachometer": sensors.tachometer.model_copy(update=noise)}
     return {
-        "wheels": wheels.model_copy(update={k: merged(getattr(wheels, k), k) for k in _WHEEL_KEYS}),
+        "wheels": wheels.model_copy(
+            update={k: merged(getattr(wheels, k), k) for k in MEASURED_KEYS}
+        ),
         "sensors": sensors.model_copy(update=tachometer),
     }

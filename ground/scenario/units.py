@@ -130,6 +130,14 @@ def to_si(value: Any, unit: str) -> float:
     return float(value) if abs(value) > 1e-30 else 0.0
 
 
+def converts(written: str, unit: str) -> bool:
+    try:
+        pint_factor(written, unit)
+    except ValueError:
+        return False
+    return True
+
+
 @dataclass(frozen=True)
 class Quantity:
     """Marks a scenario field as a number, or several, with a unit and a range."""

@@ -1,0 +1,266 @@
+"""Checks of the actuators against each other, the body and the settings."""
+
+from collections.abc import Collection, Iterator
+from operator import ge, gt
+from typing import Any
+
+import numpy as np
+
+from fsw.model import UNLIMITED
+from fsw.parts import Counts
+from fsw.records import DIRECTIONS
+from ground.errors import KeyedError
+from ground.scenario.craft import (
+    believed_inertia,
+    believed_wheels,
+    free_inertia,
+    lost_axes,
+)
+from ground.scenario.flight_sections import WHEEL_PAPER_METHODS
+from ground.scenario.real_wheels import MEASURED_KEYS, real_wheel_mistakes, with_measured_values
+from ground.scenario.review import Mistakes, Review, broken_rules
+from ground.scenario.schema import Scenario
+from ground.scenario.values import OneOrEach, Section, each
+from hil.plant.thrusters import MAX_THRUST_DELAY_TICKS
+from hil.plant.wheel import MAX_STEP_S
+
+_AT_CAPTURE = (
+    "lateral_offset",
+    "lateral_speed",
+    "closing_speed_error",
+    "rate_error",
+    "corridor_excess",
+)
+# How the keys and choices that only one or two kinds of actuator can use begin.
+_BELONGING = {
+    "wheels": (
+        *(*WHEEL_PAPER_METHODS, "pseudo-inverse", "wheel-", "body-sliding", "sensor-monitor"),
+        *("geometric", "observer-bank", "dumping", "sensors.directions", "sensors.tachometer"),
+        *("model.wheels", "open_loop.wheel"),
+    ),
+    "CMGs": (
+        *("weighted", "singularity-robust", "cmg-", "gimbal-", "model.cmgs", "sensors.encoder"),
+        *(f"sensors.tachometer.{name}" for name in ("noise", "bias", "quantisation")),
+        "open_loop.gimbal",
+    ),
+    "thrusters": (
+        *("fixed-point", "thruster-", "unknown-input", "approach", "sensors.lidar"),
+        *(
+            "initial.position",
+            "initial.velocity",
+            "body.centre",
+            "model.mass",
+            "model.centre_of_mass",
+        ),
+        *("control.position", "diagnosis.check", "diagnosis.rate_bound", "diagnosis.likelihood"),
+        *(f"requirements.{name}" for name in _AT_CAPTURE),
+        "open_loop.thruster",
+    ),
+}
+_PER_UNIT_TABLES = (
+    *("wheels", "cmgs", "thrusters", "model.cmgs", "model.wheels"),
+    *("sensors.encoder", "sensors.tachometer"),
+)
+
+
+def check_actuators(review: Review, varied: Collection[str] | None) -> None:
+    review.check(_one_kind)
+    review.check(lambda scenario: scenario.cmgs.mistakes() if scenario.cmgs else ())
+    review.check(_settings_for_other_kinds, varied)
+    if not review.check(_counts):
+        return  # the rest goes unit by unit
+    if review.entries("real_wheels"):
+        _check_real_wheels(review)
+    if review.has("wheels"):
+        for rule in (_inertia_includes_wheels, _initial_speed, _friction, _damping, _axes_span):
+            review.check(rule)
+    if review.has("thrusters"):
+        for rule in (_mass, _thruster_timing, _approach):
+            review.check(rule)
+
+
+def hardware_counts(scenario: Scenario) -> Counts:
+    """Of the parts that can fail. `Scenario.counts` needs sound flight settings as well."""
+    return Counts(
+        scenario.wheel_count,
+        scenario.cmgs.count if scenario.cmgs else 0,
+        DIRECTIONS if scenario.sensors.directions else 0,
+        thrusters=scenario.thrusters.count if scenario.thrusters else 0,
+    )
+
+
+def _check_real_wheels(review: Review) -> None:
+    before = len(review.mistakes)
+    decided = [review.check(_craft_for_real_wheels)]
+    decided += [review.check(_real_wheel, number) for number in review.entries("real_wheels")]
+    is_sound = all(decided) and len(review.mistakes) == before
+    if not (is_sound and review.amend(_with_measured_values)):
+        # What these are is not known until the real wheels' figures have replaced them.
+        for name in MEASURED_KEYS:
+            review.withhold(f"wheels.{name}")
+
+
+def _craft_for_real_wheels(scenario: Scenario) -> Mistakes:
+    if scenario.wheels is None or scenario.is_open_loop:
+        yield KeyedError("real_wheels", "a real wheel needs [wheels] and the flight software")
+        return
+    for name in ("max_torque", "max_speed"):
+        if getattr(scenario.wheels, name) is None:
+            yield KeyedError(f"wheels.{name}", "is required on a craft with a real wheel")
+
+
+def _real_wheel(scenario: Scenario, number: int) -> Mistakes:
+    if scenario.real_wheels[number - 1].watchdog < 2 * scenario.period_s:
+        yield KeyedError(f"real_wheels.{number}.watchdog", "must be at least two ticks")
+    yield from real_wheel_mistakes(scenario.real_wheels, number, scenario.wheel_count)
+
+
+def _with_measured_values(scenario: Scenario) -> Scenario:
+    assert scenario.wheels is not None
+    tables = with_measured_values(scenario.wheels, scenario.sensors, scenario.real_wheels)
+    return scenario.model_copy(update=tables)
+
+
+def _fitted(scenario: Scenario) -> list[str]:
+    return [kind for kind in _BELONGING if getattr(scenario, kind.lower())] or ["wheels"]
+
+
+def _one_kind(scenario: Scenario) -> Mistakes:
+    if len(fitted := _fitted(scenario)) > 1:
+        hint = "; [dumping] unloads wheels" * (fitted == ["wheels", "thrusters"])
+        cause = f"a craft has {fitted[0]} or {fitted[1]}, not both{hint}"
+        yield KeyedError(fitted[1].lower(), cause)
+
+
+def _settings_for_other_kinds(scenario: Scenario, varied: Collection[str] | None) -> Mistakes:
+    """A setting for a kind of actuator that the craft lacks is refused, not ignored."""
+    fitted = _fitted(scenario)[0]
+    stated = [
+        ("control.method", scenario.control.method),
+        ("allocation.method", scenario.allocation.method),
+        *(("diagnosis.methods", method) for method in scenario.diagnosis.methods or ()),
+        *((key, None) for key in sorted(_stated_keys(scenario, only=varied))),
+    ]
+    for kind, marks in _BELONGING.items():
+        for key, choice in stated if kind != fitted else ():
+            name = choice or key
+            if name.startswith(marks) and not name.startswith(_BELONGING[fitted]):
+                what = f"'{choice}' is" if choice else "is"
+                has = hardware_counts(scenario)
+                yield KeyedError(key, f"{what} for {kind}, and this craft has {has}")
+
+
+def _stated_keys(
+    section: Section, prefix: str = "", only: Collection[str] | None = None
+) -> Iterator[str]:
+    """Those that differ from their defaults. A list's entries are not numbered."""
+    fields = type(section).model_fields
+    stated = section.model_fields_set.intersection(only or fields, vars(section))
+    for name in stated - {"faults", "dispersions", "guidance"}:
+        value = getattr(section, name)
+        for entry in value if name == "open_loop" else [value]:
+            if isinstance(entry, Section):
+                if fields[name].default is None:
+                    yield prefix + name
+                yield from _stated_keys(entry, f"{prefix}{name}.")
+            elif entry != fields[name].default:
+                yield prefix + name
+
+
+def _per_unit_sections(scenario: Scenario) -> Iterator[tuple[str, Section]]:
+    for key in _PER_UNIT_TABLES:
+        section: Any = scenario
+        for name in key.split("."):
+            section = getattr(section, name, None)  # one withheld table does not hide the others
+        if section is not None:
+            yield key, section
+    for number, entry in enumerate(getattr(scenario, "open_loop", ()), 1):
+        yield f"open_loop.{number}", entry
+
+
+def _counts(scenario: Scenario) -> Mistakes:
+    counts = hardware_counts(scenario)
+    for prefix, section in _per_unit_sections(scenario):
+        for name, value in section:
+            if (
+                isinstance(value, list)
+                and len(value) != counts.actuators
+                and name != "gimbal_inertia"
+            ):
+                cause = f"has {len(value)} values for {counts}; give one value, or one each"
+                yield KeyedError(f"{prefix}.{name}", cause)
+
+
+def _inertia_includes_wheels(scenario: Scenario) -> Mistakes:
+    assert scenario.wheels is not None
+    cause = "is less than the wheels' own inertia, which it must include"
+    if np.linalg.eigvalsh(free_inertia(scenario.body.inertia, scenario.wheels))[0] <= 0:
+        yield KeyedError("body.inertia", cause)
+        if not scenario.model.inertia:
+            return
+    believed = believed_wheels(scenario)
+    differs = scenario.model.inertia or believed != scenario.wheels
+    if differs and np.linalg.eigvalsh(free_inertia(believed_inertia(scenario), believed))[0] <= 0:
+        yield KeyedError("model.inertia", cause)
+
+
+def _by_wheel(scenario: Scenario, name: str, left_out: float = 0.0) -> list[float]:
+    value: OneOrEach | None = getattr(scenario.wheels, name)
+    return each(left_out if value is None else value, scenario.wheel_count)
+
+
+def _initial_speed(scenario: Scenario) -> Mistakes:
+    speeds = map(abs, _by_wheel(scenario, "initial_speed"))
+    if any(map(gt, speeds, _by_wheel(scenario, "max_speed", UNLIMITED))):
+        yield KeyedError("wheels.initial_speed", "is above max_speed")
+
+
+def _friction(scenario: Scenario) -> Mistakes:
+    limits = _by_wheel(scenario, "max_torque", UNLIMITED)
+    for name in ("coulomb_friction", "stiction"):
+        if any(map(ge, _by_wheel(scenario, name), limits)):
+            yield KeyedError(f"wheels.{name}", "is not below max_torque, so the wheel cannot turn")
+            return
+
+
+def _damping(scenario: Scenario) -> Mistakes:
+    losses = (damping * MAX_STEP_S for damping in _by_wheel(scenario, "viscous_friction"))
+    if any(map(gt, losses, _by_wheel(scenario, "inertia"))):
+        cause = f"would stop the wheel in under {MAX_STEP_S} s; check its unit"
+        yield KeyedError("wheels.viscous_friction", cause)
+
+
+def _axes_span(scenario: Scenario) -> Mistakes:
+    if not scenario.is_open_loop and (lost := lost_axes(scenario)):
+        axis = ", ".join(f"{part:.2f}" for part in lost[0])
+        key = "model.wheels.axes" if scenario.model.wheels.axes else "wheels.axes"
+        yield KeyedError(key, f"the axes do not span: they give no torque about ({axis})")
+
+
+def _mass(scenario: Scenario) -> Mistakes:
+    if scenario.body.mass is None:
+        yield KeyedError("body.mass", "is required with thrusters")
+
+
+def _thruster_timing(scenario: Scenario) -> Mistakes:
+    thrusters = scenario.thrusters
+    assert thrusters is not None
+    for name, ticks, words in (
+        ("minimum_pulse", 1, "one tick"),
+        ("delay", MAX_THRUST_DELAY_TICKS, f"{MAX_THRUST_DELAY_TICKS} ticks"),
+    ):
+        if max(each(getattr(thrusters, name), thrusters.count)) > ticks * scenario.period_s:
+            yield KeyedError(f"thrusters.{name}", f"is over {words}")
+
+
+def _approach(scenario: Scenario) -> Mistakes:
+    if scenario.approach is None:
+        for name in _AT_CAPTURE:
+            if getattr(scenario.requirements, name) is not None:
+                yield KeyedError(f"requirements.{name}", "needs an [approach] table")
+        return
+    start_m = -float(np.dot(scenario.initial.position, scenario.approach.direction))
+    yield from broken_rules(
+        ("initial.position", start_m <= 0, "is not short of the target along approach.direction"),
+        ("approach", scenario.open_loop, "needs the flight software"),
+    )
