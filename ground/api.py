@@ -15,16 +15,17 @@ from fsw.records import Floats
 from ground.design.table import design_table
 from ground.errors import InputError, RunError
 from ground.running.arrays import ArrayRun, Telemetry
+from ground.running.injected import planned
 from ground.running.launching import Wiring
 from ground.running.linked import System
 from ground.running.monitor import EVENT_NAMES, Monitor
 from ground.running.run import check_wiring
-from ground.running.summary import summarise
 from ground.scenario import schema
 from ground.scenario.library import suggestion
 from ground.scenario.loading import from_document, load_scenario
 from ground.scenario.units import Quantity
 from ground.scenario.warnings import warnings_for
+from hil.vocabulary import Injection
 
 __all__ = ["InputError", "Live", "Result", "RunError", "Scenario", "build", "load", "run"]
 
@@ -177,7 +178,16 @@ class Live(Result):
         every: float | str | None = None,
     ) -> float:
         """Start a fault, on the next tick unless `at` is later, and return that time."""
-        return self._system.remote.inject(target, kind, *_plain([value, at, lasting, ramp, every]))
+        time_s = self._system.remote.inject(
+            target, kind, *_plain([value, at, lasting, ramp, every])
+        )
+        # The bench's event says neither when a fault is due to end nor whether it repeats.
+        duration_s, every_s = (
+            None if length is None else _length_s(length, "inject") for length in (lasting, every)
+        )
+        injection = Injection(target, kind, None, time_s, duration_s, every_s=every_s)
+        self._monitor.fault_log.expect(planned(injection, self._scenario.period_s))
+        return time_s
 
     def clear(self, target: str, kind: str | None = None) -> float:
         return self._system.remote.clear(target, kind)
@@ -242,6 +252,4 @@ class Live(Result):
             return
         with self._stack:
             outcome = self._system.finish(stop=True)
-        self.summary = summarise(
-            self._scenario, outcome | self._monitor.findings(), self._monitor.faults, whole=False
-        )
+        self.summary = self._monitor.summary(self._scenario, outcome, whole=False)

@@ -1,6 +1,7 @@
 """One flown case as a row of scores."""
 
 import math
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import msgpack
@@ -8,16 +9,10 @@ import numpy as np
 
 from fsw.parts import split_name
 from ground.campaign.cases import Case
-from ground.running.summary import (
-    THRUSTER_FIGURES,
-    Summary,
-    explain,
-    slowest_isolation_s,
-    summarise,
-)
-from ground.scenario.plant_sections import Fault
-from ground.scenario.schema import Scenario
-from hil.plant.faults import tick_at
+from ground.running.injected import Fault, faults_flown, is_lasting
+from ground.running.isolations import slowest_isolation_s
+from ground.running.summary import THRUSTER_FIGURES, Summary, summarise
+from ground.running.verdict import named
 
 COLUMNS: dict[str, type] = {
     "case": int,
@@ -48,57 +43,57 @@ COLUMNS: dict[str, type] = {
     "least_singularity": float,
     **dict.fromkeys(THRUSTER_FIGURES, float),
     "digest": str,
+    "judged": bool,
+    "failed": str,
+    "unmeasured": str,
+    "blamed": str,
+    "not_isolated": str,
+    "actuator_isolation_time_s": float,
+    "sensor_isolation_time_s": float,
+    "plan_ends_s": float,
 }
 
 
 def _size(fault: Fault) -> float | None:
     """Of three values, the one that is furthest from no fault."""
-    if not isinstance(fault.value, list):
-        return fault.value
-    return max(fault.value, key=lambda part: abs(part - (fault.kind == "scale")))
+    sizes = fault["value"] if isinstance(fault["value"], list) else [fault["value"]]
+    size: float | None = max(sizes, key=lambda part: abs((part or 0) - (fault["kind"] == "scale")))
+    return size
 
 
-def _faults_flown(scenario: Scenario, ticks: int) -> list[dict[str, Any]]:
-    """As a monitored run would list them, with their sizes."""
-    faults, period_s = [], scenario.period_s
-    for fault in scenario.faults:
-        if (tick := tick_at(fault.at, period_s)) <= ticks:
-            entry = {"target": fault.target, "kind": fault.kind, "value": _size(fault)}
-            faults.append(entry | {"time_s": round(tick * period_s, 9), "cleared_s": fault.until})
-    return faults
+def _joined(names: Iterable[str]) -> str | None:
+    return "+".join(names) or None
 
 
-def _judge_isolation(scenario: Scenario, summary: Summary) -> dict[str, Any]:
-    # Spikes and link faults are to be ridden out, not isolated.
-    lasting = [f for f in summary["faults"] if f["target"] != "link" and f["kind"] != "spike"]
-    faulty, delay_s = {fault["target"] for fault in lasting}, slowest_isolation_s(lasting)
-    first = min(lasting, key=lambda fault: fault["time_s"], default=None)
-    first_s = math.inf if first is None else first["time_s"]
-    blamed = (
-        explain(scenario, summary["faults"], summary["detections"])
-        if summary["false_alarms"]
-        else []
-    )
-    isolation = "healthy" if first is None else "missed" if delay_s is None else "right"
-    if any(found["time_s"] >= first_s for found in blamed):
-        isolation = "wrong"
+def names_of(row: dict[str, Any], column: str) -> list[str]:
+    """The names in a column that lists parts or requirements."""
+    return [*filter(None, (row[column] or "").split("+"))]
 
-    def named(parts: list[str]) -> set[str]:
-        return {"gyro" if "gyro" in faulty and part.startswith("gyro") else part for part in parts}
 
-    return {
-        "isolation": isolation,
-        "false_alarm": bool(blamed),
-        "fault_target": "+".join(sorted(faulty)) or None,
+def as_row(summary: Summary) -> dict[str, Any]:
+    """A run's summary, flattened. Nothing is judged here, so a case's verdict is its run's."""
+    lasting = [*filter(is_lasting, summary["faults"])]
+    faulty, first = {fault["target"] for fault in lasting}, next(iter(lasting), None)
+    detected = {
+        "gyro" if "gyro" in faulty and found["target"].startswith("gyro") else found["target"]
+        for found in summary["detections"]
+    }
+    missed = {fault["target"] for fault in lasting if fault["outcome"] == "not isolated"}
+    return {name: summary.get(name) for name in COLUMNS} | {
+        "failed": _joined(named(summary["requirements"], False)),
+        "unmeasured": _joined(named(summary["requirements"], None)),
+        "false_alarm": bool(summary["false_alarms"] or summary["detections_dropped"]),
+        "fault_target": _joined(sorted(faulty)),
         "fault_kind": first and first["kind"],
-        "fault_value": first and first["value"],
-        "fault_time_s": first and first_s,
-        "detected": "+".join(sorted(named([found["target"] for found in summary["detections"]])))
-        or None,
-        "excluded": "+".join(summary["excluded"]) or None,
-        "suspects": "+".join(summary["suspects"]) or None,
-        "healthy_excluded": not faulty.issuperset(named(summary["excluded"])),
-        "isolation_time_s": delay_s,
+        "fault_value": first and _size(first),
+        "fault_time_s": first and first["time_s"],
+        "detected": _joined(sorted(detected)),
+        "blamed": _joined(sorted({found["target"] for found in summary["false_detections"]})),
+        "not_isolated": _joined(sorted(missed)),
+        "excluded": _joined(summary["excluded"]),
+        "suspects": _joined(summary["suspects"]),
+        "isolation_time_s": slowest_isolation_s(lasting),
+        "actuator_isolation_time_s": summary["isolation_time_s"],
     }
 
 
@@ -130,7 +125,7 @@ def _judge_estimate(row: dict[str, Any], true: Any, estimated: Any) -> dict[str,
     if row["isolation"] != "right":
         return {}
     start = np.searchsorted(estimated["time_s"], row["fault_time_s"] + row["isolation_time_s"])
-    parts, count = [*map(split_name, row["fault_target"].split("+"))], len(estimated["time_s"])
+    parts, count = [*map(split_name, names_of(row, "fault_target"))], len(estimated["time_s"])
     for kind, truth, estimate, effectiveness, column in _ESTIMATES:
         numbers = [number for name, number in parts if name == kind]
         if numbers and start < count:
@@ -148,7 +143,6 @@ def _judge_estimate(row: dict[str, Any], true: Any, estimated: Any) -> dict[str,
 
 def scored(number: int, case: Case, flown: Flown) -> bytes:
     scenario = case.plant
-    summary = summarise(scenario, flown.outcome, _faults_flown(scenario, flown.outcome["ticks"]))
-    row = {name: summary.get(name) for name in COLUMNS} | _judge_isolation(scenario, summary)
+    row = as_row(summarise(scenario, flown.outcome, faults_flown(scenario, flown.outcome["ticks"])))
     row |= _judge_estimate(row, flown.true, flown.estimated)
     return bytes(msgpack.packb(row | {"case": number, "history": flown.history} | case.drawn))

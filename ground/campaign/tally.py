@@ -10,12 +10,14 @@ from typing import Any
 import numpy as np
 
 from fsw.records import Floats
+from ground.campaign.scoring import names_of
 from ground.campaign.worker import SAMPLES
 from ground.running.summary import THRUSTER_FIGURES
 
 WORST_CASES = 10
 FIGURES = (
     "settling_time_s",
+    "plan_ends_s",
     "isolation_time_s",
     "estimate_error_nm",
     "estimate_error_rad_s",
@@ -89,6 +91,7 @@ class Tally:
     def __init__(self) -> None:
         self.runs = 0
         self.counts: Counter[str] = Counter()
+        self._requirements = {name: Counter[str]() for name in ("failed", "unmeasured")}
         self.figures = {name: array("d") for name in FIGURES}
         self.confusion: Counter[tuple[str, str]] = Counter()
         self.envelopes = Envelopes()
@@ -100,8 +103,11 @@ class Tally:
         self.runs += 1
         self._digest.update(row["digest"].encode())
         self.counts[row["isolation"]] += 1
-        for name in ("passed", "false_alarm", "healthy_excluded", "error"):
+        for name in ("passed", "judged", "false_alarm", "healthy_excluded", "error"):
             self.counts[name] += bool(row[name])
+        self.counts["unjudged"] += row["passed"] and not row["judged"]
+        for column, counts in self._requirements.items():
+            counts.update(names_of(row, column))
         # A case that never settles is the slowest of all, not one to leave out.
         settling_s = math.inf if row["settling_time_s"] is None else row["settling_time_s"]
         self.figures["settling_time_s"].append(settling_s)
@@ -121,14 +127,18 @@ class Tally:
 
     def _note_confusion(self, row: dict[str, Any]) -> None:
         """One count for each faulty part, and one for each part that was blamed instead."""
-        faulty, named = (
-            set(filter(None, (row[key] or "").split("+"))) for key in ("fault_target", "detected")
+        faulty, missed, blamed = (
+            set(names_of(row, column)) for column in ("fault_target", "not_isolated", "blamed")
         )
-        blamed, unnamed = named - faulty, faulty - named
-        self.confusion.update((part, part) for part in faulty & named)
-        self.confusion.update((min(unnamed or faulty or ["none"]), part) for part in blamed)
-        if not blamed:
-            self.confusion.update((part, "none") for part in (unnamed if faulty else ["none"]))
+        # A part that was named before its fault, or after it, was named for no fault.
+        instead = {
+            part: "none" if part in faulty else min(missed or faulty or ["none"]) for part in blamed
+        }
+        self.confusion.update((part, part) for part in faulty - missed)
+        self.confusion.update((injected, part) for part, injected in instead.items())
+        self.confusion.update((part, "none") for part in missed - set(instead.values()))
+        if not (faulty or blamed):
+            self.confusion["none", "none"] += 1
 
     def _note_size(self, row: dict[str, Any]) -> None:
         if row["fault_value"] is None or "+" in row["fault_target"]:
@@ -159,6 +169,12 @@ class Tally:
         return {
             "runs": self.runs,
             "passed": counts["passed"],
+            "judged": counts["judged"] > 0,
+            "unjudged": counts["unjudged"],
+            **{
+                f"{column}_requirements": dict(names.most_common())
+                for column, names in self._requirements.items()
+            },
             "isolated": counts["right"],
             "wrong": counts["wrong"],
             "missed": counts["missed"],
@@ -168,6 +184,7 @@ class Tally:
             "diverged": counts["error"],
             "unsettled": unsettled,
             **{name: spread_of(values) for name, values in self.figures.items()},
+            "measured_in": {name: len(values) for name, values in self.figures.items()},
             "rates": {
                 "passed": rate(counts["passed"], self.runs),
                 "settled": rate(self.runs - unsettled, self.runs),

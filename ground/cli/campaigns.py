@@ -47,8 +47,14 @@ def campaign(
         print_json(summary)
     else:
         print(printable(f"\n{wording.verdict(summary)}  {loaded.name}\n{wording.story(summary)}"))
+        for line in (
+            *summary.get("varied", ()),
+            *(f"Warning: {w}" for w in summary.get("warnings", ())),
+        ):
+            print(printable(line))
         worst = ("Worst case", summary["worst"][0]["command"])
         for rows, header in (
+            (wording.requirement_rows(summary), wording.REQUIREMENT_HEADER),
             (wording.rate_rows(summary), wording.RATE_HEADER),
             (wording.figure_rows(summary), wording.FIGURE_HEADER),
             (wording.size_rows(summary), wording.SIZE_HEADER),
@@ -62,6 +68,13 @@ def campaign(
 
 def _cell(value: Any) -> str:
     return "" if value is None else value if isinstance(value, str) else f"{value:.4g}"
+
+
+def _gap(row: dict[str, Any]) -> str:
+    if row["gap"] is None:
+        return ""
+    share = f" ({row['gap'] / row['published']:+.0%})" if row["published"] else ""
+    return f"{row['gap']:+.3g}{share}"
 
 
 def reproduce(
@@ -89,10 +102,15 @@ def reproduce(
     if as_json:
         print_json(rows)
     else:
-        results = {True: "met", False: "MISSED", None: ""}
-        keys = ("paper", "figure", "published", "measured", "goal")
+        results = {True: "met", False: "NOT MET", None: ""}
         lines = [
-            [*(_cell(row[key]) for key in keys), results[row["met"]] or row["note"]] for row in rows
+            [
+                *(_cell(row[key]) for key in ("paper", "figure", "published", "measured")),
+                _gap(row),
+                _cell(row["goal"]),
+                results[row["met"]] or row["note"],
+            ]
+            for row in rows
         ]
-        print_table(lines, ("Paper", "Figure", "Published", "Ours", "Goal", "Result"))
+        print_table(lines, ("Paper", "Figure", "Published", "Ours", "Gap", "Goal", "Result"))
     raise Exit(1 if any(row["met"] is False for row in rows) else 0)

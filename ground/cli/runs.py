@@ -83,7 +83,7 @@ def _finish(summary: dict[str, Any], as_json: bool, recorded: bool) -> None:
         print(wording.story(summary), end="\n\n")
         rows = [*wording.figure_rows(summary), *wording.timing_rows(summary)]
         for name, limit, measured, met in wording.requirement_rows(summary):
-            rows.append((f"Required {name}", f"at most {limit}: {met} ({measured})"))
+            rows.append((f"Required {name}", f"{limit}: {met} ({measured})"))
         rows.append(("Digest", summary["digest"] or "none"))
         if recorded:
             rows.append(("Report", str(Path(summary["out"]) / "report.html")))
@@ -115,12 +115,19 @@ def run(
     from ground.recording.folder import RESULT_NAMES
     from ground.running.launching import Wiring
     from ground.running.run import run_scenario
+    from ground.scenario.warnings import warnings_for
 
     loaded = options.load(scenario, settings, seed, allow_code)
     claim_folder(out, RESULT_NAMES, force)
+    warned = warnings_for(loaded)
     loaded, told, table = _choose_case(loaded, case)
+    for warning in warnings_for(loaded):
+        if warning not in warned:
+            note(f"warning: {scenario}, case {case}: {warning}")
     wiring = Wiring(link, realtime or console, armed=arm, console=console)
-    summary = run_scenario(loaded, wiring, not no_record, out, table, note, print_event, told)
+    summary = run_scenario(
+        loaded, wiring, not no_record, out, table, note, print_event, told, warned
+    )
     _finish(summary, as_json, not no_record)
 
 

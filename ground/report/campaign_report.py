@@ -42,6 +42,8 @@ def _histograms(tally: Tally) -> str:
     drawn = []
     for name, (label, unit, factor) in wording.FIGURES.items():
         values = np.array(tally.figures[name]) * factor
+        if name == "plan_ends_s" and len(set(tally.figures[name])) < 2:
+            continue
         if len(values := values[np.isfinite(values)]):
             low, high = values.min(), values.max()
             margin = 0.0 if high - low > 1e-9 * high else max(0.1 * high, 1e-12)
@@ -79,6 +81,13 @@ def _dispersions(scenario: Scenario) -> str:
     return page.table([*rows, ("seed", f"{scenario.seed}; every case has its own noise")])
 
 
+def _requirements(summary: dict[str, Any]) -> str:
+    if not (rows := wording.requirement_rows(summary)):
+        return ""
+    table = page.table(rows, wording.REQUIREMENT_HEADER)
+    return page.section("Requirements", "Any other was met in every case.", table)
+
+
 def write_campaign_report(
     scenario: Scenario, summary: dict[str, Any], tally: Tally, out: Path
 ) -> None:
@@ -93,9 +102,12 @@ def write_campaign_report(
         name, meaning, factor, unit = "Lateral offset", "From the line of approach.", 1, "m"
     parts = [
         page.banner(title, wording.verdict(summary), wording.story(summary), scenario.description),
+        page.warnings(summary.get("warnings", ())),
+        _requirements(summary),
         page.section(
             "Rates",
-            "Intervals are Wilson's. A case that diverged counts as failed and unsettled.",
+            "Intervals are Wilson's. A case that diverged counts as failed and unsettled. "
+            "A figure covers the cases that have one, so a fault never isolated gives no time.",
             page.table(wording.rate_rows(summary), wording.RATE_HEADER),
             page.table(wording.figure_rows(summary), wording.FIGURE_HEADER),
         ),
@@ -121,7 +133,7 @@ def write_campaign_report(
     if sizes := wording.size_rows(summary):
         caption = "A fault shows only while its part is worked, so the two sizes can overlap."
         parts.append(page.section("Fault size", caption, page.table(sizes, wording.SIZE_HEADER)))
-    worst = ("Case", "Fault", "Named", "Settled", "Result", "Run it alone")
+    worst = ("Case", "Fault", "Named", "On the plan from", "Result", "Run it alone")
     parts += [
         page.section(
             "Worst cases",
@@ -131,6 +143,7 @@ def write_campaign_report(
         page.section(
             "What varied",
             f"Gains were designed once, for the nominal craft. Digest: {summary['digest']}",
+            page.bullets(summary.get("varied", ())),
             _dispersions(scenario),
             page.folded("The nominal scenario, in SI units", scenario.model_dump_json(indent=1)),
         ),

@@ -3,21 +3,23 @@
 import math
 from typing import Any
 
-from ground.report.wording import amount
+from ground.campaign.scoring import names_of
+from ground.report.wording import RESULTS, amount, spoken, verdict_for
 from ground.scenario.units import RPM_PER_RAD_S
 from hil.vocabulary import VOCABULARY
 
 _RATES = {
     "passed": "Met every requirement",
-    "settled": "Settled",
+    "settled": "Ended on the plan",
     "isolated": "Isolated rightly",
     "wrong": "Blamed a healthy part",
-    "missed": "Missed the fault",
+    "missed": "Left a fault not isolated",
     "false_alarms": "Raised a false alarm",
 }
 # Label, unit, and the factor from the figure's own unit.
 FIGURES = {
-    "settling_time_s": ("Settling time", "s", 1.0),
+    "settling_time_s": ("Time to settle on the plan", "s", 1.0),
+    "plan_ends_s": ("End of the plan", "s", 1.0),
     "isolation_time_s": ("Time to isolate", "s", 1.0),
     "steady_error_deg": ("Steady error", "deg", 1.0),
     "estimate_error_nm": ("Fault torque estimate error", "mN m", 1e3),
@@ -33,30 +35,62 @@ FIGURES = {
     "peak_wheel_speed_rad_s": ("Peak wheel speed", "rpm", RPM_PER_RAD_S),
 }
 RATE_HEADER = ("Outcome", "Cases", "Rate", "95% interval")
-FIGURE_HEADER = ("Figure", "Median", "95th percentile", "Worst")
+FIGURE_HEADER = ("Figure", "Cases", "Median", "95th percentile", "Worst")
+REQUIREMENT_HEADER = ("Requirement", "Not met", "Nothing to measure")
 SIZE_HEADER = ("Fault", "Cases", "Smallest isolated", "Largest not isolated")
 
 
 def verdict(summary: dict[str, Any]) -> str:
-    return "PASSED" if summary["passed"] == summary["runs"] else "FAILED"
+    return verdict_for(summary["passed"] == summary["runs"], summary["judged"])
+
+
+def _grounds(summary: dict[str, Any]) -> list[str]:
+    runs, unjudged = summary["runs"], summary["unjudged"]
+    if not summary["judged"]:
+        had = "had anything to measure" if summary["unmeasured_requirements"] else "was stated"
+        return [f"No requirement {had}, so none of the {runs:,} cases was judged."]
+    sentences = [f"{summary['passed'] - unjudged:,} of {runs:,} cases met every requirement."]
+    if unjudged:
+        sentences.append(f"{unjudged:,} had nothing to measure.")
+    if failed := summary["failed_requirements"]:
+        counts = ", ".join(f"{spoken(name)} in {count:,}" for name, count in failed.items())
+        sentences.append(f"Not met: {counts}.")
+    return sentences
 
 
 def story(summary: dict[str, Any]) -> str:
-    sentences = [f"{summary['passed']:,} of {summary['runs']:,} cases met every requirement."]
+    sentences = _grounds(summary)
     if isolated := summary["rates"]["isolated"]:
         sentences.append(
             f"Of the {isolated['of']:,} with a fault, {isolated['count']:,} named it rightly, "
-            f"{summary['missed']:,} missed one and {summary['wrong']:,} blamed a healthy part."
+            f"{summary['missed']:,} left one not isolated and "
+            f"{summary['wrong']:,} blamed a healthy part."
         )
         if summary["without_fault"]:
-            sentences.append(f"{summary['without_fault']:,} ended with no fault begun.")
+            sentences.append(f"{summary['without_fault']:,} had no lasting fault.")
     sentences.append(f"{summary['false_alarms'] or 'None'} raised a false alarm.")
+    if redrawn := summary.get("redrawn"):
+        sentences.append(f"Draws thrown away as impossible, and drawn again: {redrawn:,}.")
     if summary["diverged"]:
         sentences.append(f"{summary['diverged']:,} diverged.")
     return " ".join(sentences)
 
 
+def requirement_rows(summary: dict[str, Any]) -> list[tuple[str, ...]]:
+    """Those that some case did not meet, or could not measure."""
+    failed, unmeasured = summary["failed_requirements"], summary["unmeasured_requirements"]
+    return [
+        (
+            spoken(name),
+            *(f"{n.get(name, 0):,} of {summary['runs']:,}" for n in (failed, unmeasured)),
+        )
+        for name in failed | unmeasured
+    ]
+
+
 def rate_rows(summary: dict[str, Any]) -> list[tuple[str, ...]]:
+    # `passed` counts a case with nothing to measure, which met no requirement.
+    labels = _RATES | ({"passed": "Failed no requirement"} if summary["unjudged"] else {})
     return [
         (
             label,
@@ -64,19 +98,25 @@ def rate_rows(summary: dict[str, Any]) -> list[tuple[str, ...]]:
             f"{rate['rate']:.2%}",
             f"{rate['low']:.2%} to {rate['high']:.2%}",
         )
-        for name, label in _RATES.items()
-        if (rate := summary["rates"][name])
+        for name, label in labels.items()
+        if (rate := summary["rates"][name]) and (name != "passed" or summary["judged"])
     ]
+
+
+def _is_shown(name: str, largest: float | None) -> bool:
+    """A plan that ends at 0 has no manoeuvre."""
+    return largest is not None and (name, largest) != ("plan_ends_s", 0)
 
 
 def figure_rows(summary: dict[str, Any]) -> list[tuple[str, ...]]:
     return [
         (
             label,
+            f"{summary['measured_in'][name]:,}",
             *(amount(value and value * factor, unit, "never") for value in summary[name].values()),
         )
         for name, (label, unit, factor) in FIGURES.items()
-        if name == "settling_time_s" or summary[name]["max"] is not None
+        if name == "settling_time_s" or _is_shown(name, summary[name]["max"])
     ]
 
 
@@ -91,6 +131,14 @@ def size_rows(summary: dict[str, Any]) -> list[tuple[str, ...]]:
     return rows
 
 
+def _result(row: dict[str, Any]) -> str:
+    if row["error"]:
+        return "diverged"
+    if failed := names_of(row, "failed"):
+        return f"{RESULTS[False]}: {', '.join(map(spoken, failed))}"
+    return RESULTS[True] if row["judged"] else "not judged"
+
+
 def worst_rows(summary: dict[str, Any]) -> list[tuple[str, ...]]:
     rows: list[tuple[str, ...]] = []
     for row in summary["worst"]:
@@ -99,7 +147,6 @@ def worst_rows(summary: dict[str, Any]) -> list[tuple[str, ...]]:
             size = "" if row["fault_value"] is None else f" {row['fault_value']:.3g}"
             onset = amount(row["fault_time_s"], "s")
             fault = f"{row['fault_target']} {row['fault_kind']}{size} at {onset}"
-        result = "diverged" if row["error"] else "met" if row["passed"] else "MISSED"
         settling = amount(row["settling_time_s"], "s", "never")
         rows.append(
             (
@@ -107,7 +154,7 @@ def worst_rows(summary: dict[str, Any]) -> list[tuple[str, ...]]:
                 fault,
                 row["detected"] or "nothing",
                 settling,
-                result,
+                _result(row),
                 row["command"],
             )
         )

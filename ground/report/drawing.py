@@ -123,9 +123,10 @@ class Drawing:
             for event in self.recording.events
         ]
         if self.settled_s:
-            story.append(
-                (self.settled_s, "Settled", GREEN, "pointing is within tolerance from here on")
-            )
+            text = "pointing is within tolerance of the plan from here on"
+            story.append((self.settled_s, "On the plan", GREEN, text))
+        if 0 < (ends_s := (self.recording.summary or {}).get("plan_ends_s") or 0) <= self.end_s:
+            story.append((ends_s, "Status", COLOURS[0], "the plan's last manoeuvre ends"))
         return sorted(story, key=lambda entry: entry[0])
 
     def timeline(self) -> str:
@@ -144,7 +145,7 @@ class Drawing:
             "hovertemplate": "%{x} s: %{text}<extra></extra>",
             "cliponaxis": False,
         }
-        order = ("Settled", "Status", "Warning", "Concluded", "Injected")
+        order = ("On the plan", "Status", "Warning", "Concluded", "Injected")
         y_axis = {
             "type": "category",
             "ticksuffix": "   ",

@@ -13,8 +13,9 @@ _POLICY = "default-src data: blob: 'unsafe-inline'"
 
 
 def banner(title: str, verdict: str, story: str, description: str) -> str:
+    kind = verdict.lower().replace(" ", "-")
     return (
-        f'<header class="{escape(verdict.lower())}"><div class="verdict">{escape(verdict)}</div>'
+        f'<header class="{escape(kind)}"><div class="verdict">{escape(verdict)}</div>'
         f'<div><h1>{escape(title)}</h1><p class="story">{escape(story)}</p>'
         f'<p class="quiet">{escape(description)}</p></div></header>'
     )
@@ -29,9 +30,8 @@ def table(
     rows: Iterable[Sequence[str]], header: Sequence[str] = (), last_is_code: bool = False
 ) -> str:
     def cell(text: str) -> str:
-        kind = {"met": ' class="good"', **dict.fromkeys(("MISSED", "fired"), ' class="bad"')}.get(
-            text, ""
-        )
+        is_bad = text == "fired" or text.startswith(("NOT MET", "false alarm: "))
+        kind = ' class="bad"' if is_bad else ' class="good"' if text == "met" else ""
         return f"<td{kind}>{escape(text)}</td>"
 
     head = "".join(f"<th>{escape(name)}</th>" for name in header)
@@ -70,6 +70,15 @@ def plot(figure: dict[str, Any], linked: bool = True) -> str:
 def section(title: str, caption: str, *parts: str) -> str:
     heading = f'<h2>{escape(title)}</h2><p class="quiet">{escape(caption)}</p>'
     return f"<section>{heading}{''.join(parts)}</section>"
+
+
+def bullets(lines: Iterable[str]) -> str:
+    items = "".join(f"<li>{escape(line)}</li>" for line in lines)
+    return f"<ul>{items}</ul>" if items else ""
+
+
+def warnings(lines: Sequence[str]) -> str:
+    return section("Warnings", "", bullets(lines)) if lines else ""
 
 
 def preformatted(text: str) -> str:

@@ -41,7 +41,8 @@ def _evidence(drawing: Drawing) -> Iterator[Section]:
         error = drawing.single("bench", "error_rad", factor=_DEGREES)
         caption = (
             f"True angle from the planned attitude; dashed is the {tolerance:g} deg tolerance. "
-            "Dotted lines mark injection (red), isolation (amber) and settling (green). "
+            "Dotted lines mark injection (red), isolation (amber), and from when "
+            "the error stays within tolerance (green). "
             "Drag to zoom all plots together."
         )
         if drawing.window != (0.0, drawing.end_s):
@@ -106,11 +107,16 @@ def write_report(source: Path, out: Path) -> None:
     else:
         parts = [
             page.banner(name, wording.verdict(summary), wording.story(summary), description),
+            page.warnings(summary.get("warnings", ())),
             page.tiles(wording.figure_rows(summary)),
         ]
         if rows := wording.requirement_rows(summary):
-            header = ("Requirement", "At most", "Measured", "Result")
+            header = ("Requirement", "Required", "Measured", "Result")
             parts.append(page.section("Requirements", "", page.table(rows, header)))
+        if isolations := wording.isolation_rows(summary):
+            caption = "Each time that the flight side named a part, and what the judge made of it."
+            table = page.table(isolations, wording.ISOLATION_HEADER)
+            parts.append(page.section("Isolations", caption, table))
         facts += [*wording.timing_rows(summary), ("Digest", summary["digest"] or "none")]
     parts += [page.section(*section) for section in _evidence(drawing) if section[2]]
     if recording.table is not None:

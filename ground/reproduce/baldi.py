@@ -10,7 +10,7 @@ import numpy as np
 from fsw.records import Floats
 from ground.campaign.campaign import Crew, measure
 from ground.campaign.cases import Cases
-from ground.reproduce.rows import percent, root_mean_square, row
+from ground.reproduce.rows import passed_row, percent, root_mean_square, row
 from ground.running.arrays import ArrayRun
 from ground.scenario.loading import load_scenario
 from ground.scenario.schema import Scenario
@@ -77,7 +77,8 @@ def _table(seed: int, runs: int, crew: Crew) -> Iterator[dict[str, Any]]:
         found = measure(scenario, each, crew, rows)
         wrong += found["false_alarms"]
         yield row(f"{name}: isolated, %", percent(found["isolated"], each), isolated, at_least=99.5)
-        yield row(f"{name}: median time to isolate, s", found["isolation_time_s"]["median"])
+        yield row(f"{name}: median time of those isolated, s", found["isolation_time_s"]["median"])
+        yield passed_row(name, found)
         late = root_mean_square(case["late_estimate_error"] for case in rows)
         if name == "Gyro":
             yield row("Gyro: estimate error, arcsec/s", late and late / _ARCSEC, error, 0.25)
@@ -98,6 +99,7 @@ def _further(seed: int, runs: int, crew: Crew) -> Iterator[dict[str, Any]]:
     crew.notify("At nadir")
     found = measure(load_scenario("leo-diagnosis", [_AT_NADIR], seed), runs, crew)
     yield row("Nadir: isolated, %", percent(found["isolated"], runs), at_least=99)
+    yield passed_row("Nadir", found)
     rows: list[dict[str, Any]] = []
     found = measure(_of_class(["wheel2", "wheel3"], seed, _AT_NADIR, _ALONE), runs, crew, rows)
     both = sum(case["suspects"] == "wheel2+wheel3" for case in rows)
@@ -113,6 +115,7 @@ def _further(seed: int, runs: int, crew: Crew) -> Iterator[dict[str, Any]]:
             percent(found["isolated"], runs),
             at_least=95,
         )
+        yield passed_row(f"Sensor then wheel, {craft}", found)
     crew.notify("Healthy")
     healthy = measure(load_scenario("leo-diagnosis", ["faults=[]"], seed), runs, crew)
     yield row("Healthy: false alarms", healthy["false_alarms"], at_most=0)

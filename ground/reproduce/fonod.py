@@ -14,7 +14,8 @@ from fsw.parts import FIRST_THRUSTER
 from fsw.records import build, new
 from ground.campaign.campaign import Crew, measure
 from ground.design.table import design_table
-from ground.reproduce.rows import percent, row
+from ground.reproduce.rows import percent, row, share_meeting
+from ground.running.verdict import AT_CAPTURE
 from ground.scenario.loading import load_scenario
 
 Cases = list[dict[str, Any]]
@@ -23,6 +24,7 @@ _PAPER = ['diagnosis.methods=["unknown-input-bank"]', "allocation.method=fixed-p
 _IDLE = "diagnosis.check_firing=false"
 _CONTINUOUS = ["diagnosis.check_period=0.8", "diagnosis.check_pulse=0.008"]  # 1% duty
 _DEMANDS = 50
+_CAPTURE_LIMITS = (*AT_CAPTURE, "final_error")
 
 
 def _allocation(seed: int) -> Iterator[dict[str, Any]]:
@@ -57,14 +59,16 @@ def _rows(name: str, cases: Cases, goals: bool) -> Iterator[dict[str, Any]]:
     def goal(value: float) -> float | None:
         return value if goals else None
 
-    captured = _share(cases, lambda case: case["passed"])
+    captured = share_meeting(cases, *_CAPTURE_LIMITS)
     published = None if name == "Diagnosis off" else "97.9 attitude, 96.2 rate"
     yield row(f"{name}: every capture limit met, %", captured, published, at_least=goal(99.5))
+    passed = _share(cases, lambda case: case["passed"])
+    yield row(f"{name}: every requirement met, %", passed, at_least=goal(99.5))
     close = _share(
         cases, lambda case: case["lateral_offset_m"] is not None and case["lateral_offset_m"] < 0.05
     )
     yield row(f"{name}: lateral offset under 0.05 m, %", close, at_least=goal(99))
-    large = [case for case in cases if case["fault_value"] >= 0.3]
+    large = [case for case in cases if (case["fault_value"] or 0.0) >= 0.3]
     times_s = [case["isolation_time_s"] for case in large if case["isolation"] == "right"]
     if published:
         isolated = percent(len(times_s), len(large)) if large else None
@@ -83,11 +87,7 @@ def reproduce(seed: int, runs: int | None, crew: Crew) -> Iterator[dict[str, Any
     def fly(label: str, *settings: str) -> Cases:
         crew.notify(label)
         cases: Cases = []
-        # A false alarm is counted by itself, and is not one of the capture limits.
-        scenario = load_scenario(
-            "mars-rendezvous", [*settings, "requirements.false_alarms=99"], seed
-        )
-        measure(scenario, runs or 1000, crew, cases)
+        measure(load_scenario("mars-rendezvous", settings, seed), runs or 1000, crew, cases)
         return cases
 
     yield from _allocation(seed)
@@ -106,9 +106,11 @@ def reproduce(seed: int, runs: int | None, crew: Crew) -> Iterator[dict[str, Any
     )
     yield row(
         "Stuck open: every capture limit met, %",
-        _share(leaks, lambda case: case["passed"]),
+        share_meeting(leaks, *_CAPTURE_LIMITS),
         at_least=99,
     )
+    passed = _share(leaks, lambda case: case["passed"])
+    yield row("Stuck open: every requirement met, %", passed, at_least=99)
     healthy, idle, continuous = (
         fly("Healthy", "faults=[]", *more) for more in ([], [_IDLE], _CONTINUOUS)
     )

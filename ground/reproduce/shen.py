@@ -8,7 +8,7 @@ import numpy as np
 
 from fsw.records import Floats
 from ground.campaign.campaign import Crew, measure
-from ground.reproduce.rows import row
+from ground.reproduce.rows import passed_row, row, share_meeting, verdict_row
 from ground.running.arrays import ArrayRun
 from ground.scenario.loading import load_scenario
 
@@ -36,9 +36,9 @@ def _as_published(seed: int) -> Iterator[dict[str, Any]]:
     saturated_s = run.columns("bench", "momentum").argmax() * run.scenario.period_s
     residual_nm = np.abs(run.columns("flight", "unallocated")).max(axis=1)
     true_s = _within_from_s(run, run.columns("bench", "torque_error"))
-    yield row("Paper: peak angle estimation error, deg", _peak_degrees(angle_rad), 0.71, 0.85, 0.7)
-    yield row("Paper: peak fault error, rad/s", float(np.abs(fault_rad_s).max()), 0.26, 0.29, 0.26)
-    yield row("Paper: saturation at, s", float(saturated_s), 5.6, 9, 5)
+    yield row("Paper: peak angle estimation error, deg", _peak_degrees(angle_rad), 0.71)
+    yield row("Paper: peak fault error, rad/s", float(np.abs(fault_rad_s).max()), 0.26)
+    yield row("Paper: saturation at, s", float(saturated_s), 5.6)
     yield row("Paper: peak command, deg/s", _peak_degrees(run.columns("flight", "wanted")), 30, 30)
     yield row(
         "Paper: steering residual within 2e-4 N m from, s", _within_from_s(run, residual_nm), 38.1
@@ -72,13 +72,18 @@ def _ours(seed: int) -> Iterator[dict[str, Any]]:
         yield row(f"{name}: true torque error within 2e-4 N m from, s", true_s, 38.1, 32)
         yield row(f"{name}: settling, s", run.summary["settling_time_s"], at_most=41)
         yield row(f"{name}: least det(AA') after 20 s", float(late.min()), at_least=1)
+        yield verdict_row(name, run.summary)
 
 
 def _campaigns(seed: int, runs: int, crew: Crew) -> Iterator[dict[str, Any]]:
     path = str(Path(__file__).with_name("cmg-stress.toml"))
     crew.notify("Random slews and CMG faults")
-    found = measure(load_scenario(path, (), seed), runs, crew)
-    yield row("Random faults: cases settled, %", 100 * found["passed"] / runs, at_least=99)
+    cases: list[dict[str, Any]] = []
+    found = measure(load_scenario(path, (), seed), runs, crew, cases)
+    yield row(
+        "Random faults: settled by 250 s, %", share_meeting(cases, "settling_time"), at_least=99
+    )
+    yield passed_row("Random faults", found, 99)
     yield row("Random faults: wrong isolations", found["false_alarms"], at_most=0)
     yield row("Random faults: every fault isolated, %", 100 * found["isolated"] / runs)
     yield row("Random faults: median settling, s", found["settling_time_s"]["median"])

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ground.campaign.campaign import Crew, measure
-from ground.reproduce.rows import percent, row
+from ground.reproduce.rows import passed_row, percent, row
 from ground.running.arrays import ArrayRun
 from ground.scenario.loading import load_scenario
 
@@ -58,9 +58,12 @@ def _isolation(seed: int, runs: int, crew: Crew) -> Iterator[dict[str, Any]]:
             share = percent(sum(right), len(right)) if right else None
             yield row(f"{name}: {label} isolated, %", share, at_least=99)
         yield row(
-            f"{name}: median time to isolate, s", found["isolation_time_s"]["median"], at_most=4
+            f"{name}: median time of those isolated, s",
+            found["isolation_time_s"]["median"],
+            at_most=4,
         )
         yield row(f"{name}: wrong isolations", found["false_alarms"], at_most=0)
+        yield passed_row(name, found)
         healthy = measure(
             load_scenario("cubesat-diagnosis", [*settings, "faults=[]"], seed), runs, crew
         )

@@ -12,7 +12,6 @@ from ground.errors import InputError
 from ground.running.assembly import CHANNELS
 from ground.running.direct import run_direct
 from ground.running.monitor import Monitor
-from ground.running.summary import summarise
 from ground.scenario.library import suggestion
 from ground.scenario.schema import Scenario
 
@@ -54,4 +53,4 @@ class ArrayRun(Telemetry):
         outcome = run_direct(scenario, parameters, monitor)
         if outcome.get("error") == "interrupted":
             raise KeyboardInterrupt
-        self.summary = summarise(scenario, outcome | monitor.findings(), monitor.faults)
+        self.summary = monitor.summary(scenario, outcome)

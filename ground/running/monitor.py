@@ -7,6 +7,10 @@ from fsw.events import Event, Mode, describe
 from fsw.parts import ACTUATORS
 from fsw.records import Floats
 from ground.running.commands import describe_command
+from ground.running.injected import FaultLog
+from ground.running.summary import Summary, summarise
+from ground.scenario.schema import Scenario
+from ground.scenario.warnings import warnings_for
 from hil.vocabulary import FaultKind
 
 EVENT_NAMES = [*(event.name.lower() for event in Event), "command_applied"]
@@ -68,33 +72,38 @@ class Monitor:
     ) -> None:
         self.sink = sink
         self.input_sink = sink if isinstance(sink, InputSink) else None
-        self.faults: list[dict[str, Any]] = []
+        self.fault_log = FaultLog()
+        self._excluded_by_command: set[str] = set()
         self._lost_axes: list[list[float]] = []
         self._cluster_full = False
         self._full_wheels: set[str] = set()
         self._period_s = period_s
         self._announce = announce
 
-    def findings(self) -> dict[str, Any]:
-        """What only the flight side's events tell."""
-        lists: dict[str, Any] = {
+    def summary(self, scenario: Scenario, outcome: dict[str, Any], whole: bool = True) -> Summary:
+        """The judge's, from the bench's outcome and what only the events tell."""
+        findings = {
             "full_wheels": sorted(self._full_wheels),
             "lost_axes": self._lost_axes,
+            "cluster_full": self._cluster_full,
+            "excluded_by_command": self._excluded_by_command,
         }
-        return lists | {"cluster_full": self._cluster_full}
+        summary = summarise(scenario, outcome | findings, self.fault_log.faults(scenario), whole)
+        return summary | {"warnings": warnings_for(scenario)}
 
     def event(self, tick: int, code: int, part: int, values: list[float]) -> None:
         event = described_event(self._period_s, tick, code, part, values)
-        fault = {"target": event["target"], "kind": _label(code, values)}
-        if code == Event.FAULT_INJECTED:
-            self.faults.append(fault | {"time_s": event["time_s"], "cleared_s": None})
-        elif code == Event.FAULT_CLEARED:
-            active = (f for f in self.faults if f.items() >= (fault | {"cleared_s": None}).items())
-            next(active, {})["cleared_s"] = event["time_s"]
+        if code in (Event.FAULT_INJECTED, Event.FAULT_CLEARED):
+            begins = code == Event.FAULT_INJECTED
+            self.fault_log.add(begins, event["target"], _label(code, values), event["time_s"])
+        elif code == Event.PART_EXCLUDED:
+            self._excluded_by_command.add(event["target"])
         elif code == Event.AXIS_LOST:
             self._lost_axes = [values]
-        elif code == Event.PART_RESTORED and str(event["target"]).startswith(ACTUATORS):
-            self._lost_axes = []
+        elif code == Event.PART_RESTORED:
+            self._excluded_by_command.discard(event["target"])
+            if event["target"].startswith(ACTUATORS):
+                self._lost_axes = []
         elif code in (Event.CLUSTER_FULL, Event.CANNOT_HOLD):
             self._cluster_full = True
         elif code == Event.WHEEL_FULL:

@@ -1,7 +1,7 @@
 """The main job: design if needed, run, judge, record and report."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,7 @@ from ground.running.hardware import require_safe_start
 from ground.running.launching import Wiring, require_baud
 from ground.running.linked import System
 from ground.running.monitor import Monitor
-from ground.running.summary import Summary, summarise
+from ground.running.summary import Summary
 from ground.scenario.schema import Scenario
 
 
@@ -45,6 +45,15 @@ def check_wiring(scenario: Scenario, wiring: Wiring) -> None:
         )
 
 
+def _keeping_warnings(notify: Notify, warnings: list[str]) -> Notify:
+    def keep(text: str) -> None:
+        if "warning: " in text:
+            warnings.append(text.replace("warning: ", "", 1))
+        notify(text)
+
+    return keep
+
+
 def _write_results(
     folder: Path, summary: Summary, table: ParameterTable | None, recorded: bool
 ) -> None:
@@ -69,8 +78,14 @@ def run_scenario(
     notify: Notify = lambda _: None,
     announce: Callable[[dict[str, Any]], None] = lambda _: None,
     told: Scenario | None = None,
+    warned: Sequence[str] = (),
 ) -> Summary:
-    """`told` is the scenario that the table is for, where that is not the plant's."""
+    """`told` is the scenario that the table is for, where that is not the plant's.
+
+    `warned` is what the user has been warned of already, for the summary to keep.
+    """
+    warnings = [*warned]
+    notify = _keeping_warnings(notify, warnings)
     check_wiring(scenario, wiring)
     if table is None and wiring.flight and not scenario.is_open_loop:
         table = design_table(scenario, notify)
@@ -90,7 +105,8 @@ def run_scenario(
         else:
             with System(scenario, parameters, wiring, monitor, notify) as system:
                 outcome = system.finish()
-        summary = summarise(scenario, outcome | monitor.findings(), monitor.faults)
+        summary = monitor.summary(scenario, outcome)
+        summary["warnings"] = [*dict.fromkeys([*warnings, *summary["warnings"]])]
         summary["out"] = None if folder is None else str(folder)
         if recorder is not None:
             recorder.add_summary(summary)

@@ -1,7 +1,7 @@
 """The table that says what a run must achieve."""
 
 import math
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -31,7 +31,13 @@ class Requirements(Section):
     """Largest body rate relative to the plan, then."""
     corridor_excess: Annotated[float, Quantity("m", least=0)] | None = None
     """Furthest outside the corridor at any time."""
+    wheel_speed: values.AngularRate | None = None
+    """Largest true wheel speed. It fails on a craft with no wheels."""
     isolation_time: values.Time | None = None
     """Longest time from an actuator's fault to its isolation."""
+    sensor_isolation_time: values.Time | None = None
+    """The same for a sensor's lasting fault, which a spike is not."""
     false_alarms: Annotated[int, Field(ge=0, le=10**9)] | None = None
-    """Most isolations that match no injected fault."""
+    """Most isolations that no lasting fault [explains](verdicts.md#isolations)."""
+    final_mode: Literal["pointing", "detumble", "standby", "safe", "any"] = "any"
+    """The mode in which the run must end. `any` lifts one that is inherited."""

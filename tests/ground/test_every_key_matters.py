@@ -96,6 +96,8 @@ CHANGES = {
     "link.timeout": 0.5,
     "recording.period": 1,
     "requirements.tolerance": 1,
+    "requirements.final_mode": "safe",
+    **{f"requirements.{name}": 7 for name in ("sensor_isolation_time", "wheel_speed")},
     **{f"requirements.{name}": 7 for name in ("settling_time", "isolation_time", "false_alarms")},
     **{f"requirements.{name}_error": 1 for name in ("final", "steady", "peak")},
 }

@@ -35,8 +35,9 @@ def test_recording_1_exports_and_draws(tmp_path):
     for channel, count in rows.items():
         assert export_channel(open_recording(path), channel, tmp_path / "out.csv", None) == count
     write_report(path, tmp_path / "report.html")
-    assert ">PASSED<" in (tmp_path / "report.html").read_text()
-    assert replay(path)["detections"] == [{"target": "wheel3", "time_s": 10.4}]
+    # It was flown with no requirement.
+    assert ">NOT JUDGED<" in (tmp_path / "report.html").read_text()
+    assert [(d["target"], d["time_s"]) for d in replay(path)["detections"]] == [("wheel3", 10.4)]
 
 
 def test_campaign_1_reruns_a_case_and_its_table_opens():
