@@ -60,8 +60,9 @@ def _layers(path: Path, depth: int = 0) -> list[tuple[str, Document]]:
         raise InputError(f"{label}: not valid TOML: {error}") from error
     version = document.get("format", SCENARIO_FORMAT)
     if type(version) is not int or version != SCENARIO_FORMAT:
+        hint = "; write the number without quotes" * isinstance(version, str)
         raise InputError(
-            f"{label}: format: this version of Polhode reads format 1, not {version!r}"
+            f"{label}: format: this version of Polhode reads format 1, not {version!r}{hint}"
         )
     code = document.get("code")
     if depth and isinstance(code, dict) and isinstance(code.get("file"), str):

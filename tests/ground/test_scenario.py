@@ -91,6 +91,7 @@ def test_extends_merges_tables_replaces_lists_and_blames_the_right_file(tmp_path
         ('extends = "mine.toml"', "a loop"),
         ('extends = "wheel-falure"', "did you mean 'wheel-failure'"),
         ("format = 2", "reads format 1"),
+        ('format = "1"', "without quotes"),
         ("duration = ", "not valid TOML"),
         ("duration = 1", "body: is required"),
         ("a = " + "[" * 5000, "not valid TOML"),
