@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from fsw.control.feedback import Law
 from fsw.executive import (
     cmg_craft,
     papers,
@@ -41,16 +40,8 @@ def chosen_kernels(table: Table) -> dict[str, Any]:
         "bank": (table.bank.enabled, papers.run_bank),
         "observe": (observes, papers.run_sliding_modes),
     }
-    is_plain = table.control.law == Law.FEEDBACK and not (
-        table.navigation.filtered
-        or table.diagnoses
-        or observes
-        or table.bounded_allocation
-        or table.model.can_dump
-        or table.code
-    )
     return {
-        "follow": wheel_craft.glance_at_wheels if is_plain else wheel_craft.follow_wheels,
+        "follow": wheel_craft.follow_wheels,
         "review": wheel_craft.review_wheels,
         "command": wheel_craft.command_wheels,
     } | {slot: function for slot, (wanted, function) in optional.items() if wanted}

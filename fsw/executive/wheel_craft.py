@@ -43,13 +43,6 @@ def follow_wheels(flight: Flight, sensors: SensorFrame) -> None:
 
 
 @kernel
-def glance_at_wheels(flight: Flight, sensors: SensorFrame) -> None:
-    """For a plain feedback loop, in which only housekeeping and a fallback filter read them."""
-    if flight.navigation.filtering or flight.frame_s >= flight.housekeeping_s:
-        follow_wheels(flight, sensors)
-
-
-@kernel
 def fix_by_directions(flight: Flight) -> None:
     model, expected = flight.table.model, quaternion(flight.navigation.attitude)
     if not flight.navigation.has_attitude:
