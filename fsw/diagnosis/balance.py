@@ -61,7 +61,12 @@ class Balance(Record):
 
 @kernel
 def _add_gyro(
-    model: Model, reach_rad_s2: float, total: GyroSum, pulse: Pulse, sigma_rad_s: float
+    model: Model,
+    reach_rad_s2: float,
+    total: GyroSum,
+    pulse: Pulse,
+    sigma_rad_s: float,
+    timeout_s: float,
 ) -> None:
     gap_s, change = pulse.time_s - total.time_s, pulse.value - total.rate_rad_s
     if not total.started:
@@ -71,7 +76,8 @@ def _add_gyro(
     total.allowed = sigma_rad_s**2 + reach_rad_s**2
     most = _GATE_SQUARED * max(total.allowed, total.scatter)
     is_jump = 0.5 * change * change > most
-    if not is_jump or total.spiked:
+    # The change across an outage is the craft's own, and says nothing of the gyro's noise.
+    if (not is_jump or total.spiked) and gap_s <= timeout_s:
         total.scatter += 0.02 * (min(0.5 * change * change, most) - total.scatter)
     # One jump is a spike. Two in a row are believed, with no knowing when in the gap it came.
     total.spiked = is_jump and not total.spiked
@@ -105,6 +111,7 @@ def add_frame(
     balance: Balance,
     rate_body_rad_s: Vec3,
     elapsed_s: float,
+    gyro_timeout_s: float,
 ) -> None:
     balance.elapsed_s += elapsed_s
     outside = add(vector(tracks.dump_torque_body_nm), vector(balance.gradient_body_nm))
@@ -142,7 +149,14 @@ def add_frame(
     for index in range(3):
         if readings.gyros[index].is_new:
             sigma_rad_s = settings.gyro_sigma_rad_s[index]
-            _add_gyro(model, reach_rad_s2, balance.gyros[index], readings.gyros[index], sigma_rad_s)
+            _add_gyro(
+                model,
+                reach_rad_s2,
+                balance.gyros[index],
+                readings.gyros[index],
+                sigma_rad_s,
+                gyro_timeout_s,
+            )
 
 
 @kernel

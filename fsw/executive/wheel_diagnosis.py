@@ -175,7 +175,16 @@ def diagnose_wheel_craft(flight: Flight) -> None:
     table, model, now_s, slots = flight.table, flight.table.model, flight.frame_s, flight.slots
     balance = flight.sensors.balance
     rate = take_rate(balance, flight.navigation)
-    add_frame(model, table.sensors, flight.readings, flight.tracks, balance, rate, flight.elapsed_s)
+    add_frame(
+        model,
+        table.sensors,
+        flight.readings,
+        flight.tracks,
+        balance,
+        rate,
+        flight.elapsed_s,
+        table.timeouts.gyro_s,
+    )
     flight.sensors.restart_navigation = False
     for index in range(model.wheel_count):
         if flight.tracks.wheels[index].was_misled:
