@@ -18,6 +18,25 @@ class Mode(IntEnum):
     SAFE = 3
 
 
+class Stage(IntEnum):
+    """The parts of a flight tick, as an event names the one that raised an exception."""
+
+    EXECUTIVE = 0
+    NAVIGATION = 1
+    GUIDANCE = 2
+    ACTUATOR_TRACKING = 3
+    TRIAD = 4
+    DIAGNOSIS = 5
+    SENSOR_CHECKS = 6
+    GEOMETRIC_DETECTOR = 7
+    OBSERVER_BANK = 8
+    USER_DETECTOR = 9
+    OBSERVERS = 10
+    AUTHORITY_REVIEW = 11
+    CONTROL = 12
+    USER_CONTROLLER = 13
+
+
 class Event(IntEnum):
     MODE_CHANGED = 1
     WHEEL_ISOLATED = 2
@@ -65,6 +84,7 @@ class Event(IntEnum):
     PART_RESTORED = 44
     USER_ISOLATED = 45
     CALL_REFUSED = 46
+    STAGE_FAILED = 47
 
 
 class Meaning(NamedTuple):
@@ -132,6 +152,9 @@ MEANINGS = {
     Event.USER_ISOLATED: Meaning(
         "fault", "{part} isolated and excluded by the scenario's own detector"
     ),
+    Event.STAGE_FAILED: Meaning(
+        "fault", "the {label} stage raised an exception; zero is sent from now on"
+    ),
     Event.GIMBALS_SINGULAR: Meaning(
         "warning", "the gimbals are singular: next to no torque about ({0:.3f}, {1:.3f}, {2:.3f})"
     ),
@@ -189,6 +212,8 @@ def describe(event: int, part: int, values: list[float], label: str) -> dict[str
     name = None if part == NO_PART else PART_NAMES[part]
     if event == Event.FAULT_NARROWED:
         label = either([PART_NAMES[int(other)] for other in (part, *values) if other != NO_PART])
+    elif event == Event.STAGE_FAILED:
+        label = Stage(int(values[0])).name.lower().replace("_", " ")
     severity, text = MEANINGS[Event(event)]
     return {
         "event": Event(event).name.lower(),

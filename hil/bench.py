@@ -3,6 +3,7 @@
 import hashlib
 import math
 from collections.abc import Mapping
+from enum import IntEnum
 from typing import Any, cast
 
 import numpy as np
@@ -26,11 +27,26 @@ from hil.plant.link import Link, carry_commands, carry_sensors, start_link
 from hil.plant.sensors import Sensors, sample, sample_chaser, sample_cmgs, start_sensors
 from hil.plant.thrusters import Thrusters, fire
 from hil.plant.wheel import MAX_STEP_S
-from hil.scoring import Score, error_angle_rad, score_cluster, score_commands, score_state
+from hil.scoring import (
+    Score,
+    error_angle_rad,
+    follow_truth,
+    score_cluster,
+    score_commands,
+    score_state,
+)
 
 # Half a radian in one integration step: past this the numbers mean nothing.
 MAX_RATE_RAD_S = 0.5 / MAX_STEP_S
 _MAX_STEPS_PER_CALL = 200_000
+
+
+class Stage(IntEnum):
+    """The parts of a bench tick, as a failed run names the one that raised an exception."""
+
+    DYNAMICS = 0
+    DRIVE = 1
+    SENSING = 2
 
 
 class Slots(Record):
@@ -54,6 +70,8 @@ class Bench(Record):
     tick: int
     received_tick: int
     diverged: bool
+    stage: int  # that is running
+    raised: bool
     finished: bool
     link: Link
     log: EventLog
@@ -142,6 +160,7 @@ def _arrive(bench: Bench) -> None:
         start_link(bench.link, bench.seed)
     if tick >= faults.next_change_tick:
         update_effects(faults, bench.log, tick, period_s)
+    follow_truth(bench.score, bench.body, tick * period_s)
     call_slot(bench.slots.sense, (bench,))
     sample(bench.sensors, bench.body, faults, tick, period_s)
     carry_sensors(bench.link, faults.effects[LINK], bench.sensors.frame, tick, period_s)
@@ -157,15 +176,41 @@ def ticks_per_call(bench: Bench) -> int:
 
 
 @kernel
-def start(bench: Bench) -> None:
+def has_ended(bench: Bench) -> bool:
+    return bench.tick >= bench.last_tick or bench.diverged or bench.raised
+
+
+@kernel
+def move(bench: Bench, time_s: float, interval_s: float) -> None:
+    bench.stage = Stage.DYNAMICS.value
+    call_slot(bench.slots.move, (bench, time_s, interval_s))
+    bench.stage = Stage.DRIVE.value
+
+
+@kernel
+def arrive(bench: Bench) -> None:
+    bench.stage = Stage.SENSING.value
     call_slot(bench.slots.arrive, (bench,))
 
 
 @kernel
-def step(bench: Bench, commands: ActuatorFrame) -> None:
-    """`commands` is the newest frame heard. It acts from the next tick, as computing takes time."""
+def abandon(bench: Bench, tick: int) -> None:
+    """End the run at the tick that an exception kept it from reaching."""
+    bench.raised, bench.tick = True, tick
+
+
+@kernel
+def start(bench: Bench) -> None:
+    try:
+        arrive(bench)
+    except Exception:
+        abandon(bench, 0)
+
+
+@kernel
+def _step(bench: Bench, commands: ActuatorFrame) -> None:
     tick, period_s, link = bench.tick, bench.period_s, bench.link
-    call_slot(bench.slots.move, (bench, tick * period_s, period_s))
+    move(bench, tick * period_s, period_s)
     dumpers = 3 if bench.drive.max_dump_nm > 0.0 else 0
     for axis in range(dumpers):
         bench.sensors.frame.dump_impulse_nms[axis] += bench.drive.dump_body_nm[axis] * period_s
@@ -185,7 +230,17 @@ def step(bench: Bench, commands: ActuatorFrame) -> None:
         tick,
         period_s,
     )
-    call_slot(bench.slots.arrive, (bench,))
+    arrive(bench)
+
+
+@kernel
+def step(bench: Bench, commands: ActuatorFrame) -> None:
+    """`commands` is the newest frame heard. It acts from the next tick, as computing takes time."""
+    tick = bench.tick
+    try:
+        _step(bench, commands)
+    except Exception:
+        abandon(bench, tick + 1)
 
 
 def _degrees(error: float) -> float | None:
@@ -234,7 +289,12 @@ def outcome(bench: Bench) -> dict[str, Any]:
     steady_ticks = tick + 1 - int(score.steady_from_tick)
     settled_tick, mode = int(score.settled_tick), int(score.mode)
     failure = None
-    if bench.diverged:
+    if bench.raised:
+        stage = Stage(bench.stage).name.lower()
+        failure = (
+            f"the bench's {stage} stage raised an exception at tick {tick} ({tick * period_s:g} s)"
+        )
+    elif bench.diverged:
         failure = (
             f"diverged at tick {tick} ({tick * period_s:g} s): the body rate is "
             f"{math.hypot(*body.rate_body_rad_s):.3g} rad/s, past the limit of {MAX_RATE_RAD_S:g}"

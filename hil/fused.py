@@ -6,7 +6,7 @@ from fsw.executive.state import Flight
 from fsw.executive.telemetry import FlightRow, SensorRow, write_flight_rows
 from fsw.executive.tick import step as flight_step
 from fsw.kernel import kernel
-from hil.bench import Bench, start, step, ticks_per_call
+from hil.bench import Bench, has_ended, start, step, ticks_per_call
 from hil.telemetry import BenchRow, TruthRow, is_recorded, write_bench_rows
 
 
@@ -32,7 +32,7 @@ def run_fused(
         recorded = is_recorded(bench, every)
         if recorded:
             write_bench_rows(bench, truth[rows], bench_rows[rows])
-        if bench.tick >= bench.last_tick or bench.diverged:
+        if has_ended(bench):
             bench.finished = True
             return rows + recorded, rows
         flight_step(flight, bench.link.sensors, bench.tick)

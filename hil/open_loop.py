@@ -2,9 +2,9 @@
 
 from fsw.kernel import kernel
 from fsw.records import PerCmg, PerThruster, PerWheel, Record
-from fsw.slots import call_slot
-from hil.bench import Bench, start, ticks_per_call
+from hil.bench import Bench, abandon, arrive, has_ended, move, start, ticks_per_call
 from hil.plant.drive import apply_within_limits
+from hil.plant.thrusters import accepted_duty, is_long_enough
 from hil.telemetry import BenchRow, TruthRow, is_recorded, write_bench_rows
 
 
@@ -13,6 +13,25 @@ class ScheduleEntry(Record):
     wheel_torque_nm: PerWheel
     gimbal_rate_rad_s: PerCmg
     thruster_duty: PerThruster
+
+
+@kernel
+def drop_short_firings(bench: Bench, schedule: list[ScheduleEntry]) -> None:
+    """A firing lasts from entry to entry while its duty is accepted, or until the run ends."""
+    end_s = bench.last_tick * bench.period_s
+    for unit in range(bench.thrusters.count):
+        thruster, first, on_s = bench.thrusters.units[unit], 0, 0.0
+        for index in range(len(schedule)):
+            entry, is_last = schedule[index], index == len(schedule) - 1
+            duty = accepted_duty(thruster, entry.thruster_duty[unit])
+            until_s = end_s if is_last else min(schedule[index + 1].at_s, end_s)
+            on_s += duty * max(until_s - entry.at_s, 0.0)
+            if duty == 0.0 or is_last:
+                # The margin is for rounding, in the difference of two times late in a long run.
+                if not is_long_enough(thruster, (on_s + 1e-15 * until_s) / bench.period_s):
+                    for part in range(first, index + 1):
+                        schedule[part].thruster_duty[unit] = 0.0
+                first, on_s = index + 1, 0.0
 
 
 @kernel
@@ -26,13 +45,13 @@ def _advance(bench: Bench, schedule: list[ScheduleEntry], upcoming: int) -> int:
         if offset_s >= period_s - slack_s:
             break
         if offset_s > done_s + slack_s:
-            call_slot(bench.slots.move, (bench, start_s + done_s, offset_s - done_s))
+            move(bench, start_s + done_s, offset_s - done_s)
             done_s = offset_s
         wanted = entry.wheel_torque_nm, entry.gimbal_rate_rad_s, entry.thruster_duty
         apply_within_limits(body, bench.cmgs, bench.thrusters, wanted)
         upcoming += 1
-    call_slot(bench.slots.move, (bench, start_s + done_s, period_s - done_s))
-    call_slot(bench.slots.arrive, (bench,))
+    move(bench, start_s + done_s, period_s - done_s)
+    arrive(bench)
     return upcoming
 
 
@@ -47,6 +66,7 @@ def run_open_loop(
     """Run until the end, or until the rows are full. Return the rows written."""
     bench = benches[0]
     if bench.tick < 0:
+        drop_short_firings(bench, schedule)
         start(bench)
     # Entries that are already past are applied again in order, which changes nothing.
     rows = upcoming = 0
@@ -54,10 +74,14 @@ def run_open_loop(
         if is_recorded(bench, every):
             write_bench_rows(bench, truth[rows], bench_rows[rows])
             rows += 1
-        if bench.tick >= bench.last_tick or bench.diverged:
+        if has_ended(bench):
             bench.finished = True
             break
-        upcoming = _advance(bench, schedule, upcoming)
+        tick = bench.tick
+        try:
+            upcoming = _advance(bench, schedule, upcoming)
+        except Exception:
+            abandon(bench, tick + 1)
         if rows == len(truth):
             break
     return rows

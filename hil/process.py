@@ -5,6 +5,7 @@ time it moves on by its own clock when commands stop.
 """
 
 import contextlib
+import math
 import os
 import signal
 import sys
@@ -25,13 +26,14 @@ from fsw.link.messages import Kind, Message, RecordCodec, RefusedError, bytes_pe
 from fsw.link.transports import LinkError
 from fsw.parts import NO_PART, PART_NAMES
 from fsw.records import block, new
-from hil.bench import Bench, fill_slots, new_bench, outcome, start, step
+from hil.bench import Bench, fill_slots, has_ended, new_bench, outcome, start, step
 from hil.drivers.interface import DriverError
 from hil.plant.faults import add_fault, clear_faults
 from hil.rig.coupling import Coupling
 from hil.rig.rig import Rig
 from hil.rig.wheel import Setup, refuse_on_real_wheel
 from hil.telemetry import BENCH_CHANNELS, BenchRow, TruthRow, is_recorded, write_bench_rows
+from hil.trail import Trail, backdate, extend_trail
 from hil.vocabulary import FaultError, FaultKind, Injection, check
 
 _SENSORS, _ACTUATORS, _IDLE = int(Kind.SENSORS), int(Kind.ACTUATORS), int(Kind.IDLE)
@@ -44,6 +46,7 @@ _DETECTIONS_PER_FRAME = 50  # well within the longest frame
 @kernel
 def bench_tick(
     benches: list[Bench],
+    trails: list[Trail],
     commands: list[ActuatorFrame],
     sensors: list[SensorFrame],
     every: int,
@@ -57,13 +60,13 @@ def bench_tick(
         start(bench)
     else:
         step(bench, commands[0])
+    extend_trail(trails[0], bench)
     delivered = bench.link.sensors.sample_tick > sensors[0].sample_tick
     sensors[0] = bench.link.sensors
     recorded = is_recorded(bench, every)
     if recorded:
         write_bench_rows(bench, truth[row], rows[row])
-    ends = bench.tick >= bench.last_tick or bench.diverged
-    return delivered, bench.link.damaged_tick == bench.tick, recorded, ends
+    return delivered, bench.link.damaged_tick == bench.tick, recorded, has_ended(bench)
 
 
 def _beat() -> None:
@@ -106,7 +109,9 @@ class BenchProcess:
         self._heard_s = 0.0
         self._until = 0 if orders["stepped"] else self._last_tick
         steer_plan(new(Plan), 0.0, {})
-        arguments: Any = block(bench), block(commands), block(sensors)
+        trail = new(Trail)
+        self._backdate = partial(ready(backdate, trail, bench, 0), trail, bench)
+        arguments: Any = block(bench), block(trail), block(commands), block(sensors)
         arguments += (orders["record_every"], *self._downlink.blocks)
         # Compiling is over before the first deadline.
         fill_slots(bench)
@@ -170,6 +175,7 @@ class BenchProcess:
         if name not in ("slew", "hold") or type(time_s) is not float or not 0 <= time_s < 1e12:
             raise RefusedError("the bench only follows a slew or a hold that the flight side took")
         steer_plan(self._bench.score.plan, time_s, arguments)
+        self._backdate(math.ceil(time_s / self._bench.period_s - 1e-3))
         return self._tick + 1
 
     def _allow(self, message: Message) -> int:

@@ -9,10 +9,11 @@ import math
 from fsw.diagnosis.isolations import Isolations, note_isolations
 from fsw.events import Event, EventLog, Mode, log_event
 from fsw.guidance.reference import Plan, reference
+from fsw.guidance.stopping import Progress, follow_plan
 from fsw.kernel import kernel, out_of_line
 from fsw.link.frames import ActuatorFrame, Fitted, fold_commands
 from fsw.maths.quaternions import multiply, quaternion, vector_part
-from fsw.maths.vectors import dot
+from fsw.maths.vectors import dot, vector
 from fsw.parts import NO_PART, PART_COUNT
 from fsw.records import Record
 from hil.plant.body import Body
@@ -27,6 +28,7 @@ class Score(Record):
     steady_from_tick: int
     logs_status: bool  # for a bench whose ground side does not hear the flight side's own events
 
+    progress: Progress
     error: float
     peak_error: float
     steady_sum: float
@@ -46,6 +48,14 @@ class Score(Record):
 @kernel
 def error_angle_rad(error: float) -> float:
     return 2.0 * math.asin(math.sqrt(min(error, 1.0)))
+
+
+@kernel
+def follow_truth(score: Score, body: Body, time_s: float) -> None:
+    """Where a hold stops a slew comes from the true motion, and not from the flight side."""
+    if time_s >= score.plan.sample_s:
+        attitude, rate = quaternion(body.attitude), vector(body.rate_body_rad_s)
+        follow_plan(score.plan, score.progress, time_s, attitude, rate)
 
 
 @kernel

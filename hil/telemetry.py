@@ -9,7 +9,7 @@ from fsw.maths.quaternions import quaternion, store_quaternion
 from fsw.maths.vectors import norm, store, vector
 from fsw.parts import FIRST_GIMBAL, FIRST_GYRO
 from fsw.records import Note, PerCmg, PerThruster, PerWheel, Record, Stored3, Stored4
-from hil.bench import Bench
+from hil.bench import Bench, has_ended
 from hil.plant.environment import external_torque
 from hil.plant.wheel import fault_torque
 from hil.scoring import error_angle_rad
@@ -115,5 +115,4 @@ def write_bench_rows(bench: Bench, truth: TruthRow, row: BenchRow) -> None:
 
 @kernel
 def is_recorded(bench: Bench, every: int) -> bool:
-    ends = bench.tick == bench.last_tick or bench.diverged
-    return every > 0 and (bench.tick % every == 0 or ends)
+    return every > 0 and (bench.tick % every == 0 or has_ended(bench))

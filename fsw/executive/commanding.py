@@ -2,10 +2,10 @@
 
 from fsw.control.braking import limit_approach
 from fsw.control.feedback import Law, feedback_torque
-from fsw.events import Mode
-from fsw.executive.state import Flight
+from fsw.events import Mode, Stage
+from fsw.executive.state import Flight, run_stage
 from fsw.guidance.reference import reference
-from fsw.kernel import kernel
+from fsw.kernel import kernel, out_of_line
 from fsw.maths.quaternions import (
     Quaternion,
     difference,
@@ -28,18 +28,32 @@ from fsw.maths.vectors import (
     vector,
 )
 from fsw.navigation.attitude import total_momentum
-from fsw.slots import call_slot
 
 # The attitude and rate relative to the reference, and the reference's acceleration, in body axes.
 Aim = tuple[Quaternion, Vec3, Vec3]
 
 
 @kernel
-def take_aim(flight: Flight) -> Aim:
+def motion_now(flight: Flight) -> tuple[Quaternion, Vec3]:
+    """The estimated attitude and rate, propagated from the newest frame to this tick."""
     model, navigation = flight.table.model, flight.navigation
     rate, attitude = vector(navigation.rate_body_rad_s), quaternion(navigation.attitude)
     if flight.tick > flight.frame_tick:
         attitude = turn(attitude, scale((flight.tick - flight.frame_tick) * model.period_s, rate))
+    return attitude, rate
+
+
+@kernel
+def planned_rate(flight: Flight) -> Vec3:
+    """The reference's rate, in body axes."""
+    out_of_line()
+    target, target_rate, _ = reference(flight.table.plan, flight.tick * flight.table.model.period_s)
+    return to_body(difference(target, motion_now(flight)[0]), target_rate)
+
+
+@kernel
+def take_aim(flight: Flight) -> Aim:
+    model, (attitude, rate) = flight.table.model, motion_now(flight)
     target, target_rate, acceleration = reference(flight.table.plan, flight.tick * model.period_s)
     error = difference(target, attitude)
     if dot(target_rate, target_rate) + dot(acceleration, acceleration) == 0.0:
@@ -67,7 +81,7 @@ def linear_demand(flight: Flight, aim: Aim) -> Vec3:
     if flight.modes.mode != Mode.POINTING:
         return feedback_torque(settings, ZERO, rate)
     if flight.slots.user_control:
-        call_slot(flight.slots.user_control, (flight,))
+        run_stage(flight, Stage.USER_CONTROLLER.value, flight.slots.user_control, (flight,))
         return vector(flight.user_torque_nm)
     torque = feedback_torque(settings, vector_part(error), rate_error)
     if settings.law != Law.TRACKING:

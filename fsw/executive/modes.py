@@ -2,6 +2,7 @@
 
 from fsw.events import Event, EventLog, Mode, log_event
 from fsw.kernel import kernel
+from fsw.maths.vectors import Vec3, add_scaled, clip, dot, norm
 from fsw.parts import NO_PART
 from fsw.records import Record
 
@@ -29,12 +30,30 @@ def watch_link(modes: Modes, log: EventLog, silence_s: float, timeout_s: float) 
 
 
 @kernel
+def enter_mode(modes: Modes, log: EventLog, mode: int) -> None:
+    if mode != modes.mode:
+        modes.mode = mode
+        log_event(log, Event.MODE_CHANGED.value, NO_PART, float(mode))
+
+
+@kernel
+def is_tumbling(rate_rad_s: Vec3, planned_rad_s: Vec3, limit_rad_s: float) -> bool:
+    """Any rate from rest up to that of a fast plan is on the way to it, and so is no tumble."""
+    planned_squared = dot(planned_rad_s, planned_rad_s)
+    if planned_squared > limit_rad_s**2:
+        share = clip(dot(rate_rad_s, planned_rad_s) / planned_squared, 0.0, 1.0)
+        rate_rad_s = add_scaled(rate_rad_s, -share, planned_rad_s)
+    return norm(rate_rad_s) > limit_rad_s
+
+
+@kernel
 def update_mode(
     settings: ModeSettings,
     modes: Modes,
     log: EventLog,
     time_s: float,
-    rate_rad_s: float,
+    rate_rad_s: Vec3,
+    planned_rad_s: Vec3,
     navigating: bool,
     disabled: bool,
 ) -> None:
@@ -51,7 +70,6 @@ def update_mode(
     elif mode != Mode.POINTING:
         # A slew may be faster than this, so the rate is judged only on the way into pointing.
         limit_rad_s = settings.detumble_above_rad_s * (0.25 if mode == Mode.DETUMBLE else 1.0)
-        mode = Mode.DETUMBLE.value if rate_rad_s > limit_rad_s else Mode.POINTING.value
-    if mode != modes.mode:
-        modes.mode = mode
-        log_event(log, Event.MODE_CHANGED.value, NO_PART, float(mode))
+        tumbling = is_tumbling(rate_rad_s, planned_rad_s, limit_rad_s)
+        mode = Mode.DETUMBLE.value if tumbling else Mode.POINTING.value
+    enter_mode(modes, log, mode)

@@ -15,6 +15,7 @@ from fsw.executive.service import Orders, Service
 from fsw.executive.table import Table
 from fsw.executive.telemetry import FLIGHT_CHANNELS
 from fsw.executive.user_code import Code
+from fsw.guidance.commanded import STOPS
 from fsw.kernel import ready
 from fsw.link.compiled import describe_layout
 from fsw.link.frames import ActuatorFrame, SensorFrame
@@ -84,6 +85,8 @@ class FlightProcess:
 
     def _command(self, message: Message) -> int:
         name, arguments, _ = message.fields
+        if name == "hold":
+            arguments = {STOPS: True} | arguments
         tick = self._operator.apply(name, arguments)
         self._service.ground.publish(
             Kind.APPLIED, tick, int(self._flight.inputs.steps), name, arguments

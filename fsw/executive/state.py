@@ -1,5 +1,7 @@
 """Everything that the flight side remembers from one tick to the next."""
 
+from typing import Any
+
 from fsw.allocation.authority import Authority
 from fsw.allocation.cluster import Cluster
 from fsw.allocation.steering import Steering
@@ -21,6 +23,7 @@ from fsw.events import EventLog
 from fsw.executive.inputs import Inputs
 from fsw.executive.modes import Modes
 from fsw.executive.table import Table
+from fsw.guidance.stopping import Progress
 from fsw.kernel import kernel
 from fsw.link.frames import ActuatorFrame
 from fsw.navigation.attitude import Navigation
@@ -31,6 +34,7 @@ from fsw.navigation.thrusters import ThrusterTracks
 from fsw.navigation.wheels import WheelTracks
 from fsw.plugin import View
 from fsw.records import Record, Stored3
+from fsw.slots import call_slot
 
 
 class Slots(Record):
@@ -93,12 +97,15 @@ class Flight(Record):
     cmg_monitor: CmgMonitor
     gimbal_estimator: AdaptiveEstimator
     modes: Modes
+    progress: Progress
     authority: Authority
     allocator: Allocator
     error_rad: float
     cluster: Cluster
     steering: Steering
     unallocated_body_nm: Stored3
+    stage: int  # that is running
+    failed_stages: int  # one bit for each that has raised an exception
     command_withheld: bool
     cannot_go_on: bool
     commands: ActuatorFrame
@@ -116,3 +123,12 @@ class Flight(Record):
 @kernel
 def acting_health(flight: Flight) -> Health:
     return flight.health if flight.table.accommodate else flight.unaided_health
+
+
+@kernel
+def run_stage(flight: Flight, stage: int, slot: int, arguments: tuple[Any, ...]) -> None:
+    """An exception leaves `flight.stage` at the innermost stage, for the tick to report."""
+    if slot:
+        outer, flight.stage = flight.stage, stage
+        call_slot(slot, arguments)
+        flight.stage = outer

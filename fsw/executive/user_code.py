@@ -20,7 +20,7 @@ from fsw.maths.quaternions import quaternion, store_quaternion, to_rotation
 from fsw.maths.vectors import store, vector
 from fsw.navigation.attitude import total_momentum
 from fsw.parts import FIRST_GIMBAL, FIRST_THRUSTER, FIRST_WHEEL
-from fsw.slots import address_of
+from fsw.slots import address_of, call_foreign
 
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")
 
@@ -84,9 +84,13 @@ def _wrapped(slot: str, function: Any) -> Any:
         show(flight)
         take_out(flight, function(flight.user_view) | 0)
 
+    def guarded(flight: Flight) -> None:
+        call_foreign(address, (flight,))
+
     wrapper = control if slot == "user_control" else detect
-    wrapper.__module__ = function.__module__  # which keeps it out of the kernel cache
-    return kernel(wrapper)
+    wrapper.__module__ = guarded.__module__ = "polhode_user_code"  # out of the kernel cache
+    address = address_of(kernel(wrapper), Flight)
+    return kernel(guarded)
 
 
 def _module(code: Code) -> types.ModuleType:
@@ -128,7 +132,10 @@ def user_slots(code: Code) -> dict[str, int]:
             places = [
                 line for line in lines if f'File "{code.file}"' in line or f"at {code.file}" in line
             ][:1]
-            advice = f"it takes a View, returns {gives}, and makes no list or array"
+            advice = (
+                f"it takes a View, returns {gives}, makes no list or array, "
+                "and gives an exception only constants"
+            )
             raise CodeError(
                 f"{code.file}: '{name}' does not compile ({advice}): {' '.join(causes + places)}"
             ) from error

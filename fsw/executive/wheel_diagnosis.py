@@ -10,14 +10,14 @@ from fsw.diagnosis.twins import check_twins
 from fsw.diagnosis.wheel_isolation import judge_wheel, weigh_votes
 from fsw.diagnosis.wheel_monitor import acquit, check_wheel, needs_entry
 from fsw.diagnosis.witness import fade_evidence
-from fsw.executive.state import Flight
+from fsw.events import Stage
+from fsw.executive.state import Flight, run_stage
 from fsw.kernel import kernel, out_of_line
 from fsw.maths.quaternions import quaternion
 from fsw.maths.vectors import Vec3, add, apply, dot, norm, store, vector
 from fsw.navigation.attitude import RATE
 from fsw.navigation.orbit import gradient_torque
 from fsw.parts import DIRECTION_BITS, FIRST_GYRO, GYRO_BITS, WHEEL_BITS
-from fsw.slots import call_slot
 
 
 @kernel
@@ -198,10 +198,10 @@ def diagnose_wheel_craft(flight: Flight) -> None:
             attitude = quaternion(flight.navigation.attitude)
             gradient = gradient_torque(model.sky, model.inertia_kg_m2, attitude, now_s)
             store(balance.gradient_body_nm, gradient)
-        call_slot(slots.check_sensors, (flight,))
+        run_stage(flight, Stage.SENSOR_CHECKS.value, slots.check_sensors, (flight,))
         open_interval(model, balance, now_s)
-    call_slot(slots.geometric, (flight,))
-    call_slot(slots.bank, (flight,))
+    run_stage(flight, Stage.GEOMETRIC_DETECTOR.value, slots.geometric, (flight,))
+    run_stage(flight, Stage.OBSERVER_BANK.value, slots.bank, (flight,))
     for index in range(model.wheel_count if slots.geometric or slots.bank else 0):
         if flight.tracks.wheels[index].is_blind:
             # Both rest on the wheels' momentum, which is now a guess.

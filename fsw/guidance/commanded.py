@@ -8,6 +8,9 @@ from fsw.link.messages import RefusedError
 
 # Any quicker, and the acceleration could overflow.
 _INSTANT_S = 1e-6
+# An argument of `hold`. False freezes the reference alone, wherever the craft is; a recording in
+# which a hold does not have it was flown so.
+STOPS = "stops"
 
 
 def _numbers(value: Any, count: int) -> list[float]:
@@ -27,3 +30,5 @@ def steer_plan(plan: Plan, time_s: float, arguments: dict[str, Any]) -> None:
     if duration_s < 0 or (goal is not None and abs(math.hypot(w, x, y, z) - 1) > 1e-6):
         raise RefusedError("a slew takes a unit quaternion, and a duration that is not negative")
     redirect(plan, time_s, (w, x, y, z), duration_s if duration_s > _INSTANT_S else 0.0)
+    is_hold = goal is None and not plan.segments[0].moves
+    plan.segments[0].stops = is_hold and arguments.get(STOPS) is not False

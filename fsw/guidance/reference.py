@@ -5,6 +5,7 @@ the reference goes on at the second rate. The blend is three turns in a row, eac
 by a quintic in time, so its rate and acceleration are exact and continuous.
 """
 
+import math
 from typing import Annotated
 
 from fsw.kernel import kernel, out_of_line
@@ -20,7 +21,7 @@ from fsw.maths.quaternions import (
     to_rotation,
     turn,
 )
-from fsw.maths.vectors import ZERO, Vec3, add_scaled, cross, scale, store, vector
+from fsw.maths.vectors import ZERO, Vec3, add_scaled, cross, dot, norm, scale, store, vector
 from fsw.records import Record, Stored3, Stored4
 
 MAX_SEGMENTS = 64
@@ -37,10 +38,16 @@ class Segment(Record):
     slew_rad: Stored3
     slew_duration_s: float
     rate_rad_s: Stored3  # after the slew
+    stops: bool  # a hold, which stops the slew before it
+    # What a segment after such a hold needs, to be planned again from where the craft stopped.
+    is_relative: bool  # its goal is where the segment before it had reached,
+    axis_body: Stored3  # turned so that this axis, unless it is zero,
+    facing_inertial: Stored3  # points this way
 
 
 class Plan(Record):
     segment_count: int
+    sample_s: float  # when the craft's progress is next to be sampled
     segments: Annotated[list[Segment], MAX_SEGMENTS]
 
 
@@ -87,11 +94,47 @@ def segment_index(plan: Plan, time_s: float) -> int:
 
 
 @kernel
-def reference(plan: Plan, time_s: float) -> Motion:
-    segment = plan.segments[segment_index(plan, time_s)]
+def motion_at(segment: Segment, time_s: float) -> Motion:
     if segment.moves:
         return _moving(segment, time_s - segment.start_s)
     return quaternion(segment.attitude), ZERO, ZERO
+
+
+@kernel
+def reference(plan: Plan, time_s: float) -> Motion:
+    return motion_at(plan.segments[segment_index(plan, time_s)], time_s)
+
+
+@kernel
+def facing(attitude: Quaternion, axis_body: Vec3, inertial: Vec3) -> Quaternion:
+    """The nearest attitude in which a body axis points along an inertial direction."""
+    wanted = to_body(attitude, inertial)
+    normal = cross(axis_body, wanted)
+    angle_rad = math.atan2(norm(normal), dot(axis_body, wanted))
+    if norm(normal) < 1e-12:  # any turn across will do
+        x, y, z = abs(axis_body[0]), abs(axis_body[1]), abs(axis_body[2])
+        least = 0 if x <= min(y, z) else 1 if y <= z else 2
+        normal = cross(axis_body, (1.0 * (least == 0), 1.0 * (least == 1), 1.0 * (least == 2)))
+    return turn(attitude, scale(angle_rad / norm(normal), normal))
+
+
+@kernel
+def restart_from(plan: Plan, hold: int, attitude: Quaternion) -> None:
+    """Move a hold to `attitude`, and let each later segment start from where the last reached."""
+    store_quaternion(plan.segments[hold].attitude, attitude)
+    for index in range(hold + 1, plan.segment_count):
+        segment = plan.segments[index]
+        reached = motion_at(plan.segments[index - 1], segment.start_s)[0]
+        goal, axis = reached, vector(segment.axis_body)
+        if not segment.is_relative:
+            goal = turn(quaternion(segment.attitude), vector(segment.slew_rad))
+        elif dot(axis, axis) > 0.0:
+            goal = facing(reached, axis, vector(segment.facing_inertial))
+        if segment.slew_duration_s > 0.0:
+            store_quaternion(segment.attitude, reached)
+            store(segment.slew_rad, to_rotation(difference(reached, goal)))
+        else:
+            store_quaternion(segment.attitude, goal)
 
 
 @kernel
@@ -99,7 +142,8 @@ def redirect(plan: Plan, time_s: float, goal: Quaternion, duration_s: float) -> 
     """From now on, turn to `goal` and stay there. With a goal of zeros, stay here."""
     attitude, rate, _ = reference(plan, time_s)
     goal, segment = goal if squared_length(goal) > 0.0 else attitude, plan.segments[0]
-    plan.segment_count, segment.start_s = 1, time_s
+    plan.segment_count, plan.sample_s = 1, time_s - 1e-9
+    segment.start_s, segment.stops = time_s, False
     segment.moves, segment.slew_duration_s = duration_s > 0.0, duration_s
     store_quaternion(segment.attitude, attitude if segment.moves else goal)
     store(segment.entry_rate_rad_s, rate)

@@ -13,6 +13,7 @@ from fsw.executive.inputs import CAPACITY, InputRow, word_positions
 from fsw.executive.operator import Operator
 from fsw.executive.replay import replay_rows
 from fsw.executive.table import Table
+from fsw.guidance.commanded import STOPS
 from fsw.link.messages import RefusedError
 from fsw.parts import names_in
 from fsw.records import block, build, new, new_array
@@ -82,7 +83,9 @@ class _Replay:
                 return
             for command in self._commands.pop(steps, ()):
                 try:
-                    self._flight.operator.apply(command["name"], command["arguments"])
+                    self._flight.operator.apply(
+                        command["name"], {STOPS: False} | command["arguments"]
+                    )
                 except RefusedError:
                     continue  # with other settings, a part may never have been isolated
             follows = words[:CAPACITY, 0] == steps + 1 + np.arange(min(len(words), CAPACITY))

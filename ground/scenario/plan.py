@@ -1,12 +1,11 @@
 """Guidance steps, turned into the segments that the flight side and the judge both follow."""
 
-import math
 from typing import Any
 
-import numpy as np
-
-from fsw.maths.quaternions import IDENTITY, Quaternion, difference, to_body, to_rotation, turn
-from fsw.maths.vectors import ZERO
+from fsw.guidance.reference import Segment, facing, motion_at
+from fsw.maths.quaternions import IDENTITY, difference, to_rotation, turn
+from fsw.maths.vectors import ZERO, Vec3
+from fsw.records import build
 from ground.scenario.flight_sections import Guidance
 from ground.scenario.schema import Scenario
 from ground.scenario.surroundings import in_orbit_frame
@@ -14,14 +13,20 @@ from ground.scenario.surroundings import in_orbit_frame
 POSITION_DAMPING = 0.9
 
 
-def _facing(attitude: Quaternion, axis: list[float], inertial: Any) -> Quaternion:
-    """The nearest attitude in which a body axis points along an inertial direction."""
-    wanted = to_body(attitude, tuple(inertial))
-    normal = np.cross(axis, wanted)
-    angle_rad = math.atan2(np.linalg.norm(normal), np.dot(axis, wanted))
-    if np.linalg.norm(normal) < 1e-12:
-        normal = np.cross(axis, np.eye(3)[np.argmin(np.abs(axis))])  # any turn across will do
-    return turn(attitude, tuple((angle_rad / np.linalg.norm(normal) * normal).tolist()))
+def _axis(step: Guidance) -> Any:
+    return tuple(map(float, step.axis or [0, 0, 1]))
+
+
+def _stopping(step: Guidance, sun: Vec3, follows_stop: bool) -> dict[str, Any]:
+    """What the flight side and the judge need, to plan again from where a hold stops the craft."""
+    if step.attitude or step.mode == "nadir":
+        return {}
+    fields: dict[str, Any] = {"stops": True} if step.mode == "hold" else {}
+    if follows_stop:
+        fields["is_relative"] = True
+        if step.mode == "sun":
+            fields |= {"axis_body": list(_axis(step)), "facing_inertial": list(sun)}
+    return fields
 
 
 def plan_parameters(scenario: Scenario) -> dict[str, Any]:
@@ -33,16 +38,19 @@ def plan_parameters(scenario: Scenario) -> dict[str, Any]:
     rate: Any = ZERO
     if scenario.initial.frame == "orbit":
         attitude, rate = in_orbit_frame(scenario, attitude, 0.0)
-    since_s, segments = 0.0, []
+    sun: Any = tuple(map(float, scenario.environment.sun))
+    since_s, follows_stop, segments = 0.0, False, list[dict[str, Any]]()
     for step, following in zip(steps, [*steps[1:], None], strict=True):
-        if any(rate):
+        if step.at < since_s - 1e-9:  # a hold that cuts a smooth slew short
+            attitude = motion_at(build(Segment, segments[-1]), float(step.at))[0]
+        elif any(rate):
             attitude = turn(attitude, tuple(part * (step.at - since_s) for part in rate))
         goal: Any = tuple(step.attitude or attitude)
         since_s, next_rate = step.at + (step.duration or 0.0), step.rate or ZERO
         if step.mode == "nadir":
             goal, next_rate = in_orbit_frame(scenario, step.attitude or IDENTITY, since_s)
         elif step.mode == "sun":
-            goal = _facing(goal, step.axis or [0.0, 0.0, 1.0], scenario.environment.sun)
+            goal = facing(goal, _axis(step), sun)
         segment: dict[str, Any] = {"start_s": step.at, "attitude": list(goal)}
         if step.duration:
             # A slew that leads straight into a track arrives already turning at the track's rate.
@@ -54,6 +62,9 @@ def plan_parameters(scenario: Scenario) -> dict[str, Any]:
                 "slew_rad": list(to_rotation(difference(attitude, goal))),
                 "slew_duration_s": step.duration,
             }
+        if segments:
+            segment |= _stopping(step, sun, follows_stop)
+            follows_stop |= "stops" in segment
         attitude, rate = goal, tuple(next_rate)
         moves = bool(step.duration or any(rate))
         segments.append(segment | {"rate_rad_s": list(rate), "moves": moves})

@@ -45,9 +45,19 @@ class Thrusters(Record):
 
 
 @kernel
-def command_thruster(thruster: Thruster, duty: float) -> None:
+def is_long_enough(thruster: Thruster, ticks: float) -> bool:
+    return ticks >= thruster.least_duty * (1.0 - 1e-9)
+
+
+@kernel
+def accepted_duty(thruster: Thruster, duty: float) -> float:
     duty = clip(duty, 0.0, 1.0)
-    thruster.duty = duty if duty >= thruster.least_duty * (1.0 - 1e-9) else 0.0
+    return duty if is_long_enough(thruster, duty) else 0.0
+
+
+@kernel
+def command_thruster(thruster: Thruster, duty: float) -> None:
+    thruster.duty = accepted_duty(thruster, duty)
 
 
 @kernel

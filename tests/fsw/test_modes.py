@@ -1,14 +1,56 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from fsw.events import Mode
-from tests.support import Loop, fault, fly, scenario
+from fsw.executive.modes import is_tumbling
+from fsw.executive.operator import Operator
+from tests.support import DATA, Loop, fault, fly, scenario, vectors
+
+SPIN = str(DATA / "inputs" / "planned-spin-is-detumbled.toml")
 
 
 def test_a_tumbling_craft_is_slowed_before_it_points():
     run = fly({"initial.rate": [0.05, -0.03, 0.04]}, faults=[], duration=250)
     assert run.modes() == ["detumble", "pointing"]
     assert run["final_error_deg"] < 0.01
+
+
+def test_a_planned_spin_is_not_detumbled():
+    run = fly(base=SPIN)
+    assert run.modes() == ["pointing"]
+    assert run["peak_error_deg"] < 0.1
+
+
+@pytest.mark.parametrize(
+    ("rate_deg_s", "mode"), [(0, "pointing"), (3, "pointing"), (-6, "detumble"), (12, "detumble")]
+)
+def test_only_a_rate_that_is_not_on_the_way_to_the_plan_is_a_tumble(rate_deg_s, mode):
+    run = fly({"initial.rate": [0, 0, np.radians(rate_deg_s)]}, base=SPIN, duration=1)
+    assert run.modes() == [mode]
+
+
+def test_a_planned_spin_goes_on_after_safe_mode():
+    run = fly(base=SPIN, faults=[fault("link", "silent", at=5, until=7)], duration=20)
+    assert run.modes() == ["pointing", "safe", "pointing"]
+
+
+@pytest.mark.parametrize("mode", ["standby", "detumble"])
+def test_a_planned_spin_goes_on_after_another_mode_was_commanded(mode):
+    flown = scenario(base=SPIN)
+    loop = Loop(flown)
+    for wanted in ("pointing", mode, "pointing"):
+        Operator(loop.flight, flown.counts).apply("mode", {"mode": wanted})
+        for _ in range(10):
+            loop.step()
+            assert loop.flight.modes.mode == Mode[wanted.upper()]
+
+
+@given(vectors, vectors, st.floats(0, 1), st.floats(0.01, 10))
+def test_a_plan_never_makes_a_tumble_and_the_way_to_it_is_none(rate, planned, share, limit):
+    assert is_tumbling(rate, planned, limit) <= (np.linalg.norm(rate) > limit * (1 - 1e-9))
+    assert not is_tumbling(tuple(share * part for part in planned), planned, limit)
 
 
 def test_standby_commands_nothing():

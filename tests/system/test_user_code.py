@@ -1,9 +1,13 @@
+import json
+import os
 import shutil
+import subprocess
+import sys
 
 import pytest
 
 from ground import api
-from tests.support import ROOT
+from tests.support import ROOT, Run, scenario
 
 EXAMPLE = ROOT / "examples" / "my-code.toml"
 
@@ -12,6 +16,11 @@ def with_code(source, **names):
     code = {"file": "mine.py", "source": f"from fsw.plugin import kernel\n{source}", **names}
     document = {"format": 1, "extends": "wheel-failure", "duration": 2, "code": code}
     return api.build(document, allow_code=True)
+
+
+def with_code_of(source, **names):
+    code = {"file": "mine.py", "source": f"from fsw.plugin import kernel\n{source}", **names}
+    return scenario(code=code, duration=2, faults=[])
 
 
 def test_the_example_flies_alike_everywhere_and_replays_without_its_file(polhode, tmp_path):
@@ -66,3 +75,57 @@ def test_another_file_replaces_the_text_that_was_kept_and_needs_leave_too(tmp_pa
     assert kept.changed(changes).as_dict()["code"]["source"] == "# other"
     with pytest.raises(api.InputError, match="--allow-code"):
         api.load("wheel-failure").changed(changes)
+
+
+RAISING = """
+import numba
+
+@numba.njit("void(float64)")  # compiled at once, so with the runtime that kernels lack
+def complain(time_s):
+    raise ValueError("too late", time_s)
+
+@kernel
+def asserts(view):
+    assert view.time_s < 1, "too late"
+    return 0.01, 0.0, 0.0
+
+@kernel
+def raises_with_a_value(view):
+    if view.time_s >= 1:
+        complain(view.time_s)
+    return 0
+"""
+
+
+@pytest.mark.parametrize(
+    ("role", "name"), [("controller", "asserts"), ("detector", "raises_with_a_value")]
+)
+def test_an_exception_ends_in_zero_torque_safe_mode_and_an_event(role, name):
+    run = Run(with_code_of(RAISING, **{role: name}))
+    commands = run.columns("flight", "command")
+    assert (commands[49].any(), commands[50:].any(), run["mode"]) == (True, False, "safe")
+    (event,) = [event for event in run.events if event["event"] == "stage_failed"]
+    assert (event["time_s"], f"user {role}" in event["text"]) == (1.0, True)
+
+
+def test_an_exception_is_handled_alike_in_a_flight_process_and_in_replay(polhode, tmp_path):
+    (tmp_path / "mine.py").write_text(f"from fsw.plugin import kernel\n{RAISING}")
+    code = f'code={{file="{tmp_path}/mine.py", controller="asserts"}}'
+    run = "run", "wheel-failure", "--allow-code", "--set", code, "--set", "faults=[]"
+    done = polhode(*run, "--set", "duration=2", "--link", "udp", "--out", "run", "--json")
+    assert json.loads(done.stdout)["mode"] == "safe"
+    assert "the user controller stage raised an exception" in done.stderr
+    assert polhode.json("replay", "run", "--allow-code")["identical"]
+
+
+def test_an_exception_that_carries_a_value_is_freed():
+    script = """
+from numba.core.runtime import rtsys
+from tests.system.test_user_code import RAISING, Run, with_code_of
+Run(with_code_of(RAISING, detector="raises_with_a_value"))
+print(*rtsys.get_allocation_stats()[:2])
+"""
+    environment = os.environ | {"NUMBA_NRT_STATS": "1"}
+    counts = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, env=environment)
+    allocated, freed = map(int, counts.split())
+    assert allocated == freed > 0

@@ -1,0 +1,46 @@
+"""The operator's hold stops a slew, and the judge finds the same place by itself."""
+
+import numpy as np
+import pytest
+
+from fsw.guidance.commanded import steer_plan
+from fsw.records import new
+from hil.bench import outcome
+from hil.trail import Trail, backdate, extend_trail
+from tests.support import DATA, Loop, rotation, scenario
+
+TRIAL = str(DATA / "inputs" / "hold-does-not-stop-a-slew.toml")
+
+
+@pytest.mark.parametrize("smoothly", [[], ["duration=20"]])
+def test_a_commanded_hold_stops_a_commanded_slew(polhode_live, smoothly):
+    craft = polhode_live(TRIAL, {"guidance": []})
+    craft.send("slew", "yaw=170 deg", *smoothly)
+    craft.step(10)
+    craft.send("hold")
+    craft.step(0.1)
+    here = craft.value("truth", "qz")
+    craft.step(120)
+    assert 0.1 < here < 0.3
+    assert craft.value("truth", "qz") == pytest.approx(here, abs=5e-3)
+    assert craft.value("bench", "error_rad") < np.radians(0.1)
+
+
+@pytest.mark.parametrize("late_ticks", [1, 2, 30])
+def test_a_hold_that_reaches_the_bench_late_has_the_same_target(late_ticks):
+    def judged(late_ticks):
+        slew = [{"mode": "slew", "attitude": {"yaw": 3}}]
+        loop, trail = Loop(scenario(base=TRIAL, guidance=slew)), new(Trail)
+        for tick in range(200):
+            extend_trail(trail, loop.bench)
+            if tick == 100:
+                steer_plan(loop.flight.table.plan, 10.0, {})
+            if tick == 99 + late_ticks:
+                steer_plan(loop.bench.score.plan, 10.0, {})
+                backdate(trail, loop.bench, 100)
+            loop.step()
+        assert outcome(loop.bench)["plan_ends_s"] == 10
+        return rotation(loop.bench.score.plan.segments[0].attitude)
+
+    assert judged(late_ticks).approx_equal(judged(0), atol=1e-12)
+    assert 0.2 < judged(0).magnitude() < 0.5
