@@ -4,7 +4,9 @@ import pytest
 
 from ground.campaign.campaign import Crew, measure, run_campaign
 from ground.campaign.cases import Cases
+from ground.campaign.tally import Tally
 from ground.report import campaign_wording
+from ground.report.campaign_report import write_campaign_report
 from ground.reproduce import fonod, shen
 from tests.support import Run, fault, fly, scenario
 
@@ -101,3 +103,13 @@ def test_fonod_flies_the_scenarios_own_requirements(monkeypatch):
     with pytest.raises(LookupError) as stopped:
         next(fonod.reproduce(1, 1, ALONE))
     assert stopped.value.args[0] == scenario(base="mars-rendezvous").requirements
+
+
+def test_a_campaigns_report_says_what_varied_and_warns_as_text(tmp_path):
+    flown, rows, tally = scenario(duration=5), [], Tally()
+    measure(flown, 1, ALONE, rows)
+    tally.add(rows[0])
+    said = {"warnings": ["<i>skewed"], "varied": ["<i>pinned"], "redrawn": 7, "worst": []}
+    write_campaign_report(flown, tally.summary() | said, tally, tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text().partition("</main>")[0]
+    assert all(text in page for text in ("&lt;i&gt;skewed", "&lt;i&gt;pinned", "drawn again: 7"))
