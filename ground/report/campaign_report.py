@@ -106,7 +106,7 @@ def write_campaign_report(
         _requirements(summary),
         page.section(
             "Rates",
-            "Intervals are Wilson's. A case that diverged counts as failed and unsettled. "
+            "Intervals are Wilson's. A case that did not finish counts as failed and unsettled. "
             "A figure covers the cases that have one, so a fault never isolated gives no time.",
             page.table(wording.rate_rows(summary), wording.RATE_HEADER),
             page.table(wording.figure_rows(summary), wording.FIGURE_HEADER),

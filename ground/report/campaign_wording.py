@@ -72,7 +72,7 @@ def story(summary: dict[str, Any]) -> str:
     if redrawn := summary.get("redrawn"):
         sentences.append(f"Draws thrown away as impossible, and drawn again: {redrawn:,}.")
     if summary["diverged"]:
-        sentences.append(f"{summary['diverged']:,} diverged.")
+        sentences.append(f"{summary['diverged']:,} diverged or otherwise did not finish.")
     return " ".join(sentences)
 
 
@@ -133,7 +133,7 @@ def size_rows(summary: dict[str, Any]) -> list[tuple[str, ...]]:
 
 def _result(row: dict[str, Any]) -> str:
     if row["error"]:
-        return "diverged"
+        return "did not finish"
     if failed := names_of(row, "failed"):
         return f"{RESULTS[False]}: {', '.join(map(spoken, failed))}"
     return RESULTS[True] if row["judged"] else "not judged"
