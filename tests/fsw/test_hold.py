@@ -164,3 +164,9 @@ def test_a_small_error_of_estimation_moves_the_target_little(angle_rad, at_s):
         return stop_at(plan, (np.cos(angle_rad / 2), np.sin(angle_rad / 2), 0.0, 0.0), at_s)
 
     assert apart_deg(target(angle_rad), target(angle_rad + 1e-4)) <= np.degrees(2.001e-4)
+
+
+def test_a_hold_only_adds_keys_to_the_segments_that_a_stored_table_is_compared_by():
+    slew, held = plan_parameters(load_scenario(TRIAL))["segments"]
+    assert set(slew) == {"start_s", "attitude", "rate_rad_s", "moves"}
+    assert held == slew | {"start_s": 10, "stops": True}

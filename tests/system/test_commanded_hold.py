@@ -5,9 +5,12 @@ import pytest
 
 from fsw.guidance.commanded import steer_plan
 from fsw.records import new
+from ground.running import replay as replay_module
+from ground.running.listing import find_system
+from ground.running.replay import replay
 from hil.bench import outcome
 from hil.trail import Trail, backdate, extend_trail
-from tests.support import DATA, Loop, rotation, scenario
+from tests.support import DATA, Loop, await_line, rotation, scenario
 
 TRIAL = str(DATA / "inputs" / "hold-does-not-stop-a-slew.toml")
 
@@ -44,3 +47,30 @@ def test_a_hold_that_reaches_the_bench_late_has_the_same_target(late_ticks):
 
     assert judged(late_ticks).approx_equal(judged(0), atol=1e-12)
     assert 0.2 < judged(0).magnitude() < 0.5
+
+
+def test_a_hold_sent_in_real_time_stops_the_slew_and_replays(polhode, monkeypatch):
+    quick = "--set", "body.inertia=[0.25, 0.5, 0.5]", "--set", "control.max_rate=5 deg/s"
+    steps = 'guidance=[{mode="slew", attitude={yaw="170 deg"}}]'
+    run = "run", TRIAL, *quick, "--set", steps, "--set", "link.timeout=2", "--set", "duration=600"
+    process = polhode.start(*run, "--realtime", "--out", "run", "--json")
+    system = find_system(await_line(process, "reach it at").split()[-1])
+    held_s = None
+    for update in system.watch():
+        now_s = update.content["time_s"][-1] if update.source == "truth" else 0
+        if held_s is None and now_s > 1:
+            held_s = system.send("hold")
+        elif held_s is not None and now_s > held_s + 6:
+            break
+    system.send("stop")
+    assert polhode.summary(process)["final_error_deg"] < 1
+    assert replay(polhode.folder / "run")["identical"]
+
+    # A recorded hold that does not say that it stops a slew was flown without doing so.
+    filed = replay_module._commands
+
+    def unmarked(path):
+        return {step: [c | {"arguments": {}} for c in found] for step, found in filed(path).items()}
+
+    monkeypatch.setattr(replay_module, "_commands", unmarked)
+    assert not replay(polhode.folder / "run")["identical"]
