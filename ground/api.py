@@ -22,7 +22,7 @@ from ground.running.monitor import EVENT_NAMES, Monitor
 from ground.running.run import check_wiring
 from ground.scenario import schema
 from ground.scenario.library import suggestion
-from ground.scenario.loading import from_document, load_scenario
+from ground.scenario.loading import from_document, from_scenario, load_scenario
 from ground.scenario.units import Quantity
 from ground.scenario.warnings import warnings_for
 from hil.vocabulary import Injection
@@ -65,7 +65,7 @@ class Scenario:
         """A copy with some dotted keys changed, as `--set` does."""
         settings = list(_plain(changes).items())
         allow_code = allow_code or self._checked.code is not None
-        return Scenario(from_document(self.as_dict(), self.name, settings, allow_code))
+        return Scenario(from_scenario(self._checked, settings, allow_code))
 
     def as_dict(self) -> dict[str, Any]:
         """Every key, in SI units."""

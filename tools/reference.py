@@ -16,6 +16,7 @@ from fsw.parts import Counts
 from fsw.records import notes
 from ground.running.assembly import CHANNELS
 from ground.scenario.schema import Scenario
+from ground.scenario.sides import side_of
 from ground.scenario.units import Quantity
 from ground.scenario.values import Section, parts_of, section_of
 from hil.vocabulary import VOCABULARY, WHOLE_GYRO_WORDS
@@ -65,11 +66,13 @@ def _key_tables(section: type[Section] = Scenario, path: str = "", many: bool = 
                 f"`{name}`",
                 "".join(takes),
                 "required" if field.is_required() else default,
+                side_of([*filter(None, path.split(".")), name]),
                 texts[name],
             )
         )
     title = f"`[[{path}]]`" if many else f"`[{path}]`" if path else "Top level"
-    own = f"\n### {title}\n\n{_table(('Key', 'Takes', 'Default', 'Meaning'), rows)}" if rows else ""
+    header = "Key", "Takes", "Default", "Side", "Meaning"
+    own = f"\n### {title}\n\n{_table(header, rows)}" if rows else ""
     return own + "".join(inner)
 
 

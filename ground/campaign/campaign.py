@@ -4,7 +4,7 @@ import hashlib
 import io
 import json
 import shlex
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,11 +13,15 @@ from typing import Any
 import msgpack
 
 from ground.campaign.cases import Cases
+from ground.campaign.caveats import Caveats, plan_warnings
+from ground.campaign.pinning import pin
 from ground.campaign.pools import cluster_pool, local_cores, local_pool
 from ground.campaign.scoring import COLUMNS
 from ground.campaign.store import Store
 from ground.campaign.tally import Tally
 from ground.campaign.worker import Job, code_digest, run_batch
+from ground.design.believing import believe
+from ground.design.gains import design_inputs
 from ground.design.parameters import flight_parameters
 from ground.design.table import design_table
 from ground.errors import InputError, Notify, RunError
@@ -25,7 +29,10 @@ from ground.files import file_stem, write_text
 from ground.interrupts import stop_request
 from ground.running.assembly import announce_compiling
 from ground.scenario.code import code_of
+from ground.scenario.loading import Settings
 from ground.scenario.schema import Scenario
+from ground.scenario.sides import Side
+from ground.scenario.warnings import warnings_for
 from hil.fused import run_fused
 
 # About a fifth of a second: long beside the cost of handing it out, and little to lose to a kill.
@@ -53,12 +60,16 @@ def _prepare(scenario: Scenario, runs: int, notify: Notify) -> tuple[Cases, Job]
     code_of(scenario)
     cases = Cases(scenario)
     cases.check()
-    for number in range(1, min(runs, _TRIAL_DRAWS) + 1):
-        cases.draw(number)  # so that a bad dispersion is refused before anything is written
-    if cases.skipped:
-        notify(f"Not varied, since the scenario has no such entry: {', '.join(cases.skipped)}")
-    design = design_table(scenario, notify)["design"]
+    # So that a bad dispersion is refused before anything is written.
+    trials = [cases.draw(number) for number in range(1, min(runs, _TRIAL_DRAWS) + 1)]
+    design, nominal = design_table(scenario, notify)["design"], design_inputs(believe(scenario))
+    if any(case.flight and design_inputs(believe(case.flight)) != nominal for case in trials):
+        notify("The draws change what the gains are designed from, so each case has its own design")
     return cases, Job(scenario.model_dump(), design, code_digest())
+
+
+def _rows_in(batch: bytes) -> list[dict[str, Any]]:
+    return list(msgpack.Unpacker(io.BytesIO(batch)))
 
 
 def _fly(
@@ -71,7 +82,7 @@ def _fly(
         pool, workers = cluster_pool(job, crew.cluster, crew.notify), 16
     else:
         announce_compiling(
-            scenario, flight_parameters(scenario, job.design), [run_fused], crew.notify
+            scenario, flight_parameters(believe(scenario), job.design), [run_fused], crew.notify
         )
         workers = min(crew.workers or local_cores(), remaining)
         if workers > 1:
@@ -81,12 +92,10 @@ def _fly(
         pool = local_pool(job, workers)
     size = max(min(_TICKS_PER_BATCH // scenario.ticks, remaining // (4 * workers), 100), 1)
     batches = (range(n, min(n + size, runs + 1)) for n in range(tally.runs + 1, runs + 1, size))
-    unpacker = msgpack.Unpacker()
     with pool as runner, stop_request() as stop, crew.progress(tally.runs, runs) as show:
         for batch in runner(batches, stop):
             keep(batch)
-            unpacker.feed(batch)
-            for row in unpacker:
+            for row in _rows_in(batch):
                 tally.add(row)
             show(tally.runs)
 
@@ -98,7 +107,7 @@ def measure(
 
     def keep(batch: bytes) -> None:
         if rows is not None:
-            rows.extend(msgpack.Unpacker(io.BytesIO(batch)))
+            rows.extend(_rows_in(batch))
 
     tally = Tally()
     _fly(scenario, _prepare(scenario, runs, crew.notify)[1], runs, crew, tally, keep)
@@ -107,26 +116,54 @@ def measure(
     return tally.summary()
 
 
+def _what_varies(cases: Cases) -> list[str]:
+    labels = {Side.TRUTH: "Varied, unknown to the flight side", Side.TOLD: "Varied, and told to it"}
+    if not cases.varied(Side.TRUTH):
+        labels[Side.TOLD] = "Varied, and told to the flight side"
+    found = [
+        f"{labels[side]}: {', '.join(keys)}" for side in labels if (keys := cases.varied(side))
+    ]
+    return found or ["No key is varied, so only the noise differs from case to case"]
+
+
 def run_campaign(
-    scenario: Scenario, runs: int, crew: Crew, folder: Path | None = None, force: bool = False
+    scenario: Scenario,
+    runs: int,
+    crew: Crew,
+    folder: Path | None = None,
+    force: bool = False,
+    settings: Settings = (),
 ) -> dict[str, Any]:
+    """`settings` are those that the scenario was loaded with, whose keys are to be pinned."""
+    scenario, pinned = pin(scenario, settings)
     cases, job = _prepare(scenario, runs, crew.notify)
-    varied = dict.fromkeys(d.key for d in scenario.dispersions if d.key not in cases.skipped)
-    crew.notify(
-        f"Varied: {', '.join(varied)}"
-        if varied
-        else "There are no dispersions, so only the noise varies"
-    )
+    varied, warnings = [*_what_varies(cases), *pinned], warnings_for(scenario)
+
+    def warn(texts: Iterable[str]) -> None:
+        for text in texts:
+            warnings.append(text)
+            crew.notify(f"warning: {scenario.name}: {text}")
+
+    warn(plan_warnings(cases))
+    for line in varied:
+        crew.notify(line)
     flag = " --allow-code" if scenario.code else ""
     if folder is None:
         # Named after its content, so that the same command finds it again and resumes.
         mark = hashlib.sha256(json.dumps(job).encode()).hexdigest()[:8]
         folder = Path("runs") / f"{file_stem(scenario.name)}-campaign-{mark}"
-    tally = Tally()
+    tally, caveats = Tally(), Caveats()
+
+    def keep(batch: bytes) -> None:
+        store.append(batch)
+        for row in _rows_in(batch):
+            caveats.add(row)
+
     with ExitStack() as stack:
         store = stack.enter_context(closing(Store(folder, scenario, job, force)))
         for row in store.rows():
             tally.add(row)
+            caveats.add(row)
         if tally.runs > runs:
             raise InputError(
                 f"{folder} already holds {tally.runs} cases; ask for that many or more, "
@@ -134,12 +171,13 @@ def run_campaign(
             )
         if tally.runs:
             crew.notify(f"Resuming: {tally.runs} cases are already in {folder}")
-        _fly(scenario, job, runs, crew, tally, store.append)
+        _fly(scenario, job, runs, crew, tally, keep)
         if tally.runs < runs:
             raise RunError(
                 f"interrupted with {tally.runs} cases kept in {folder}; the same command resumes"
             )
-        store.write_table(COLUMNS | cases.columns())
+        warn(caveats.warnings())
+        store.write_table(COLUMNS | {"redrawn": int} | cases.columns())
 
         from ground.report.campaign_report import write_campaign_report
 
@@ -150,6 +188,7 @@ def run_campaign(
         ]
         summary = tally.summary() | {"worst": worst}
         summary |= {"scenario": scenario.name, "seed": scenario.seed, "out": str(folder)}
+        summary |= {"varied": varied, "redrawn": caveats.redrawn, "warnings": warnings}
         write_text(folder / "summary.json", json.dumps(summary, indent=1) + "\n")
         write_campaign_report(scenario, summary, tally, folder / "report.html")
     return summary

@@ -1,106 +1,36 @@
 """Case N of a scenario. It depends on the scenario, its seed and N, and on nothing else."""
 
-import math
 from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ground.campaign.conditions import applies, never_met
+from ground.campaign.draws import Draft, column_name, drawn_indices, width_of
 from ground.errors import InputError, KeyedError
-from ground.scenario.dispersions import Target, spread, target_of
+from ground.scenario.craft import NO_REAL_BODY, is_real_body
+from ground.scenario.dispersions import Target, picks_whole, target_of
+from ground.scenario.documents import value_at
+from ground.scenario.fault_changes import refitted_fault
 from ground.scenario.loading import Document, validate, with_value
+from ground.scenario.plan import approach_parameters, plan_parameters
 from ground.scenario.schema import MAX_SEED, Dispersion, Scenario
-from ground.scenario.units import to_si
-from ground.scenario.values import ANGLES, from_angles, to_angles
+from ground.scenario.sides import WHY_FIXED, Side, declared_name, side_of
 from hil.vocabulary import word_for
 
-# The flight side is told of changes to these tables. Any other change is an error in its model.
-_KNOWN_IN_FLIGHT = {"rate", "guidance", "model", "navigation", "control", "diagnosis"}
-_KNOWN_IN_FLIGHT |= {"allocation", "executive", "link", "approach"}
 _MAX_DRAWS = 200
+_INERTIAS = ("body", "inertia"), ("model", "inertia")
 
 
 class Case(NamedTuple):
     plant: Scenario
-    flight: Scenario | None  # None where the flight side's parameters are the nominal ones
+    flight: Scenario | None  # what the flight side is designed from; None for the nominal scenario
     drawn: dict[str, Any]
+    thrown_away: tuple[str, ...] = ()  # why each earlier draw of this case was not flown
 
 
-def _value_at(document: Any, path: tuple[str, ...]) -> Any:
-    for part in path:
-        if isinstance(document, list):
-            document = document[int(part) - 1] if int(part) <= len(document) else None
-        elif document is not None:
-            document = document.get(part)
-    return document
-
-
-def _nominal(document: Document, target: Target) -> Any:
-    value = _value_at(document, target.path)
-    if value is None and target.path[0] == "model" and target.path[1] in document["body"]:
-        return document["body"][target.path[1]]
-    if value is None and target.path[:2] in (("model", "wheels"), ("model", "cmgs")):
-        return _value_at(document, target.path[1:])
-    return value
-
-
-def _unit_count(document: Document) -> int:
-    if document["thrusters"]:
-        return len(document["thrusters"]["positions"])
-    if document["wheels"]:
-        return len(document["wheels"]["axes"])
-    return len(document["cmgs"]["gimbal_axes"] or range(4))
-
-
-def _as_numbers(document: Document, target: Target) -> list[Any]:
-    value = _nominal(document, target)
-    if target.shape == "attitude":
-        return to_angles(value or [1.0, 0.0, 0.0, 0.0])
-    if target.shape == "inertia":
-        return [value[axis][axis] for axis in range(3)]
-    if target.shape == "axes":
-        return [part for axis in value for part in axis]
-    if isinstance(value, list):
-        return list(value)
-    return [value] * {"vector": 3, "per unit": _unit_count(document)}.get(target.shape, 1)
-
-
-def _as_value(document: Document, target: Target, numbers: list[Any]) -> Any:
-    if target.shape == "attitude":
-        return from_angles(*numbers)
-    if target.shape == "inertia":
-        # Scaling rows and columns alike keeps the products in proportion, and the matrix valid.
-        old = _nominal(document, target)
-        roots = [math.sqrt(max(numbers[axis], 0) / old[axis][axis]) for axis in range(3)]
-        return [[old[i][j] * (roots[i] * roots[j]) for j in range(3)] for i in range(3)]
-    if target.shape == "axes":
-        return [numbers[start : start + 3] for start in range(0, len(numbers), 3)]
-    if target.shape in ("vector", "per unit"):
-        return numbers
-    return round(numbers[0]) if target.shape == "whole" else numbers[0]
-
-
-def _column(target: Target, index: int) -> str:
-    suffix = {
-        "attitude": f".{ANGLES[index % 3]}",
-        "axes": f".{index // 3 + 1}.{'xyz'[index % 3]}",
-        "one": "",
-        "whole": "",
-    }.get(target.shape, f".{index + 1}")
-    return ".".join(target.path) + suffix
-
-
-def _indices(target: Target, count: int) -> range:
-    if target.element is None:
-        return range(count)
-    width = 3 if target.shape == "axes" else 1
-    if width * target.element >= count:
-        raise ValueError(f"this craft has no unit {target.element + 1}")
-    return range(width * target.element, width * (target.element + 1))
-
-
-def _matches(value: Any, wanted: Any) -> bool:
-    return value == wanted or (isinstance(wanted, list) and value in wanted)
+def _plans(scenario: Scenario) -> Any:
+    return plan_parameters(scenario), scenario.thrusters and approach_parameters(scenario)
 
 
 class Cases:
@@ -109,39 +39,37 @@ class Cases:
         # Tables that do not vary stay as they were checked, which is far quicker than reading them.
         self._nominal = {name: value for name, value in scenario if name != "dispersions"}
         self._full = scenario.model_dump(exclude={"dispersions"})
+        self._plans = _plans(scenario)
         self._dispersions: list[tuple[int, Dispersion, Target]] = []
         self.skipped: list[str] = []
         for number, dispersion in enumerate(scenario.dispersions, 1):
             target = target_of(dispersion.key)
+            if reason := WHY_FIXED.get(declared_name(target.path)):
+                raise self._refusal(f"{number}.key", f"'{dispersion.key}' cannot vary: {reason}")
             # With the faults taken out, the same dispersions give the healthy campaign.
-            if _value_at(self._full, target.path[:-1]) is None:
+            if value_at(self._full, target.path[:-1]) is None:
                 self.skipped += [dispersion.key] * (dispersion.key not in self.skipped)
             else:
                 self._dispersions.append((number, dispersion, target))
-        self._in_flight = {target.path[0] for *_, target in self._dispersions} & _KNOWN_IN_FLIGHT
-        targets = [fault.target for fault in scenario.faults]
-        targets += [value for _, found, _ in self._dispersions for value in found.choice or ()]
-        self._has_vectors = (
-            "gyro" in targets or "lidar" in targets or scenario.sensors.directions is not None
-        )
-        if scenario.thrusters and not scenario.approach:
-            self._in_flight |= {"initial"}  # it keeps station where it starts
-        first = scenario.guidance[0] if scenario.guidance else None
-        if first is not None and (first.at > 0 or first.duration or not first.attitude):
-            self._in_flight |= {"initial"}  # the plan starts from the initial attitude
+        paths = dict.fromkeys(target.path for *_, target in self._dispersions)
+        self._told = [path for path in paths if side_of(path) == Side.TOLD]
+        # A nominal body that is itself impossible has been warned of, and is flown as typed.
+        inertia = {path: value_at(self._full, path) or scenario.body.inertia for path in _INERTIAS}
+        self._bodies = [path for path in _INERTIAS if path in paths and is_real_body(inertia[path])]
+        self._texts = {found.key for _, found, _ in self._dispersions if picks_whole(found)}
+
+    def _refusal(self, place: str, cause: str) -> InputError:
+        return InputError(f"{self.scenario.name}: {f'dispersions.{place}'.rstrip('.')}: {cause}")
+
+    def varied(self, side: Side) -> list[str]:
+        keys = (found.key for _, found, target in self._dispersions if side_of(target.path) == side)
+        return list(dict.fromkeys(keys))
 
     def check(self) -> None:
         """Refuse a choice or a condition that redrawing would quietly leave out of every case."""
         for number, dispersion, _ in self._dispersions:
-            earlier = self.scenario.dispersions[: number - 1]
-            for key, want in dispersion.when.items():
-                offered = [
-                    value for other in earlier if other.key == key for value in other.choice or ()
-                ]
-                offered = offered or [_value_at(self._full, tuple(key.split(".")))]
-                if not any(_matches(value, want) for value in offered):
-                    cause = f"{key} is never {want!r}"
-                    raise InputError(f"{self.scenario.name}: dispersions.{number}.when: {cause}")
+            if key := never_met(dispersion, self.scenario.dispersions[: number - 1], self._full):
+                raise self._refusal(f"{number}.when", f"{key} is never {dispersion.when[key]!r}")
             for value in (dispersion.choice or ())[:_MAX_DRAWS]:
                 narrowed = [*self.scenario.dispersions]
                 narrowed[number - 1] = dispersion.model_copy(update={"choice": [value]})
@@ -149,128 +77,87 @@ class Cases:
 
     def columns(self) -> dict[str, type]:
         """The name and type of everything that can be drawn."""
-        found: dict[str, type] = {}
+        targets = [fault.target for fault in self.scenario.faults]
+        targets += [value for _, found, _ in self._dispersions for value in found.choice or ()]
+        has_vectors = "gyro" in targets or "lidar" in targets or self.scenario.sensors.directions
+        names: list[str] = []
         for _, dispersion, target in self._dispersions:
             if dispersion.same_as:
                 continue
-            if self._picks_whole(dispersion, target):
-                found[dispersion.key] = str
+            if picks_whole(dispersion):
+                names.append(dispersion.key)
             elif target.unit is None:
-                endings = ("", ".1", ".2", ".3") if self._has_vectors else ("",)
-                found |= {f"{dispersion.key}{ending}": float for ending in endings}
+                endings = ("", ".1", ".2", ".3") if has_vectors else ("",)
+                names += [f"{dispersion.key}{ending}" for ending in endings]
             else:
-                indices = _indices(target, len(_as_numbers(self._full, target)))
-                found |= {_column(target, index): float for index in indices}
-        return found
+                indices = drawn_indices(target, width_of(self._full, target))
+                names += [column_name(target, index) for index in indices]
+        return {name: str if name in self._texts else float for name in names}
 
-    @staticmethod
-    def _picks_whole(dispersion: Dispersion, target: Target) -> bool:
-        choices = dispersion.choice or ()
-        return target.shape == "word" or any(isinstance(c, list | dict) for c in choices)
+    def _refitted(self, number: int, fault: Document, draft: Draft) -> Document:
+        """A drawn kind or target sheds what it cannot take, as one from `--set` does."""
+        old, key = self._full["faults"][number - 1], f"faults.{number}"
+        stated = [name for name in fault if ("faults", str(number), name) in draft.paths]
+        with suppress(ValueError, TypeError):  # validation names the cause
+            units = [word_for(entry["target"], entry["kind"]).unit for entry in (old, fault)]
+            if units[1] is None:
+                fault = fault | {"value": None}
+            elif units[0] not in (None, units[1]) and "value" not in stated:
+                raise self._refusal(
+                    "",
+                    f"they turn fault {number}, {old['target']} {old['kind']}, into "
+                    f"{fault['target']} {fault['kind']}, whose value has another unit; edit "
+                    f"them, or disperse {key}.value too",
+                )
+        refitted: Document = refitted_fault(old, fault, stated)
+        return refitted
 
-    def _vary(
-        self,
-        document: Document,
-        dispersion: Dispersion,
-        target: Target,
-        random: np.random.Generator,
-    ) -> tuple[Any, dict[str, Any]]:
-        """The field's new value, and what was drawn."""
-        choices = dispersion.choice or []
-        if dispersion.same_as:
-            return _value_at(document, target_of(dispersion.same_as).path), {}
-        if self._picks_whole(dispersion, target):
-            if target.element is not None or dispersion.relative:
-                raise ValueError("a choice of lists or tables replaces the whole key")
-            value = choices[random.integers(len(choices))]
-            return value, {dispersion.key: str(value)}
-        unit = target.unit
-        if unit is None:
-            fault = _value_at(document, target.path[:-1])
-            word = word_for(fault["target"], fault["kind"])
-            if (unit := word.unit) is None:
-                return None, {}
-            target = target._replace(shape="vector" if word.per_axis else "one")
-        unit = "" if dispersion.relative else unit
-        numbers = _as_numbers(document, target)[: 1 if target.shape == "one" else None]
-        indices = _indices(target, len(numbers))
-        count = 1 if dispersion.together else len(indices)
-        centre: float | None = 0.0
-        if choices:
-            draws = [to_si(choices[i], unit) for i in random.integers(len(choices), size=count)]
-        else:
-            centre, width = spread(dispersion, unit)
-            draws = (
-                width * (random.standard_normal if dispersion.normal else random.random)(count)
-            ).tolist()
-        for index, draw in zip(indices, draws * len(indices), strict=False):
-            old = numbers[index]
-            if old is None and (dispersion.relative or centre is None):
-                raise ValueError(f"'{dispersion.key}' has no nominal value to vary around")
-            if dispersion.relative:
-                numbers[index] = old * (draw + (1.0 if centre is None else centre))
-            else:
-                numbers[index] = draw + (old if centre is None else centre)
-        drawn = {_column(target, index): numbers[index] for index in indices}
-        return _as_value(document, target, numbers), drawn
+    def _changed(self, document: Document) -> Document:
+        return {name: value for name, value in document.items() if value is not self._full[name]}
 
-    def _require_same_units(self, faults: list[dict[str, Any]], drawn: dict[str, Any]) -> None:
-        """A gyro's bias in rad/s must not be flown as a wheel's, in N m."""
-        for number, (old, new) in enumerate(zip(self._full["faults"], faults, strict=False), 1):
-            key = f"faults.{number}.value"
-            if (
-                new["value"] is None
-                or new["value"] != old["value"]
-                or any(name.startswith(key) for name in drawn)
-            ):
-                continue
-            with suppress(ValueError):  # validation names the cause
-                if len({word_for(f["target"], f["kind"]).unit for f in (old, new)}) > 1:
-                    raise InputError(
-                        f"{self.scenario.name}: dispersions: they turn fault {number}, "
-                        f"{old['target']} {old['kind']}, into {new['target']} {new['kind']}, whose "
-                        f"value has another unit; edit them, or disperse {key} too"
-                    )
+    def _flight(self, document: Document, plant: Scenario) -> Scenario | None:
+        """The nominal scenario, with the draws that the flight side is told of."""
+        if all(path[0] == "initial" for path in self._told) and (
+            not self._told or _plans(plant) == self._plans
+        ):
+            return None
+        told = self._full
+        for path in self._told:
+            told = with_value(told, path, value_at(document, path), ".".join(path))
+        changed = self._changed(told)
+        return validate(self._nominal | changed, changed)
 
     def _attempt(self, random: np.random.Generator) -> Case:
-        document = self._full
-        drawn: dict[str, Any] = {}
+        draft = Draft(self._full, random)
         for number, dispersion, target in self._dispersions:
-            conditions = dispersion.when.items()
-            if not all(
-                _matches(_value_at(document, tuple(key.split("."))), want)
-                for key, want in conditions
-            ):
-                continue
             try:
-                value, more = self._vary(document, dispersion, target, random)
+                if applies(dispersion, draft.document):
+                    draft.apply(dispersion, target)
+            except KeyedError:
+                raise
             except (ValueError, TypeError) as error:
-                raise InputError(f"{self.scenario.name}: dispersions.{number}: {error}") from error
-            document = with_value(document, target.path, value, dispersion.key)
-            drawn |= more
-        changed = {name: value for name, value in document.items() if value is not self._full[name]}
+                raise self._refusal(str(number), str(error)) from error
+        changed = self._changed(draft.document)
         if "faults" in changed:
-            changed["faults"] = [_without_idle_value(fault) for fault in changed["faults"]]
-            self._require_same_units(changed["faults"], drawn)
+            faults = enumerate(changed["faults"], 1)
+            changed["faults"] = [self._refitted(number, fault, draft) for number, fault in faults]
         changed["seed"] = int(random.integers(MAX_SEED))
         plant = validate(self._nominal | changed, changed)
-        told = {name: getattr(plant, name) for name in self._in_flight}
-        return Case(plant, self.scenario.model_copy(update=told) if told else None, drawn)
+        for table, name in self._bodies:
+            if not is_real_body(getattr(plant, table).inertia or plant.body.inertia):
+                raise KeyedError(f"{table}.{name}", NO_REAL_BODY)
+        drawn = {
+            name: str(value) if name in self._texts else value
+            for name, value in draft.drawn.items()
+        }
+        return Case(plant, self._flight(draft.document, plant), drawn)
 
     def draw(self, number: int) -> Case:
-        """A draw that is not a valid scenario, such as a negative lag, is drawn again."""
-        random = np.random.default_rng([self.scenario.seed, number])
+        """A draw that is not a valid scenario or a possible body is drawn again."""
+        random, thrown_away = np.random.default_rng([self.scenario.seed, number]), list[str]()
         for _ in range(_MAX_DRAWS):
             try:
-                return self._attempt(random)
+                return self._attempt(random)._replace(thrown_away=tuple(thrown_away))
             except KeyedError as error:
-                problem = error
-        raise InputError(f"{self.scenario.name}: dispersions: a draw is never valid: {problem}")
-
-
-def _without_idle_value(fault: dict[str, Any]) -> dict[str, Any]:
-    try:
-        takes_value = word_for(fault["target"], fault["kind"]).unit is not None
-    except (ValueError, AttributeError):
-        return fault  # validation names the cause
-    return fault if takes_value else fault | {"value": None}
+                thrown_away.append(f"{error.key}: {error.cause}")
+        raise self._refusal("", f"a draw is never valid: {thrown_away[-1]}")

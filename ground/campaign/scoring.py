@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-import msgpack
 import numpy as np
 
 from fsw.parts import split_name
@@ -141,8 +140,8 @@ def _judge_estimate(row: dict[str, Any], true: Any, estimated: Any) -> dict[str,
     return {}
 
 
-def scored(number: int, case: Case, flown: Flown) -> bytes:
+def scored(number: int, case: Case, flown: Flown) -> dict[str, Any]:
     scenario = case.plant
     row = as_row(summarise(scenario, flown.outcome, faults_flown(scenario, flown.outcome["ticks"])))
     row |= _judge_estimate(row, flown.true, flown.estimated)
-    return bytes(msgpack.packb(row | {"case": number, "history": flown.history} | case.drawn))
+    return row | {"case": number, "history": flown.history} | case.drawn

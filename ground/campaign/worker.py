@@ -6,6 +6,7 @@ import math
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import msgpack
 import numpy as np
 
 from fsw.executive.assembly import MODULES, new_flight
@@ -14,14 +15,19 @@ from fsw.executive.table import Table
 from fsw.kernel import kernel_digest, ready
 from fsw.records import block, build, new, new_array, overwrite
 from ground.campaign.cases import Case, Cases
+from ground.campaign.caveats import case_caveats
 from ground.campaign.scoring import ESTIMATED_FIELDS, TRUE_FIELDS, Flown, scored
+from ground.design.belief import Belief
+from ground.design.believing import believe
+from ground.design.gains import design_gains, design_inputs
 from ground.design.parameters import flight_parameters
-from ground.errors import RunError
+from ground.errors import InputError, RunError
 from ground.running.assembly import CHANNELS, bench_for
 from ground.scenario.bench_parameters import bench_parameters
 from ground.scenario.code import code_of
 from ground.scenario.loading import validate
 from ground.scenario.schema import Scenario
+from ground.scenario.warnings import warnings_for
 from hil.bench import Bench, outcome
 from hil.fused import run_fused
 
@@ -49,25 +55,41 @@ def sample_ticks(scenario: Scenario) -> int:
     return math.ceil(scenario.ticks / SAMPLES)
 
 
-class _Hangar:
+class _CaseRunner:
     """The records that one case after another is flown in."""
 
     def __init__(self, nominal: Scenario, design: dict[str, Any]) -> None:
         self._design, self._code = design, code_of(nominal)
-        self._fresh = self._flight_for(nominal)
+        self._belief = believe(nominal)
+        self._fresh = self._new_flight(self._belief, design)
         self._flight, self._bench = new(Flight), new(Bench)
         self._blocks: Any = {name: new_array(row, SAMPLES + 2) for name, row in CHANNELS.items()}
         self._sides = block(self._flight), block(self._bench)
         self._loop: Any = ready(run_fused, *self._sides, 0, *self._blocks.values())
         self._sample_times = np.linspace(0, nominal.duration, SAMPLES + 1)
 
-    def _flight_for(self, told: Scenario) -> Flight:
-        return new_flight(build(Table, flight_parameters(told, self._design)), self._code)
+    def _new_flight(self, belief: Belief, design: dict[str, Any]) -> Flight:
+        return new_flight(build(Table, flight_parameters(belief, design)), self._code)
+
+    @functools.cached_property
+    def _design_inputs(self) -> Any:
+        return design_inputs(self._belief)
+
+    def _flight_for(self, case: Case) -> Flight:
+        """With the gains that a single run with this belief would have."""
+        if case.flight is None:
+            return self._fresh
+        belief = believe(case.flight)
+        if design_inputs(belief) == self._design_inputs:
+            return self._new_flight(belief, self._design)
+        try:
+            return self._new_flight(belief, design_gains(belief))
+        except InputError as error:
+            drawn = ", ".join(f"{name} = {value}" for name, value in case.drawn.items())
+            raise InputError(f"{error}. This is in the case that drew {drawn}") from error
 
     def fly(self, case: Case, parameters: dict[str, Any]) -> Flown:
-        overwrite(
-            self._flight, self._fresh if case.flight is None else self._flight_for(case.flight)
-        )
+        overwrite(self._flight, self._flight_for(case))
         bench, blocks = bench_for(case.plant, parameters, self._bench), self._blocks
         rows, flight_rows, every = 0, 0, sample_ticks(case.plant)
         while not bench.finished:
@@ -92,13 +114,17 @@ class _Hangar:
 
 
 def run_batch(job: Job, numbers: range) -> bytes:
-    """Each case as one msgpack map: `COLUMNS`, what was drawn, and its `history`."""
+    """Each case as one msgpack map: `COLUMNS`, what was drawn, its caveats and `history`."""
     if job.code != code_digest():
         raise RunError("a worker has another version of Polhode or Numba; install the same on all")
     nominal = validate(job.scenario)
-    hangar = _Hangar(nominal, job.design)
+    runner = _CaseRunner(nominal, job.design)
     # Stage by stage, since a flight drives the interpreter out of the processor's caches.
     cases = list(map(Cases(nominal).draw, numbers))
     parameters = [bench_parameters(case.plant) for case in cases]
-    flown = list(map(hangar.fly, cases, parameters))
-    return b"".join(map(scored, numbers, cases, flown))
+    flown = list(map(runner.fly, cases, parameters))
+    rows, warnings = map(scored, numbers, cases, flown), warnings_for(nominal)
+    return b"".join(
+        msgpack.packb(row | case_caveats(case, warnings))
+        for row, case in zip(rows, cases, strict=True)
+    )

@@ -42,14 +42,15 @@ def campaign(
     if workers is not None and cluster is not None:
         raise InputError("give --workers or --cluster, not both")
     loaded = options.load(scenario, settings, seed, allow_code)
-    summary = run_campaign(loaded, runs, Crew(workers, cluster, note, progress_bar), out, force)
+    crew = Crew(workers, cluster, note, progress_bar)
+    summary = run_campaign(loaded, runs, crew, out, force, settings or ())
     if as_json:
         print_json(summary)
     else:
         print(printable(f"\n{wording.verdict(summary)}  {loaded.name}\n{wording.story(summary)}"))
         for line in (
-            *summary.get("varied", ()),
-            *(f"Warning: {w}" for w in summary.get("warnings", ())),
+            *summary["varied"],
+            *(f"Warning: {w}" for w in summary["warnings"]),
         ):
             print(printable(line))
         worst = ("Worst case", summary["worst"][0]["command"])

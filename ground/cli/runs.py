@@ -57,17 +57,22 @@ def _port(link: str, port: str | None) -> str:
     return port or DEFAULT_ADDRESS
 
 
-def _choose_case(scenario: Any, case: int | None) -> tuple[Any, Any, dict[str, Any] | None]:
+def _choose_case(
+    scenario: Any, case: int | None, settings: list[str] | None
+) -> tuple[Any, Any, dict[str, Any] | None]:
     """The plant's scenario, the flight side's, and its table."""
     if case is None:
         return scenario, None, None
     from ground.campaign.cases import Cases
+    from ground.campaign.pinning import pin
     from ground.design.table import design_table
 
-    design = design_table(scenario, note)["design"]
+    scenario, pinned = pin(scenario, settings or ())
+    for line in pinned:
+        note(line)
     drawn = Cases(scenario).draw(case)
     told = drawn.flight or scenario
-    return drawn.plant, told, design_table(told, design=design)
+    return drawn.plant, told, design_table(told, note)
 
 
 def _finish(summary: dict[str, Any], as_json: bool, recorded: bool) -> None:
@@ -120,7 +125,7 @@ def run(
     loaded = options.load(scenario, settings, seed, allow_code)
     claim_folder(out, RESULT_NAMES, force)
     warned = warnings_for(loaded)
-    loaded, told, table = _choose_case(loaded, case)
+    loaded, told, table = _choose_case(loaded, case, settings)
     for warning in warnings_for(loaded):
         if warning not in warned:
             note(f"warning: {scenario}, case {case}: {warning}")

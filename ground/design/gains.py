@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from fsw.cache import cache_folder
+from ground.design.belief import Belief
 from ground.design.problem import design_problem
 from ground.design.thrusters import solve_thrusters, thruster_problem
 from ground.errors import InputError, KeyedError, Notify
 from ground.files import write_text
-from ground.scenario.schema import Scenario
 
 _GAIN_SOURCES = ("problem", "synthesis", "verification", "solving")
 _THRUSTER_SOURCES = ("thrusters", "thruster_geometry", "observer_lmis")
@@ -34,9 +34,14 @@ def _cached(
     return design
 
 
-def design_gains(scenario: Scenario, notify: Notify = lambda _: None) -> dict[str, Any]:
+def design_inputs(belief: Belief) -> Any:
+    """Two beliefs with the same of these have the same design."""
+    return design_problem(belief), belief.thrusters and thruster_problem(belief)
+
+
+def design_gains(belief: Belief, notify: Notify = lambda _: None) -> dict[str, Any]:
     """The gain, the problem it solves and its verification; and any thrusters' design."""
-    problem = design_problem(scenario)
+    problem = design_problem(belief)
 
     def solve_gains() -> dict[str, Any]:
         notify("Designing and verifying gains for this craft")
@@ -46,11 +51,11 @@ def design_gains(scenario: Scenario, notify: Notify = lambda _: None) -> dict[st
 
     try:
         design: dict[str, Any] = {}
-        if scenario.thrusters:
-            geometry = thruster_problem(scenario)
+        if belief.thrusters:
+            geometry = thruster_problem(belief)
             design["thrusters"] = _cached(
                 geometry, _THRUSTER_SOURCES, lambda: solve_thrusters(geometry)
             )
         return _cached(asdict(problem), _GAIN_SOURCES, solve_gains) | design
     except KeyedError as error:
-        raise InputError(f"{scenario.name}: {error}") from error
+        raise InputError(f"{belief.name}: {error}") from error

@@ -7,22 +7,9 @@ import numpy as np
 
 from fsw.model import UNLIMITED
 from fsw.navigation.pulse import ENDLESS
-from fsw.records import Floats
+from ground.design.belief import Belief, Sensor
 from ground.design.thresholds import most_repeats, sigmas
-from ground.scenario.cmgs import cmg_fields
-from ground.scenario.craft import (
-    believed_cmgs,
-    believed_inertia,
-    believed_wheels,
-    believed_wrenches,
-    free_inertia,
-    noisy_gyro,
-    wheel_fields,
-)
 from ground.scenario.flight_sections import PAPER_METHODS
-from ground.scenario.schema import Scenario
-from ground.scenario.surroundings import direction_fields, pressure_torques_nm, sky_fields
-from ground.scenario.values import each
 
 # Even a perfect sensor is given a little noise, so that no filter divides by zero.
 _LEAST_SIGMA = 1e-8
@@ -30,61 +17,45 @@ _LEAST_SIGMA = 1e-8
 _TYPICAL_ACCELERATION_RAD_S2 = 0.005
 
 
-def is_filtered(scenario: Scenario) -> bool:
-    default = "raw" if scenario.control.method in PAPER_METHODS else "filter"
-    return (scenario.navigation.method or default) == "filter"
+def is_filtered(belief: Belief) -> bool:
+    default = "raw" if belief.control.method in PAPER_METHODS else "filter"
+    return (belief.navigation.method or default) == "filter"
 
 
-def tachometer_bias(scenario: Scenario) -> float:
-    """A bound, as a data sheet gives. The flight side is not told the sign, or which wheel."""
-    stated = scenario.model.tachometer_bias
-    return max(map(abs, each(scenario.sensors.tachometer.bias, 1))) if stated is None else stated
-
-
-def gyro_bias(scenario: Scenario) -> float:
-    gyro = scenario.sensors.gyro
-    return scenario.model.gyro_bias or max(1e-3, gyro.bias_instability, *map(abs, gyro.bias))
-
-
-def alignment_error(scenario: Scenario) -> float:
-    stated = scenario.model.alignment_error
-    return max(1e-3, math.hypot(*scenario.sensors.tracker.bias)) if stated is None else stated
-
-
-def _sigmas(sensor: Any, count: int) -> list[float]:
-    pairs = zip(each(sensor.noise, count), each(sensor.quantisation, count), strict=True)
+def _sigmas(sensor: Sensor) -> list[float]:
+    pairs = zip(sensor.noise, sensor.quantisation, strict=True)
     return [max(math.hypot(noise, step / math.sqrt(12)), _LEAST_SIGMA) for noise, step in pairs]
 
 
-def _lag(scenario: Scenario, time_s: float) -> dict[str, Any]:
-    lags_s = (time_s * (1 + sign * scenario.model.lag_error) for sign in (0, -1, 1))
-    decay = [math.exp(-scenario.period_s / lag_s) if lag_s else 0.0 for lag_s in lags_s]
+def _lag(belief: Belief, time_s: float) -> dict[str, Any]:
+    lags_s = (time_s * (1 + sign * belief.bounds.lag) for sign in (0, -1, 1))
+    decay = [math.exp(-belief.period_s / lag_s) if lag_s else 0.0 for lag_s in lags_s]
     return {"time_s": time_s, "decay": decay}
 
 
-def _wheels(scenario: Scenario, free: Floats) -> list[dict[str, Any]]:
-    wheels = wheel_fields(believed_wheels(scenario))
-    tachometer, count = scenario.sensors.tachometer, len(wheels)
-    gyro_sigma = math.hypot(*_sigmas(noisy_gyro(scenario), 3)) / math.sqrt(3)
-    flaws = each(tachometer.noise, count), each(tachometer.quantisation, count)
-    for wheel, sigma, *flaw in zip(wheels, _sigmas(tachometer, count), *flaws, strict=True):
+def _wheels(belief: Belief) -> list[dict[str, Any]]:
+    wheels, tachometer = [dict(wheel) for wheel in belief.wheels], belief.tachometer
+    gyro_sigma = math.hypot(*_sigmas(belief.gyro)) / math.sqrt(3)
+    flaws = tachometer.noise, tachometer.quantisation
+    for wheel, sigma, *flaw in zip(wheels, _sigmas(tachometer), *flaws, strict=True):
         wheel["momentum_sigma_nms"] = wheel["inertia_kg_m2"] * math.hypot(sigma, gyro_sigma)
-        wheel["speed_repeats"] = most_repeats(scenario, tachometer.rate, *flaw)
+        wheel["speed_repeats"] = most_repeats(belief, tachometer.period_s, *flaw)
         typical_nm = wheel["max_torque_nm"]
         if typical_nm == UNLIMITED:
-            typical_nm = _TYPICAL_ACCELERATION_RAD_S2 * float(np.trace(free)) / 3
+            typical_nm = (
+                _TYPICAL_ACCELERATION_RAD_S2 * float(np.trace(belief.free_inertia_kg_m2)) / 3
+            )
         wheel["typical_torque_nm"], wheel["speed_sigma_rad_s"] = typical_nm, sigma
-        wheel["speed_doubt_rad_s"] = 4 * sigma + tachometer_bias(scenario)
+        wheel["speed_doubt_rad_s"] = 4 * sigma + belief.bounds.tachometer_bias_rad_s
         wheel["inverse_inertia"] = 1 / wheel["inertia_kg_m2"]
-        wheel["lag"] = _lag(scenario, wheel.pop("lag_s"))
-    for real in scenario.real_wheels:
-        wheels[real.wheel - 1]["speed_repeats"] = ENDLESS  # at rest it may read exactly zero
+        wheel["lag"] = _lag(belief, wheel.pop("lag_s"))
+    for index in belief.reply_timeouts_s:
+        wheels[index]["speed_repeats"] = ENDLESS  # at rest a real one may read exactly zero
     return wheels
 
 
-def _cmgs(scenario: Scenario) -> list[dict[str, Any]]:
-    units, sensors = cmg_fields(believed_cmgs(scenario)), scenario.sensors
-    noises = (_sigmas(sensor, len(units)) for sensor in (sensors.encoder, sensors.tachometer))
+def _cmgs(belief: Belief) -> list[dict[str, Any]]:
+    noises = _sigmas(belief.encoder), _sigmas(belief.tachometer)
     shared = ("spin_axis_body", "rotor_inertia_kg_m2", "speed_rad_s", "max_rate_rad_s")
     return [
         {name: unit[name] for name in shared}
@@ -93,33 +64,19 @@ def _cmgs(scenario: Scenario) -> list[dict[str, Any]]:
             "typical_rate_rad_s": 1.0
             if unit["max_rate_rad_s"] == UNLIMITED
             else unit["max_rate_rad_s"],
-            "lag": _lag(scenario, unit["lag_s"]),
+            "lag": _lag(belief, unit["lag_s"]),
             "angle_sigma_rad": max(angle_sigma, 10 * _LEAST_SIGMA),
-            "speed_doubt_rad_s": 4 * speed_sigma + tachometer_bias(scenario),
+            "speed_doubt_rad_s": 4 * speed_sigma + belief.bounds.tachometer_bias_rad_s,
         }
-        for unit, angle_sigma, speed_sigma in zip(units, *noises, strict=True)
+        for unit, angle_sigma, speed_sigma in zip(belief.cmgs, *noises, strict=True)
     ]
 
 
-def _thrusters(scenario: Scenario) -> list[dict[str, Any]]:
-    thrusters = scenario.thrusters
-    if thrusters is None:
-        return []
-    names = "thrust", "delay", "rise_time", "minimum_pulse", "valve_time"
-    columns = (each(getattr(thrusters, name), thrusters.count) for name in names)
-    return [
-        {
-            "force_body_n": wrench[:3],
-            "torque_body_nm": wrench[3:],
-            "thrust_n": thrust_n,
-            "lag": _lag(scenario, delay_s + rise_s),
-            "least_pulse_s": pulse_s,
-            "valve_s": valve_s,
-        }
-        for wrench, thrust_n, delay_s, rise_s, pulse_s, valve_s in zip(
-            believed_wrenches(scenario).tolist(), *columns, strict=True
-        )
-    ]
+def _thrusters(belief: Belief) -> list[dict[str, Any]]:
+    units = [dict(unit) for unit in belief.thrusters]
+    for unit in units:
+        unit["lag"] = _lag(belief, unit.pop("lag_s"))
+    return units
 
 
 def thruster_scales(model: dict[str, Any]) -> tuple[float, float]:
@@ -144,33 +101,31 @@ def torquers(model: dict[str, Any]) -> list[dict[str, Any]]:
     ]
 
 
-def _attitude_sensing(scenario: Scenario) -> dict[str, Any]:
-    tracker, directions = scenario.sensors.tracker, scenario.sensors.directions
+def _attitude_sensing(belief: Belief) -> dict[str, Any]:
+    tracker, directions = belief.tracker, belief.directions
     if directions is None:
-        repeats = most_repeats(scenario, tracker.rate, max(tracker.noise), tracker.quantisation)
-        return {"attitude_sigma_rad": _sigmas(tracker, 3), "attitude_repeats": repeats}
-    sigma, period_s = max(directions.noise, _LEAST_SIGMA), scenario.sample_period_s(directions.rate)
+        repeats = most_repeats(
+            belief, tracker.period_s, max(tracker.noise), tracker.quantisation[0]
+        )
+        return {"attitude_sigma_rad": _sigmas(tracker), "attitude_repeats": repeats}
+    sigma, period_s = max(*directions.noise, _LEAST_SIGMA), directions.period_s
     # The length of three noisy components is about one sigma more than the largest of them.
-    gap = (sigmas(scenario, period_s) + 1) * math.sqrt(2) * sigma
-    return direction_fields(scenario) | {
+    gap = (sigmas(belief, period_s) + 1) * math.sqrt(2) * sigma
+    return belief.landmarks | {
         "attitude_sigma_rad": [sigma] * 3,
-        "attitude_repeats": most_repeats(scenario, directions.rate, directions.noise, 0.0),
-        "twin_gap": gap if "sensor-monitor" in scenario.diagnosis_methods else UNLIMITED,
+        "attitude_repeats": most_repeats(belief, period_s, max(directions.noise), 0.0),
+        "twin_gap": gap if "sensor-monitor" in belief.diagnosis_methods else UNLIMITED,
     }
 
 
-def model_parameters(scenario: Scenario) -> dict[str, Any]:
-    stated, gyro, period_s = scenario.model, noisy_gyro(scenario), scenario.period_s
-    inertia = believed_inertia(scenario)
-    free = (
-        free_inertia(inertia, believed_wheels(scenario)) if scenario.wheels else np.array(inertia)
-    )
-    wheels = _wheels(scenario, free) if scenario.wheels else []
-    cmgs = _cmgs(scenario) if scenario.cmgs else []
+def model_parameters(belief: Belief) -> dict[str, Any]:
+    gyro, free = belief.gyro, belief.free_inertia_kg_m2
+    wheels = _wheels(belief) if belief.wheels else []
+    cmgs = _cmgs(belief) if belief.cmgs else []
     return {
-        "period_s": period_s,
-        "inertia_kg_m2": inertia,
-        "free_inertia_kg_m2": free.tolist(),
+        "period_s": belief.period_s,
+        "inertia_kg_m2": belief.inertia_kg_m2,
+        "free_inertia_kg_m2": free,
         "inverse_free_inertia": np.linalg.inv(free).tolist(),
         "wheel_count": len(wheels),
         "wheels": wheels,
@@ -179,24 +134,24 @@ def model_parameters(scenario: Scenario) -> dict[str, Any]:
             c["rotor_inertia_kg_m2"] * c["speed_rad_s"] / len(cmgs) for c in cmgs
         ),
         "cmgs": cmgs,
-        "mass_kg": stated.mass or scenario.body.mass or 0.0,
-        "thruster_count": scenario.counts.thrusters,
-        "thrusters": _thrusters(scenario),
-        "gyro_sigma_rad_s": _sigmas(gyro, 3),
-        "gyro_repeats": most_repeats(scenario, gyro.rate, min(gyro.noise), gyro.quantisation),
-        **_attitude_sensing(scenario),
-        "sky": sky_fields(scenario),
-        "can_dump": scenario.dumping is not None,
-        "inertia_error": stated.inertia_error,
-        "torque_error": stated.torque_error,
-        "lag_error": stated.lag_error,
-        "friction_error": stated.friction_error,
+        "mass_kg": belief.mass_kg,
+        "thruster_count": len(belief.thrusters),
+        "thrusters": _thrusters(belief),
+        "gyro_sigma_rad_s": _sigmas(gyro),
+        "gyro_repeats": most_repeats(belief, gyro.period_s, min(gyro.noise), gyro.quantisation[0]),
+        **_attitude_sensing(belief),
+        "sky": belief.sky,
+        "can_dump": bool(belief.dumping),
+        "inertia_error": belief.bounds.inertia,
+        "torque_error": belief.bounds.torque,
+        "lag_error": belief.bounds.lag,
+        "friction_error": belief.bounds.friction,
     }
 
 
-def disturbance_nm(scenario: Scenario, model: dict[str, Any]) -> float:
+def disturbance_nm(belief: Belief, model: dict[str, Any]) -> float:
     """The size of outside torque to expect."""
     weakest_nm = min(wheel["typical_torque_nm"] for wheel in torquers(model))
-    share = 1e-4 if scenario.thrusters else 1e-3
-    pressing_nm = sum(pressure_torques_nm(scenario).values())
-    return scenario.model.disturbance or max(share * float(weakest_nm), pressing_nm)
+    share = 1e-4 if belief.thrusters else 1e-3
+    usual_nm = max(share * float(weakest_nm), belief.bounds.pressure_torque_nm)
+    return belief.bounds.disturbance_nm or usual_nm

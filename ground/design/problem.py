@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from fsw.records import Floats
+from ground.design.belief import Belief
 from ground.design.model import is_filtered, model_parameters, torquers
 from ground.scenario.flight_sections import PAPER_METHODS, PD_METHODS
-from ground.scenario.schema import Scenario
 
 # A wheel whose death leaves less than this of some axis cannot be designed for with fixed gains.
 _LEAST_REMAINING = 0.1
@@ -84,40 +84,36 @@ def _health_cases(method: str, axes: Floats) -> tuple[list[list[float]], list[li
     return healthy, []
 
 
-def _radius(scenario: Scenario, model: dict[str, Any], hold_ticks: list[int]) -> float:
+def _radius(belief: Belief, model: dict[str, Any], hold_ticks: list[int]) -> float:
     """As fast as the loop's delay allows, while noise takes at most a fifth of a wheel's torque."""
-    wheels, sensors = torquers(model), scenario.sensors
+    wheels = torquers(model)
     delay_s = (
         max(wheel["lag"]["time_s"] for wheel in wheels)
-        + (1 + max(hold_ticks) / 2) * scenario.period_s
+        + (1 + max(hold_ticks) / 2) * belief.period_s
     )
     angle_sigma, rate_sigma = max(model["attitude_sigma_rad"]), max(model["gyro_sigma_rad_s"])
-    if is_filtered(scenario):
-        periods = [
-            scenario.sample_period_s(rate) for rate in (sensors.gyro.rate, sensors.attitude_rate)
-        ]
-        blended = math.sqrt(angle_sigma * rate_sigma * math.sqrt(periods[0] * periods[1]))
+    if is_filtered(belief):
+        mean_period_s = math.sqrt(belief.gyro.period_s * belief.attitude_period_s)
+        blended = math.sqrt(angle_sigma * rate_sigma * mean_period_s)
         angle_sigma, rate_sigma = min(angle_sigma, blended), 0.3 * rate_sigma
     axes = np.array([wheel["axis_body"] for wheel in wheels])
     loads = np.linalg.norm(np.linalg.pinv(axes.T) @ model["free_inertia_kg_m2"], axis=1)
     budget = 0.2 / max(loads / [wheel["typical_torque_nm"] for wheel in wheels])
     # The root of  0.2 angle_sigma r^2 + rate_sigma r = budget.
     quiet = 2 * budget / (rate_sigma + math.sqrt(rate_sigma**2 + 0.8 * angle_sigma * budget))
-    ceiling = 3.0 if scenario.control.method == "braking" and scenario.wheels else 1.0
-    if scenario.thrusters and scenario.control.method == "braking":
+    ceiling = 3.0 if belief.control.method == "braking" and belief.wheels else 1.0
+    if belief.thrusters and belief.control.method == "braking":
         ceiling = 0.4  # a faster loop only burns fuel on noise
     return float(f"{min(0.35 / delay_s, quiet, ceiling):.3g}")
 
 
-def design_problem(scenario: Scenario) -> Problem:
-    model, control, sensors = model_parameters(scenario), scenario.control, scenario.sensors
+def design_problem(belief: Belief) -> Problem:
+    model, control = model_parameters(belief), belief.control
     hold_ticks = [1, 1]
-    if not is_filtered(scenario):
-        periods = (
-            scenario.sample_period_s(rate) for rate in (sensors.attitude_rate, sensors.gyro.rate)
-        )
-        hold_ticks = [math.ceil(period_s * scenario.rate - 1e-6) for period_s in periods]
-    radius = control.pole_radius or _radius(scenario, model, hold_ticks)
+    if not is_filtered(belief):
+        periods = belief.attitude_period_s, belief.gyro.period_s
+        hold_ticks = [math.ceil(period_s * belief.rate_hz - 1e-6) for period_s in periods]
+    radius = control.pole_radius or _radius(belief, model, hold_ticks)
     axes = [wheel["axis_body"] for wheel in torquers(model)]
     health_cases, stable_cases = _health_cases(control.method, np.array(axes))
     momentum = control.momentum
@@ -129,7 +125,7 @@ def design_problem(scenario: Scenario) -> Problem:
         inertia_kg_m2=model["free_inertia_kg_m2"],
         axes=axes,
         lags_s=[wheel["lag"]["time_s"] for wheel in torquers(model)],
-        period_s=scenario.period_s,
+        period_s=belief.period_s,
         hold_ticks=hold_ticks,
         health_cases=health_cases,
         stable_cases=stable_cases,

@@ -12,8 +12,8 @@ import numpy as np
 from fsw.diagnosis.alarm import OUTLIER, QUICK_SIGMA, SLOW_SIGMA
 from fsw.diagnosis.ledger import UNMODELLED
 from fsw.diagnosis.wheel_monitor import SCALE_MARGIN, WINDOWS
-from ground.scenario.schema import Scenario
-from ground.scenario.values import each
+from fsw.model import UNLIMITED
+from ground.design.belief import Belief
 
 # A fault right at a threshold is found half of the time.
 _MARGIN = 1.5
@@ -21,16 +21,16 @@ _MARGIN = 1.5
 Size = tuple[str, str, float, str]
 
 
-def _wheels(scenario: Scenario, parameters: dict[str, Any]) -> Iterator[Size]:
+def _wheels(parameters: dict[str, Any]) -> Iterator[Size]:
     model, monitor, sizes_nm = parameters["model"], parameters["monitor"], []
-    speeds = each(scenario.wheels.initial_speed if scenario.wheels else 0.0, len(model["wheels"]))
-    for wheel, speed in zip(model["wheels"], speeds, strict=True):
+    for wheel in model["wheels"]:
         noise_nms = monitor["sigmas"] * math.sqrt(2) * wheel["momentum_sigma_nms"]
-        friction_nm = model["friction_error"] * (
-            wheel["coulomb_nm"] + wheel["viscous_nm_s"] * abs(speed)
+        # The worse of a wheel at rest, whose friction may have either sign, and one at full speed.
+        top_rad_s = wheel["max_speed_rad_s"] if wheel["max_speed_rad_s"] < UNLIMITED else 0.0
+        friction_nm = max(
+            (1 + model["friction_error"]) * wheel["stiction_nm"],
+            model["friction_error"] * (wheel["coulomb_nm"] + wheel["viscous_nm_s"] * top_rad_s),
         )
-        if abs(speed) <= wheel["speed_doubt_rad_s"]:
-            friction_nm = (1 + model["friction_error"]) * wheel["stiction_nm"]
         floor_nm = noise_nms / (WINDOWS[-1] * monitor["period_s"]) + friction_nm
         floor_nm += UNMODELLED * wheel["typical_torque_nm"]
         sizes_nm.append((_MARGIN * floor_nm, wheel["typical_torque_nm"]))
@@ -39,13 +39,13 @@ def _wheels(scenario: Scenario, parameters: dict[str, Any]) -> Iterator[Size]:
     yield "wheel", "loss", share + (1 + SCALE_MARGIN) * model["torque_error"], "of full torque"
 
 
-def _sensors(scenario: Scenario, parameters: dict[str, Any]) -> Iterator[Size]:
+def _sensors(belief: Belief, parameters: dict[str, Any]) -> Iterator[Size]:
     model, settings = parameters["model"], parameters["sensors"]
     period_s, sigmas = settings["period_s"], settings["sigmas"]
-    gyro_s = scenario.sample_period_s(scenario.sensors.gyro.rate)
+    gyro_s = belief.gyro.period_s
     walk_rad = max(settings["gyro_sigma_rad_s"]) * math.sqrt(gyro_s * period_s)
     fix_rad = settings["attitude_noise_factor"] * max(model["attitude_sigma_rad"])
-    fix_rad = math.hypot(fix_rad, settings["most_acceleration_rad_s2"] * scenario.period_s**2 / 6)
+    fix_rad = math.hypot(fix_rad, settings["most_acceleration_rad_s2"] * belief.period_s**2 / 6)
     # A settled filter on a random walk, whose innovations a bias shifts by bias * T / gain.
     spread_rad2 = (walk_rad**2 + walk_rad * math.hypot(walk_rad, 2 * fix_rad)) / 2
     innovation_rad = math.sqrt(spread_rad2 + fix_rad**2)
@@ -73,12 +73,12 @@ def _sensors(scenario: Scenario, parameters: dict[str, Any]) -> Iterator[Size]:
         yield "tachometer", "bias", _MARGIN * OUTLIER * noise_rad_s / float(felt.min()), "rad/s"
 
 
-def smallest_faults(scenario: Scenario, parameters: dict[str, Any]) -> list[dict[str, Any]]:
+def smallest_faults(belief: Belief, parameters: dict[str, Any]) -> list[dict[str, Any]]:
     sizes: list[Size] = []
-    if scenario.wheels and parameters["monitor"]["enabled"]:
-        sizes += _wheels(scenario, parameters)
+    if belief.wheels and parameters["monitor"]["enabled"]:
+        sizes += _wheels(parameters)
     if parameters["sensors"]["enabled"]:
-        sizes += _sensors(scenario, parameters)
+        sizes += _sensors(belief, parameters)
     return [
         {"part": part, "kind": kind, "value": float(f"{value:.2g}"), "unit": unit}
         for part, kind, value, unit in sizes

@@ -1,5 +1,6 @@
 """The flight parameter table as a file, with a record of what it was designed for."""
 
+import copy
 import hashlib
 import json
 import math
@@ -7,57 +8,17 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from ground.design.believing import believe, believed_keys
 from ground.design.gains import design_gains
-from ground.design.model import alignment_error, gyro_bias, tachometer_bias
 from ground.design.parameters import flight_parameters
 from ground.design.sensitivity import smallest_faults
 from ground.errors import InputError, Notify
 from ground.files import read_text, write_text
-from ground.scenario.craft import believed_centre, believed_cmgs, believed_inertia, believed_wheels
-from ground.scenario.plan import approach_parameters, plan_parameters
 from ground.scenario.schema import Scenario
-from ground.scenario.surroundings import pressure_torques_nm, sky_fields
 
 TABLE_FORMAT = 1
 
 ParameterTable = dict[str, Any]
-
-
-def _designed_for(scenario: Scenario) -> dict[str, Any]:
-    """Every scenario key that the flight side may know, and none of the truth or the faults."""
-    sections = {"rate", "navigation", "control", "diagnosis", "allocation", "executive", "model"}
-    known = scenario.model_dump(include=sections, exclude={"model": {"inertia", "wheels", "cmgs"}})
-    hidden = {
-        "initial_speed",
-        "torque_scale",
-        "initial_angle",
-        "rate_scale",
-        "rotor_lag",
-        "thrust_scale",
-    }
-    unseen = {name: {"bias"} for name in ("gyro", "tracker", "tachometer", "lidar")}
-    known["model"] |= {
-        "tachometer_bias": tachometer_bias(scenario),
-        "gyro_bias": gyro_bias(scenario),
-        "alignment_error": alignment_error(scenario),
-        "mass": scenario.model.mass or scenario.body.mass,
-        "centre_of_mass": scenario.model.centre_of_mass or scenario.body.centre_of_mass,
-        "centre_of_pressure": believed_centre(scenario),
-    }
-    return known | {
-        "body": {"inertia": believed_inertia(scenario)},
-        "wheels": scenario.wheels and believed_wheels(scenario).model_dump(exclude=hidden),
-        "cmgs": scenario.cmgs and believed_cmgs(scenario).model_dump(exclude=hidden),
-        "sensors": scenario.sensors.model_dump(exclude=unseen),
-        "thrusters": scenario.thrusters and scenario.thrusters.model_dump(exclude=hidden),
-        "approach": scenario.thrusters and approach_parameters(scenario),
-        "code": scenario.code and scenario.code.model_dump(exclude={"file"}),
-        "sky": sky_fields(scenario),
-        "pressure_torques": pressure_torques_nm(scenario),
-        "dumping": scenario.dumping and scenario.dumping.model_dump(exclude=hidden),
-        "guidance": plan_parameters(scenario)["segments"],
-        "link": {"timeout": scenario.link.timeout},
-    }
 
 
 def _checksum(table: ParameterTable) -> str:
@@ -70,20 +31,18 @@ def _require_flight(scenario: Scenario) -> None:
         raise InputError(f"{scenario.name}: an open-loop scenario has no flight software")
 
 
-def design_table(
-    scenario: Scenario, notify: Notify = lambda _: None, design: dict[str, Any] | None = None
-) -> ParameterTable:
-    """With `design`, those gains are kept, as they are across the cases of a campaign."""
+def design_table(scenario: Scenario, notify: Notify = lambda _: None) -> ParameterTable:
     _require_flight(scenario)
-    design = design or design_gains(scenario, notify)
-    parameters = flight_parameters(scenario, design)
+    belief = believe(scenario)
+    design = design_gains(belief, notify)
+    parameters = flight_parameters(belief, design)
     table = {
         "format": TABLE_FORMAT,
         "scenario": scenario.name,
-        "designed_for": _designed_for(scenario),
+        "designed_for": believed_keys(scenario),
         "design": design,
         "parameters": parameters,
-        "smallest_faults": smallest_faults(scenario, parameters),
+        "smallest_faults": smallest_faults(belief, parameters),
     }
     return table | {"checksum": _checksum(table)}
 
@@ -135,11 +94,27 @@ def open_table(path: Path) -> ParameterTable:
     return dict(table)
 
 
+def _migrated(keys: dict[str, Any]) -> dict[str, Any]:
+    """Tables of the first release also list true values that the flight side has no use for."""
+    if "pressure_torques" not in keys:
+        return keys
+    keys = copy.deepcopy(keys)
+    pressures_nm = keys.pop("pressure_torques")
+    if not keys["model"]["disturbance"]:
+        keys["model"]["pressure_torque"] = sum(pressures_nm.values())
+    if keys["thrusters"]:
+        del keys["thrusters"]["specific_impulse"]
+    else:
+        del keys["model"]["mass"]
+    return keys
+
+
 def read_table(path: Path, scenario: Scenario) -> ParameterTable:
     """Also refuse one that was designed for anything but this scenario."""
     table = open_table(path)
     _require_flight(scenario)
-    if differences := list(_differences(table["designed_for"], _designed_for(scenario), "")):
+    stored = _migrated(table["designed_for"])
+    if differences := list(_differences(stored, believed_keys(scenario), "")):
         raise InputError(
             f"{path} was not designed for {scenario.name}: {'; '.join(differences[:5])}. "
             "Run `polhode design` again"

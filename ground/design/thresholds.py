@@ -8,48 +8,37 @@ import math
 from statistics import NormalDist
 
 from fsw.navigation.pulse import ENDLESS
-from ground.scenario.craft import believed_wheels
-from ground.scenario.schema import Scenario
-from ground.scenario.values import each
+from ground.design.belief import Belief
 
 # Four windows for each of up to eight wheels, and the tests on the sensors, rounded up.
 _TESTS = 64
 
 
-def check_period_s(scenario: Scenario) -> float:
-    """The time between an actuator's checks."""
-    lags_s = each(believed_wheels(scenario).lag, 1) if scenario.wheels else []
-    asked_s = scenario.diagnosis.period or max([0.1, *lags_s])
-    return max(asked_s, scenario.sample_period_s(scenario.sensors.tachometer.rate))
-
-
-def sensor_period_s(scenario: Scenario) -> float:
+def sensor_period_s(belief: Belief) -> float:
     """The time between the sensor monitor's checks: long enough for a sample from each."""
-    sensors = scenario.sensors
-    rates = sensors.gyro.rate, sensors.attitude_rate, sensors.tachometer.rate
-    return max(0.1, *map(scenario.sample_period_s, rates))
+    return max(0.1, belief.gyro.period_s, belief.attitude_period_s, belief.tachometer.period_s)
 
 
-def _chance(scenario: Scenario, period_s: float) -> float:
+def _chance(belief: Belief, period_s: float) -> float:
     """Of a false alarm, for one test at one check."""
-    return min(scenario.diagnosis.false_alarm_rate / 3600 * period_s / _TESTS, 0.1)
+    return min(belief.diagnosis.false_alarm_rate / 3600 * period_s / _TESTS, 0.1)
 
 
-def sigmas(scenario: Scenario, period_s: float, in_a_row: int = 1) -> float:
+def sigmas(belief: Belief, period_s: float, in_a_row: int = 1) -> float:
     """How far Gaussian noise may go, either way, in a test that needs so many excesses in a row."""
-    return -NormalDist().inv_cdf(_chance(scenario, period_s) ** (1 / in_a_row) / 2)
+    return -NormalDist().inv_cdf(_chance(belief, period_s) ** (1 / in_a_row) / 2)
 
 
-def most_repeats(scenario: Scenario, rate_hz: float | None, noise: float, count: float) -> int:
+def most_repeats(belief: Belief, period_s: float, noise: float, count: float) -> int:
     """How many equal readings in a row are too many for a sensor with this noise and count size."""
     if noise <= 0.5 * count:
         return ENDLESS
     # A reading falls in the likeliest count at most this often.
     likeliest = max(2 * NormalDist(0, noise).cdf(count / 2) - 1, 1e-9)
-    chance = _chance(scenario, scenario.sample_period_s(rate_hz))
+    chance = _chance(belief, period_s)
     return max(math.ceil(math.log(chance) / math.log(likeliest)), 3)
 
 
-def timeout_s(scenario: Scenario, rate_hz: float | None) -> float:
+def timeout_s(period_s: float) -> float:
     """After which a sensor is taken to be silent."""
-    return max(4.5 * scenario.sample_period_s(rate_hz), 0.25)
+    return max(4.5 * period_s, 0.25)

@@ -6,7 +6,7 @@ from typing import Any
 
 from fsw.diagnosis.wheel_monitor import WINDOWS
 from fsw.parts import ACTUATORS, split_name
-from ground.design.thresholds import check_period_s
+from ground.design.believing import check_period_s
 from ground.running.injected import Fault, is_lasting, strikes
 from ground.scenario.schema import Scenario
 

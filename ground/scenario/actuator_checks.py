@@ -11,6 +11,7 @@ from fsw.parts import Counts
 from fsw.records import DIRECTIONS
 from ground.errors import KeyedError
 from ground.scenario.craft import (
+    believed_cmgs,
     believed_inertia,
     believed_wheels,
     free_inertia,
@@ -54,12 +55,12 @@ _BELONGING = {
         ),
         *("control.position", "diagnosis.check", "diagnosis.rate_bound", "diagnosis.likelihood"),
         *(f"requirements.{name}" for name in _AT_CAPTURE),
-        "open_loop.thruster",
+        *("model.thrusters", "open_loop.thruster"),
     ),
 }
 _PER_UNIT_TABLES = (
-    *("wheels", "cmgs", "thrusters", "model.cmgs", "model.wheels"),
-    *("sensors.encoder", "sensors.tachometer"),
+    *("wheels", "cmgs", "thrusters", "model.cmgs", "model.wheels", "model.thrusters"),
+    *("sensors.encoder", "sensors.tachometer", "model.sensors.encoder", "model.sensors.tachometer"),
 )
 
 
@@ -69,6 +70,8 @@ def check_actuators(review: Review, varied: Collection[str] | None) -> None:
     review.check(_settings_for_other_kinds, varied)
     if not review.check(_counts):
         return  # the rest goes unit by unit
+    if review.has("cmgs"):
+        review.check(_believed_cmgs)
     if review.entries("real_wheels"):
         _check_real_wheels(review)
     if review.has("wheels"):
@@ -143,7 +146,7 @@ def _settings_for_other_kinds(scenario: Scenario, varied: Collection[str] | None
     ]
     for kind, marks in _BELONGING.items():
         for key, choice in stated if kind != fitted else ():
-            name = choice or key
+            name = choice or key.replace("model.sensors.", "sensors.")
             if name.startswith(marks) and not name.startswith(_BELONGING[fitted]):
                 what = f"'{choice}' is" if choice else "is"
                 has = hardware_counts(scenario)
@@ -189,6 +192,15 @@ def _counts(scenario: Scenario) -> Mistakes:
             ):
                 cause = f"has {len(value)} values for {counts}; give one value, or one each"
                 yield KeyedError(f"{prefix}.{name}", cause)
+
+
+def _believed_cmgs(scenario: Scenario) -> Mistakes:
+    model = scenario.model.cmgs
+    if model.pyramid is not None and hardware_counts(scenario).cmgs != 4:
+        yield KeyedError("model.cmgs.pyramid", "is for a cluster of four")
+    elif model.pyramid is not None or model.gimbal_axes or model.spin_axes:
+        for mistake in believed_cmgs(scenario).mistakes():
+            yield KeyedError(f"model.{mistake.key}", mistake.cause)
 
 
 def _inertia_includes_wheels(scenario: Scenario) -> Mistakes:

@@ -84,6 +84,10 @@ def _directions(scenario: Scenario) -> Mistakes:
         if any(value != Tracker.model_fields[n].default for n, value in scenario.sensors.tracker):
             cause = "a craft has a tracker or direction sensors, not both"
             yield KeyedError("sensors.directions", cause)
+    absent = "tracker" if directions else "directions"
+    if any(value is not None for _, value in getattr(scenario.model.sensors, absent)):
+        has = "direction sensors" if directions else "a tracker"
+        yield KeyedError(f"model.sensors.{absent}", f"this craft has {has}")
 
 
 def _dumping(scenario: Scenario) -> Mistakes:

@@ -1,9 +1,9 @@
-"""The wheels and inertia of a scenario, as the plant has them and as the flight side believes."""
+"""A scenario's parts, as the plant has them and with `[model]` laid over them."""
 
 import functools
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -11,31 +11,62 @@ from fsw.allocation.authority import LOST_BELOW
 from fsw.model import UNLIMITED
 from fsw.records import Floats
 from ground.scenario.cmgs import Cmgs, mean_inertia
-from ground.scenario.plant_sections import Gyro, Wheels
+from ground.scenario.plant_sections import Gyro, Sensors, Wheels
 from ground.scenario.schema import Scenario
-from ground.scenario.values import each
+from ground.scenario.thrusters import Thrusters
+from ground.scenario.values import Section, each
+
+AnySection = TypeVar("AnySection", bound=Section)
+NO_REAL_BODY = "no real body has one moment above the sum of the other two"
+
+
+def is_real_body(inertia: list[list[float]]) -> bool:
+    least, middle, most = np.linalg.eigvalsh(inertia)
+    return bool(most <= (least + middle) * (1 + 1e-9))
+
+
+def _overlaid(sheet: AnySection, model: Section) -> AnySection:
+    stated = {name: value for name, value in model if value is not None}
+    return sheet.model_copy(update=stated) if stated else sheet
 
 
 def believed_wheels(scenario: Scenario) -> Wheels:
     assert scenario.wheels is not None
-    stated = {name: value for name, value in scenario.model.wheels if value is not None}
-    return scenario.wheels.model_copy(update=stated)
+    return _overlaid(scenario.wheels, scenario.model.wheels)
 
 
 def believed_cmgs(scenario: Scenario) -> Cmgs:
-    assert scenario.cmgs is not None
-    stated = {name: value for name, value in scenario.model.cmgs if value is not None}
-    return scenario.cmgs.model_copy(update=stated)
+    """The two ways of giving the axes exclude each other, so the model's replaces the plant's."""
+    cmgs, model = scenario.cmgs, scenario.model.cmgs
+    assert cmgs is not None
+    if model.pyramid is not None:
+        cmgs = cmgs.model_copy(update={"gimbal_axes": None, "spin_axes": None})
+    elif cmgs.pyramid is not None and (model.gimbal_axes or model.spin_axes):
+        gimbals, spins = cmgs.axes()
+        cmgs = cmgs.model_copy(update={"pyramid": None, "gimbal_axes": gimbals, "spin_axes": spins})
+    return _overlaid(cmgs, model)
+
+
+def believed_thrusters(scenario: Scenario) -> Thrusters:
+    assert scenario.thrusters is not None
+    return _overlaid(scenario.thrusters, scenario.model.thrusters)
+
+
+def believed_sensors(scenario: Scenario) -> Sensors:
+    sensors = scenario.sensors
+    fitted = (pair for pair in scenario.model.sensors if getattr(sensors, pair[0]))
+    return sensors.model_copy(
+        update={name: _overlaid(getattr(sensors, name), model) for name, model in fitted}
+    )
 
 
 def believed_inertia(scenario: Scenario) -> list[list[float]]:
     inertia = scenario.model.inertia or scenario.body.inertia
-    return (mean_inertia(scenario.cmgs) + inertia).tolist() if scenario.cmgs else inertia
+    return (mean_inertia(believed_cmgs(scenario)) + inertia).tolist() if scenario.cmgs else inertia
 
 
 def believed_wrenches(scenario: Scenario) -> Floats:
-    assert scenario.thrusters is not None
-    return scenario.thrusters.wrenches(
+    return believed_thrusters(scenario).wrenches(
         scenario.model.centre_of_mass or scenario.body.centre_of_mass
     )
 
@@ -46,9 +77,9 @@ def believed_centre(scenario: Scenario) -> list[float] | None:
     return scenario.model.centre_of_pressure or (drag.centre_of_pressure if drag else None)
 
 
-def noisy_gyro(scenario: Scenario) -> Gyro:
-    """With its angle random walk counted in its `noise`."""
-    gyro = scenario.sensors.gyro
+def noisy_gyro(scenario: Scenario, gyro: Gyro | None = None) -> Gyro:
+    """The true gyro, or this one, with its angle random walk counted in its `noise`."""
+    gyro = gyro or scenario.sensors.gyro
     if not gyro.angle_random_walk:
         return gyro
     walk_rad_s = gyro.angle_random_walk / math.sqrt(scenario.sample_period_s(gyro.rate))

@@ -1,24 +1,15 @@
 """What a dispersion's key refers to, and whether the dispersion makes sense for it."""
 
 import functools
-from typing import Any, Literal, NamedTuple, get_origin
+from typing import Annotated, Any, Literal, NamedTuple, get_origin
+
+from pydantic import TypeAdapter, ValidationError
 
 from ground.errors import KeyedError
 from ground.scenario import thrusters, values
 from ground.scenario.library import suggestion
 from ground.scenario.schema import Dispersion, Scenario
 from ground.scenario.units import Quantity, to_si
-
-_GAIN_KEYS = ("method", "pole_radius", "decay", "momentum", "bandwidth", "damping")
-_FIXED = {
-    f"control.{name}": "gains are designed once, for the nominal craft" for name in _GAIN_KEYS
-}
-_FIXED |= {"seed": "every case already has its own", "format": "it is not part of the craft"}
-_FIXED |= dict.fromkeys(("name", "description"), "it is not part of the craft")
-_FIXED |= {
-    f"code.{name}": "code is compiled once"
-    for name in ("file", "source", "controller", "detector", "parameters")
-}
 
 Shape = Literal["one", "whole", "vector", "per unit", "attitude", "inertia", "axes", "word"]
 _SPECIAL: dict[Any, tuple[Shape, str]] = {
@@ -66,8 +57,6 @@ def target_of(key: str) -> Target:
                 raise ValueError(f"number the entry from 1, as in {parts[position - 1]}.1.at")
             position += 1
     path, rest = tuple(parts[:position]), ".".join(parts[position:])
-    if reason := _FIXED.get(".".join(path)):
-        raise ValueError(f"'{key}' cannot vary: {reason}")
     shape, unit = _shape_and_unit(field)
     if not rest:
         return Target(path, shape, unit, None)
@@ -76,6 +65,40 @@ def target_of(key: str) -> Target:
     if rest not in elements:
         raise ValueError(f"'{'.'.join(path)}' has no part '{rest}'")
     return Target(path, shape, unit, elements.index(rest))
+
+
+@functools.cache
+def _reader(path: tuple[str, ...]) -> TypeAdapter[Any]:
+    section: Any = Scenario
+    for name in (part for part in path if not part.isdecimal()):
+        field = section.model_fields[name]
+        section = values.section_of(field.annotation)
+    kind: Any = Annotated[field.annotation, None, *field.metadata]
+    return TypeAdapter(kind)
+
+
+def in_si(target: Target, written: Any) -> Any:
+    """A whole key's value, as the scenario holds it once it is read."""
+    if target.shape == "word":
+        return written
+    try:
+        return _reader(target.path).validate_python(written, strict=True)
+    except ValidationError as failure:
+        problem = failure.errors()[0]
+        raise ValueError(str(problem.get("ctx", {}).get("error") or problem["msg"])) from failure
+
+
+def picks_whole(dispersion: Dispersion) -> bool:
+    """Whether it picks a word, a list or a table, and not numbers one by one."""
+    choices = dispersion.choice or ()
+    is_word = target_of(dispersion.key).shape == "word"
+    return bool(choices) and (is_word or any(isinstance(c, list | dict) for c in choices))
+
+
+def is_about_nominal(dispersion: Dispersion) -> bool:
+    if dispersion.same_as:
+        return False
+    return dispersion.relative or (dispersion.normal is not None and dispersion.normal.mean is None)
 
 
 def check_dispersion(number: int, dispersion: Dispersion) -> None:

@@ -5,7 +5,6 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from ground.scenario import values
-from ground.scenario.cmgs import ServoLag
 from ground.scenario.units import Quantity
 from ground.scenario.values import Section
 
@@ -24,63 +23,6 @@ Diagnoser = Literal[
     "thruster-monitor",
     "unknown-input-bank",
 ]
-
-
-class ModelWheels(Section):
-    axes: values.Axes | None = None
-    """The flight side's belief, where it differs from `wheels`."""
-    inertia: values.WheelInertia | None = None
-    """As above."""
-    max_torque: values.WheelTorqueLimit | None = None
-    """As above."""
-    max_speed: values.WheelSpeedLimit | None = None
-    """As above."""
-    lag: values.WheelLag | None = None
-    """As above."""
-    coulomb_friction: values.WheelFriction | None = None
-    """As above."""
-    viscous_friction: values.WheelDamping | None = None
-    """As above."""
-    stiction: values.WheelFriction | None = None
-    """As above."""
-
-
-class ModelCmgs(Section):
-    lag: ServoLag | None = None
-    """The flight side's belief, where it differs from `cmgs.lag`."""
-
-
-class Model(Section):
-    inertia: values.Inertia | None = None
-    """The flight side's belief, where it differs from `body.inertia`."""
-    inertia_error: values.Fraction = 0.1
-    """The most that the true inertia may differ. It sets the braking margin."""
-    mass: values.Mass | None = None
-    """The flight side's belief, where it differs from `body.mass`."""
-    mass_error: values.Fraction = 0.1
-    """The most that the true mass may differ."""
-    centre_of_mass: values.Position | None = None
-    """The flight side's belief, where it differs from `body.centre_of_mass`."""
-    centre_of_mass_error: Annotated[float, Quantity("m", least=0)] | None = None
-    """The most that it may be off; 3% of the thrusters' arm if left out. It sets thresholds."""
-    torque_error: values.Fraction = 0.05
-    """The most that a healthy actuator's torque, rate or thrust may differ. It sets thresholds."""
-    lag_error: Annotated[float, Quantity("", least=0, most=0.99)] = 0.3
-    """The most that a drive's lag may differ. It sets thresholds."""
-    friction_error: Annotated[float, Quantity("", least=0, most=100)] = 0.5
-    """The most that a wheel's friction may differ. It sets thresholds."""
-    gyro_bias: values.AngularRate | None = None
-    """Expected size of the gyro's bias at the start; 1 mrad/s, or the stated bias if larger."""
-    alignment_error: values.Angle | None = None
-    """The most that the gyro's and attitude sensor's axes may differ; 1 mrad, or a larger bias."""
-    centre_of_pressure: values.Position | None = None
-    """The flight side's belief, where it differs from that of `environment.drag`."""
-    tachometer_bias: Annotated[float, Quantity("rad/s", least=0)] | None = None
-    """The most that a tachometer may be off; the largest stated bias if left out."""
-    disturbance: Annotated[float, Quantity("N m", above=0)] | None = None
-    """Expected size of outside torques; drag and sunlight, or 0.1% of a wheel's if more."""
-    wheels: ModelWheels = ModelWheels()
-    cmgs: ModelCmgs = ModelCmgs()
 
 
 class Guidance(Section):

@@ -72,7 +72,8 @@ def plan_parameters(scenario: Scenario) -> dict[str, Any]:
 
 
 def position_bandwidth(scenario: Scenario) -> float:
-    lidar_s = scenario.sample_period_s(scenario.sensors.lidar.rate)
+    believed_hz = scenario.model.sensors.lidar.rate or scenario.sensors.lidar.rate
+    lidar_s = scenario.sample_period_s(believed_hz)
     return scenario.control.position_bandwidth or min(0.05, 0.05 / lidar_s)
 
 

@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from fsw.parts import Counts
 from fsw.plugin import MAX_PARAMETERS
@@ -12,9 +12,11 @@ from ground.scenario import flight_sections as flight
 from ground.scenario import plant_sections as plant
 from ground.scenario import values
 from ground.scenario.cmgs import Cmgs
+from ground.scenario.model_sections import Model
 from ground.scenario.real_wheels import RealWheel
 from ground.scenario.requirements import Requirements
 from ground.scenario.thrusters import Approach, Thrusters
+from ground.scenario.typed_angles import with_typed_angles
 from ground.scenario.units import Quantity
 from ground.scenario.values import Section
 
@@ -76,6 +78,10 @@ class Dispersion(Section):
     """One draw serves every axis or wheel, not one each."""
     when: dict[str, Any] = {}
     """Vary the key only in cases where these keys have these values, or one of a list."""
+    angles: Annotated[list[float], Quantity("rad", "vector")] | None = None
+    """The nominal attitude's yaw, pitch and roll, which its quaternion may leave open.
+
+    It is filled in from an attitude that is typed as angles."""
 
 
 class Scenario(Section):
@@ -105,7 +111,7 @@ class Scenario(Section):
     faults: list[plant.Fault] = []
     open_loop: list[plant.OpenLoop] = []
     guidance: list[flight.Guidance] = []
-    model: flight.Model = flight.Model()
+    model: Model = Model()
     navigation: flight.Navigation = flight.Navigation()
     control: flight.Control = flight.Control()
     diagnosis: flight.Diagnosis = flight.Diagnosis()
@@ -117,6 +123,11 @@ class Scenario(Section):
     requirements: Requirements = Requirements()
     dispersions: list[Dispersion] = []
     _typing: values.Typing = values.Typing()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _keep_typed_angles(cls, raw: Any) -> Any:
+        return with_typed_angles(raw)
 
     @property
     def period_s(self) -> float:
@@ -161,7 +172,8 @@ class Scenario(Section):
         if self.thrusters:
             methods = {"thruster-monitor", "unknown-input-bank"}
         drag = self.environment.drag
-        if self.sensors.directions and drag and any(drag.centre_of_pressure):
+        centre = drag and (self.model.centre_of_pressure or drag.centre_of_pressure)
+        if self.sensors.directions and centre and any(centre):
             methods.add("geometric")
         methods = methods if stated is None else set(stated)
         if self.control.method == "fault-aware-corrected":

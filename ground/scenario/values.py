@@ -77,12 +77,15 @@ def from_angles(yaw: float, pitch: float, roll: float) -> list[float]:
 
 
 def to_angles(attitude: list[float]) -> list[float]:
+    """Yaw, pitch and roll. At a pitch of 90 deg the other two are one turn, given as yaw."""
     w, x, y, z = attitude
-    return [
-        math.atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z)),
-        math.asin(max(min(2 * (w * y - x * z), 1.0), -1.0)),
-        math.atan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y)),
-    ]
+    across, along = 2 * (w * x + y * z), 1 - 2 * (x * x + y * y)
+    sine, cosine = 2 * (w * y - x * z), math.hypot(across, along)
+    if cosine < 1e-7:
+        yaw = math.atan2(2 * (w * z - x * y), 1 - 2 * (x * x + z * z))
+        return [yaw, math.copysign(math.pi / 2, sine), 0.0]
+    yaw = math.atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
+    return [yaw, math.asin(max(min(sine, 1.0), -1.0)), math.atan2(across, along)]
 
 
 def attitude(value: Any) -> list[float]:

@@ -2,16 +2,14 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
+from ground.scenario.craft import NO_REAL_BODY, is_real_body
 from ground.scenario.schema import Scenario
 
 
 def warnings_for(scenario: Scenario) -> list[str]:
     found = []
-    least, middle, most = np.linalg.eigvalsh(scenario.body.inertia)
-    if most > (least + middle) * (1 + 1e-9):
-        found.append("body.inertia: no real body has one moment above the sum of the other two")
+    if not is_real_body(scenario.body.inertia):
+        found.append(f"body.inertia: {NO_REAL_BODY}")
     expected = scenario.model.gyro_bias
     if expected and max(map(abs, scenario.sensors.gyro.bias)) > 3 * expected:
         found.append(

@@ -69,6 +69,7 @@ def test_each_kind_of_fault_gets_its_own_size():
 def test_every_numeric_key_can_be_dispersed():
     fixed = (
         "seed",
+        "recording.",
         "control.pole_radius",
         "control.decay",
         "control.momentum",

@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from numpy.testing import assert_allclose
 
 from ground.design import solving, synthesis
+from ground.design.believing import believe
 from ground.design.gains import design_gains
 from ground.design.problem import design_problem
 from ground.design.table import design_table, read_table, write_table
@@ -16,7 +17,7 @@ from tests.support import Loop, fault, fly, scenario, seeds
 
 
 def test_the_papers_design_gives_the_gains_found_independently():
-    design = design_gains(scenario({"control.method": "fault-aware"}))
+    design = design_gains(believe(scenario({"control.method": "fault-aware"})))
     gain = np.array(design["gain"])
     assert_allclose(np.diag(gain[:, :3]), [10.261, 14.558, 18.852], rtol=0.01)
     assert_allclose(np.diag(gain[:, 3:]), [26.811, 48.181, 51.156], rtol=0.01)
@@ -42,21 +43,21 @@ def test_the_sampled_check_predicts_whether_the_real_loop_grows(factor):
     start = {"attitude": [1, 1e-12, 1e-12, 1e-12]}
     sensors = {"tracker": {"rate": 10}}
     flown = scenario(changes, sensors=sensors, initial=start, environment={}, faults=[])
-    gain = np.array(design_gains(flown)["gain"]) * np.repeat([factor**2 / 5, factor], 3)
+    gain = np.array(design_gains(believe(flown))["gain"]) * np.repeat([factor**2 / 5, factor], 3)
     loop = Loop(flown)
     control = loop.flight.table.control
     control.attitude_gain_nm[:], control.rate_gain_nm_s[:] = np.hsplit(gain, 2)
     peaks = [max(np.abs(loop.step()).max() for _ in range(100)) for _ in range(3)]
 
-    problem = replace(design_problem(flown), momentum_nms=0.0, health_cases=[[1.0] * 4])
+    problem = replace(design_problem(believe(flown)), momentum_nms=0.0, health_cases=[[1.0] * 4])
     predicted = verify(problem, gain)["sampled_radius"]
     assert (peaks[2] / peaks[1]) ** (1 / 100) == pytest.approx(predicted, abs=0.005)
     assert (predicted > 1) == (factor == 40)
 
 
 def test_a_wrong_answer_from_the_solver_is_not_believed(monkeypatch):
-    problem = design_problem(scenario())
-    design = design_gains(scenario())
+    problem = design_problem(believe(scenario()))
+    design = design_gains(believe(scenario()))
     for gain, gamma in ((1e4, 1), (-1, 1), (1, 0.1)):
         answer = np.array(design["gain"]) * gain, design["gamma"] * gamma
         monkeypatch.setattr(synthesis, "synthesise", lambda _, answer=answer: answer)
@@ -78,7 +79,7 @@ def test_a_wrong_answer_from_the_solver_is_not_believed(monkeypatch):
 )
 def test_an_infeasible_design_says_what_to_relax(changes, advice):
     with pytest.raises(InputError, match=advice):
-        design_gains(scenario(changes))
+        design_gains(believe(scenario(changes)))
 
 
 def test_the_table_holds_nothing_of_the_truth_or_the_faults():

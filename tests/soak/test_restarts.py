@@ -34,13 +34,13 @@ def fly_with_a_restart(plant, table, restart_tick):
 )
 def test_a_restart_amid_passing_faults_blames_no_sound_part(chance, is_long, name):
     told = scenario(base=name, seed=chance.randrange(10**6))
-    cases, design, blamed = Cases(told), design_table(told)["design"], {}
+    cases, blamed = Cases(told), {}
     for number in range(1, 501 if is_long else 11):
-        plant, known, _ = cases.draw(number)
+        plant, known, *_ = cases.draw(number)
         restart_s = chance.uniform(0.03, 0.3) * plant.duration
         faults = [found.model_dump() for found in plant.faults] + passing_faults(chance, plant)
         faults.append(fault("link", "silent", at=restart_s - 3, until=restart_s))
-        table = build(Table, design_table(known or told, design=design)["parameters"])
+        table = build(Table, design_table(known or told)["parameters"])
         plant = validate(plant.model_dump() | {"faults": faults})
         summary = fly_with_a_restart(plant, table, round(restart_s * plant.rate))
         is_pointing = summary["mode"] == "pointing" or summary["lost_axes"]

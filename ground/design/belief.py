@@ -1,0 +1,92 @@
+"""What the flight side is told of a craft. Design takes this, and can reach nothing else.
+
+It holds plain values and the flight software's own settings: no scenario, plant table or fault.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ground.scenario.flight_sections import Control, Diagnosis, Executive, Navigation
+
+Fields = dict[str, Any]  # of one of the flight side's records
+
+
+@dataclass(frozen=True)
+class Sensor:
+    """Noise and count size have one entry for each axis or unit, in the unit of the reading."""
+
+    period_s: float
+    noise: list[float]
+    quantisation: list[float]
+
+
+@dataclass(frozen=True)
+class GyroDrift:
+    walk_rad_s: float  # one sigma after an hour
+    instability_rad_s: float
+    correlation_s: float
+
+
+@dataclass(frozen=True)
+class ErrorBounds:
+    """How far the true craft may be from the believed one. Those with no unit are shares."""
+
+    inertia: float
+    mass: float
+    torque: float
+    lag: float
+    friction: float
+    centre_of_mass_m: float | None
+    gyro_bias_rad_s: float
+    alignment_rad: float
+    tachometer_bias_rad_s: float
+    disturbance_nm: float | None
+    pressure_torque_nm: float  # of drag and sunlight; it stands in for an unstated disturbance
+    other_torque_nm: float  # what the geometric detector cannot decouple
+
+
+@dataclass(frozen=True)
+class Belief:
+    name: str
+    rate_hz: float
+    inertia_kg_m2: list[list[float]]
+    free_inertia_kg_m2: list[list[float]]  # less the wheels' spin inertia
+    mass_kg: float
+    centre_of_pressure_m: list[float] | None
+    wheels: list[Fields]
+    cmgs: list[Fields]
+    thrusters: list[Fields]
+    reply_timeouts_s: dict[int, float]  # of each real wheel, by its index
+    gyro: Sensor
+    gyro_drift: GyroDrift
+    tracker: Sensor
+    directions: Sensor | None
+    tachometer: Sensor
+    encoder: Sensor
+    lidar: Sensor
+    bounds: ErrorBounds
+
+    sky: Fields
+    landmarks: Fields
+    plan: Fields
+    approach: Fields
+    dumping: Fields
+    code: Fields
+    navigation: Navigation
+    control: Control
+    diagnosis: Diagnosis
+    executive: Executive
+    diagnosis_methods: frozenset[str]
+    allocation_method: str
+    check_period_s: float
+    position_bandwidth_rad_s: float
+    position_damping: float
+    link_timeout_s: float
+
+    @property
+    def period_s(self) -> float:
+        return 1.0 / self.rate_hz
+
+    @property
+    def attitude_period_s(self) -> float:
+        return (self.directions or self.tracker).period_s

@@ -1,0 +1,204 @@
+"""The one place where a scenario becomes a belief.
+
+A data sheet is believed unless `[model]` says otherwise. An error bound that `[model]` leaves out
+is taken from the size of the true value, as a team would take it from a data sheet.
+"""
+
+import hashlib
+import math
+from typing import Any
+
+from fsw.records import DIRECTIONS
+from ground.design.belief import Belief, ErrorBounds, Fields, GyroDrift, Sensor
+from ground.scenario import craft
+from ground.scenario.cmgs import cmg_fields
+from ground.scenario.model_sections import ModelCmgs, ModelThrusters, ModelWheels
+from ground.scenario.plan import (
+    POSITION_DAMPING,
+    approach_parameters,
+    plan_parameters,
+    position_bandwidth,
+)
+from ground.scenario.schema import Scenario
+from ground.scenario.surroundings import direction_fields, pressure_torques_nm, sky_fields
+from ground.scenario.values import each
+
+_CMG_FIELDS = (
+    *("gimbal_axis_body", "spin_axis_body", "rotor_inertia_kg_m2"),
+    *("speed_rad_s", "max_rate_rad_s", "lag_s"),
+)
+
+
+def _bounds(scenario: Scenario) -> ErrorBounds:
+    model, sensors, environment = scenario.model, scenario.sensors, scenario.environment
+    instability_rad_s = craft.believed_sensors(scenario).gyro.bias_instability
+    pressures_nm = {} if model.disturbance else pressure_torques_nm(scenario)
+    other_nm = math.hypot(*environment.torque) + math.hypot(*environment.periodic_torque)
+    # Nothing says how much of a stated disturbance is drag, so all of it may be something else.
+    other_nm = model.disturbance or other_nm + pressures_nm.get("sunlight", 0.0)
+    if model.other_torque is not None:
+        other_nm = model.other_torque
+    alignment_rad, tachometer_rad_s = model.alignment_error, model.tachometer_bias
+    if alignment_rad is None:
+        alignment_rad = max(1e-3, math.hypot(*sensors.tracker.bias))
+    if tachometer_rad_s is None:
+        tachometer_rad_s = max(map(abs, each(sensors.tachometer.bias, 1)))
+    return ErrorBounds(
+        inertia=model.inertia_error,
+        mass=model.mass_error,
+        torque=model.torque_error,
+        lag=model.lag_error,
+        friction=model.friction_error,
+        centre_of_mass_m=model.centre_of_mass_error,
+        gyro_bias_rad_s=model.gyro_bias
+        or max(1e-3, instability_rad_s, *map(abs, sensors.gyro.bias)),
+        alignment_rad=alignment_rad,
+        tachometer_bias_rad_s=tachometer_rad_s,
+        disturbance_nm=model.disturbance,
+        pressure_torque_nm=sum(pressures_nm.values()),
+        other_torque_nm=other_nm if "geometric" in scenario.diagnosis_methods else 0.0,
+    )
+
+
+def _sensor(scenario: Scenario, sheet: Any, count: int) -> Sensor:
+    return Sensor(
+        scenario.sample_period_s(getattr(sheet, "rate", None)),
+        each(sheet.noise, count),
+        each(getattr(sheet, "quantisation", 0.0), count),
+    )
+
+
+def _thrusters(scenario: Scenario) -> list[Fields]:
+    sheet = craft.believed_thrusters(scenario)
+    names = "thrust", "delay", "rise_time", "minimum_pulse", "valve_time"
+    columns = (each(getattr(sheet, name), sheet.count) for name in names)
+    return [
+        {
+            "force_body_n": wrench[:3],
+            "torque_body_nm": wrench[3:],
+            "thrust_n": thrust_n,
+            "lag_s": delay_s + rise_s,
+            "least_pulse_s": pulse_s,
+            "valve_s": valve_s,
+        }
+        for wrench, thrust_n, delay_s, rise_s, pulse_s, valve_s in zip(
+            craft.believed_wrenches(scenario).tolist(), *columns, strict=True
+        )
+    ]
+
+
+def _dumping(scenario: Scenario) -> Fields:
+    dumping = scenario.dumping
+    if dumping is None:
+        return {}
+    return {
+        "max_torque_nm": dumping.max_torque,
+        "start_above_nms": dumping.start_above,
+        "stop_below_nms": dumping.stop_below or dumping.start_above / 5,
+    }
+
+
+def _code(scenario: Scenario) -> Fields:
+    code = scenario.code
+    if code is None:
+        return {}
+    digest = hashlib.sha256(repr((code.source, code.controller, code.detector)).encode())
+    return {"code": int(digest.hexdigest()[:12], 16), "user_parameters": code.parameters}
+
+
+def check_period_s(scenario: Scenario) -> float:
+    """The time between an actuator's checks."""
+    lags_s = each(craft.believed_wheels(scenario).lag, 1) if scenario.wheels else []
+    rate_hz = scenario.model.sensors.tachometer.rate or scenario.sensors.tachometer.rate
+    return max(scenario.diagnosis.period or max([0.1, *lags_s]), scenario.sample_period_s(rate_hz))
+
+
+def believe(scenario: Scenario) -> Belief:
+    sensors, inertia = craft.believed_sensors(scenario), craft.believed_inertia(scenario)
+    wheels = craft.believed_wheels(scenario) if scenario.wheels else None
+    cmgs = cmg_fields(craft.believed_cmgs(scenario)) if scenario.cmgs else []
+    gyro, rotors = sensors.gyro, scenario.wheel_count + len(cmgs)
+    return Belief(
+        name=scenario.name,
+        rate_hz=scenario.rate,
+        inertia_kg_m2=inertia,
+        free_inertia_kg_m2=craft.free_inertia(inertia, wheels).tolist() if wheels else inertia,
+        mass_kg=_mass_kg(scenario) or 0.0,
+        centre_of_pressure_m=craft.believed_centre(scenario),
+        wheels=craft.wheel_fields(wheels) if wheels else [],
+        cmgs=[{name: unit[name] for name in _CMG_FIELDS} for unit in cmgs],
+        thrusters=_thrusters(scenario) if scenario.thrusters else [],
+        reply_timeouts_s={real.wheel - 1: real.timeout for real in scenario.real_wheels},
+        gyro=_sensor(scenario, craft.noisy_gyro(scenario, gyro), 3),
+        gyro_drift=GyroDrift(gyro.bias_walk, gyro.bias_instability, gyro.correlation_time),
+        tracker=_sensor(scenario, sensors.tracker, 3),
+        directions=_sensor(scenario, sensors.directions, DIRECTIONS)
+        if sensors.directions
+        else None,
+        tachometer=_sensor(scenario, sensors.tachometer, rotors),
+        encoder=_sensor(scenario, sensors.encoder, len(cmgs)),
+        lidar=_sensor(scenario, sensors.lidar, 3),
+        bounds=_bounds(scenario),
+        sky=sky_fields(scenario),
+        landmarks=direction_fields(scenario),
+        plan=plan_parameters(scenario),
+        approach=_approach(scenario),
+        dumping=_dumping(scenario),
+        code=_code(scenario),
+        navigation=scenario.navigation,
+        control=scenario.control,
+        diagnosis=scenario.diagnosis,
+        executive=scenario.executive,
+        diagnosis_methods=frozenset(scenario.diagnosis_methods),
+        allocation_method=scenario.allocation_method,
+        check_period_s=check_period_s(scenario),
+        position_bandwidth_rad_s=position_bandwidth(scenario),
+        position_damping=POSITION_DAMPING,
+        link_timeout_s=scenario.link_timeout_s,
+    )
+
+
+def _mass_kg(scenario: Scenario) -> float | None:
+    return (scenario.model.mass or scenario.body.mass) if scenario.thrusters else None
+
+
+def _approach(scenario: Scenario) -> Fields:
+    return approach_parameters(scenario) if scenario.thrusters else {}
+
+
+def believed_keys(scenario: Scenario) -> dict[str, Any]:
+    """The belief under the scenario's own names, so that a table can say which key differs."""
+    sections = {"rate", "navigation", "control", "diagnosis", "allocation", "executive", "model"}
+    sheets = {"inertia", "wheels", "cmgs", "thrusters", "sensors"}
+    keys, bounds = (
+        scenario.model_dump(include=sections, exclude={"model": sheets}),
+        _bounds(scenario),
+    )
+    keys["model"] |= {
+        "tachometer_bias": bounds.tachometer_bias_rad_s,
+        "gyro_bias": bounds.gyro_bias_rad_s,
+        "alignment_error": bounds.alignment_rad,
+        "pressure_torque": bounds.pressure_torque_nm,
+        "other_torque": bounds.other_torque_nm,
+        "mass": _mass_kg(scenario),
+        "centre_of_mass": scenario.model.centre_of_mass or scenario.body.centre_of_mass,
+        "centre_of_pressure": craft.believed_centre(scenario),
+    }
+    for name, believed, model in (
+        ("wheels", craft.believed_wheels, ModelWheels),
+        ("cmgs", craft.believed_cmgs, ModelCmgs),
+        ("thrusters", craft.believed_thrusters, ModelThrusters),
+    ):
+        fitted = getattr(scenario, name)
+        keys[name] = fitted and believed(scenario).model_dump(include=set(model.model_fields))
+    unseen = {name: {"bias"} for name in ("gyro", "tracker", "tachometer", "lidar")}
+    return keys | {
+        "body": {"inertia": craft.believed_inertia(scenario)},
+        "sensors": craft.believed_sensors(scenario).model_dump(exclude=unseen),
+        "approach": _approach(scenario) or None,
+        "code": scenario.code and scenario.code.model_dump(exclude={"file"}),
+        "sky": sky_fields(scenario),
+        "dumping": scenario.dumping and scenario.dumping.model_dump(exclude={"torque_scale"}),
+        "guidance": plan_parameters(scenario)["segments"],
+        "link": {"timeout": scenario.link.timeout},
+    }
