@@ -7,6 +7,7 @@ import math
 from typing import Any
 
 from fsw.parts import either
+from ground.running.verdict import result_of
 from ground.scenario.units import RPM_PER_RAD_S
 
 Row = tuple[str, str]
@@ -232,7 +233,7 @@ def requirement_rows(summary: dict[str, Any]) -> list[tuple[str, str, str, str]]
             "at most " * (not isinstance(row["limit"], str)) + _required(row["limit"], row["unit"]),
             "; ".join(filter(None, (_required(row["measured"], row["unit"]), row.get("note"))))
             or "never",
-            RESULTS[row["met"]],
+            RESULTS[result_of(row)],
         )
         for row in summary["requirements"]
     ]

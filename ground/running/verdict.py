@@ -30,6 +30,8 @@ _ISOLATING = {
     "sensor_isolation_time": (of_sensors, "no sensor had a lasting fault"),
 }
 _OPEN_LOOP = "an open-loop run has no flight software"
+# Scripts take a run to have passed if every row is met, so `met` is false only for a failure.
+_NOTHING_TO_MEASURE = {"measured": None, "met": True, "judged": False}
 
 
 def _why_unmeasured(name: str, summary: dict[str, Any]) -> str:
@@ -41,21 +43,21 @@ def _why_unmeasured(name: str, summary: dict[str, Any]) -> str:
 
 
 def _against_limit(scenario: Scenario, summary: dict[str, Any], name: str, limit: float) -> Row:
-    """`met` is None where there was nothing to measure, which is neither a pass nor a failure."""
     figure, unit = _LIMITS[name]
     limit, measured = math.degrees(limit) if unit.startswith("deg") else limit, summary[figure]
     met = measured is not None and measured <= limit + 1e-9
-    row = {"name": name, "limit": limit, "measured": measured, "unit": unit, "met": met, "note": ""}
+    row = {"name": name, "limit": limit, "measured": measured, "unit": unit, "met": met}
+    row |= {"judged": True, "note": ""}
     if (dropped := summary["detections_dropped"]) and name in (*_ISOLATING, "false_alarms"):
         return row | {"met": False, "note": f"{dropped} isolations were too many to keep"}
     if name in _ISOLATING:
         choose, absence = _ISOLATING[name]
         if not (faults := choose(summary["faults"])):
-            return row | {"met": None, "note": absence}
+            return row | _NOTHING_TO_MEASURE | {"note": absence}
         missed = dict.fromkeys(f["target"] for f in faults if f["outcome"] == "not isolated")
         return row | {"note": f"not isolated: {', '.join(missed)}" if missed else ""}
     if name == "false_alarms" and scenario.is_open_loop:
-        return row | {"measured": None, "met": None, "note": _OPEN_LOOP}
+        return row | _NOTHING_TO_MEASURE | {"note": _OPEN_LOOP}
     return row | {"note": _why_unmeasured(name, summary) if measured is None else ""}
 
 
@@ -67,7 +69,7 @@ def _final_mode(scenario: Scenario, mode: str | None) -> Row:
     elif mode == goal != wanted:
         note = f"executive.mode asks for {goal}; set requirements.final_mode to match"
     row = {"name": "final_mode", "limit": wanted, "measured": mode, "unit": ""}
-    return row | {"met": mode == wanted, "note": note}
+    return row | {"met": mode == wanted, "judged": True, "note": note}
 
 
 def verdict(scenario: Scenario, summary: dict[str, Any]) -> dict[str, Any]:
@@ -80,10 +82,15 @@ def verdict(scenario: Scenario, summary: dict[str, Any]) -> dict[str, Any]:
         rows.append(_final_mode(scenario, summary["mode"]))
     return {
         "passed": summary["error"] is None and not named(rows, False),
-        "judged": any(row["met"] is not None for row in rows),
+        "judged": any(row["judged"] for row in rows),
         "requirements": rows,
     }
 
 
-def named(rows: list[Row], met: bool | None) -> list[str]:
-    return [row["name"] for row in rows if row["met"] is met]
+def result_of(row: Row) -> bool | None:
+    """None where there was nothing to measure. A stored row without `judged` was judged."""
+    return bool(row["met"]) if row.get("judged", True) else None
+
+
+def named(rows: list[Row], result: bool | None) -> list[str]:
+    return [row["name"] for row in rows if result_of(row) is result]

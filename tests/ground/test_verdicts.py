@@ -119,7 +119,8 @@ def test_isolations_that_were_dropped_let_no_requirement_on_them_pass(name):
 
 def test_a_requirement_with_nothing_to_measure_keeps_its_row():
     summary = judged(changes=TIMED)
-    assert (row(summary, "isolation_time")["met"], wording.verdict(summary)) == (None, "PASSED")
+    assert (row(summary, "isolation_time")["judged"], wording.verdict(summary)) == (False, "PASSED")
+    assert all(found["met"] for found in summary["requirements"])
     shown = "isolation time", "at most 2 s", "no actuator had a lasting fault", "nothing to measure"
     assert shown in wording.requirement_rows(summary)
     alone = judged(changes={"requirements": {"isolation_time": 2}})
