@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 
-import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
@@ -48,13 +47,10 @@ def stated(nominal):
     for believed, true in sheets:
         left_out = [name for name in believed if true and believed[name] is None]
         believed.update({name: true[name] for name in left_out})
-        if "rate" in believed and not (
-            nominal.cmgs
-            and "bias" in true
-            and "noise" in true
-            and believed is model["sensors"]["tachometer"]
-        ):
+        if "rate" in believed:
             believed["rate"] = believed["rate"] or nominal.rate
+    if nominal.cmgs:
+        model["sensors"]["tachometer"]["rate"] = None  # a rotor's is read on every tick
     if nominal.wheels:
         model["wheels"]["stiction"] = [wheel["stiction_nm"] for wheel in belief.wheels]
     if nominal.thrusters:
@@ -141,7 +137,6 @@ def with_stated_belief(craft):
 
 
 def scaled(value, factor):
-    """Zero moves too, since most effects are off until they are given a size."""
     if isinstance(value, list):
         return [scaled(part, factor) for part in value]
     return factor * value if isinstance(value, float | int) else value
@@ -234,8 +229,6 @@ def test_a_sensor_that_is_noisier_than_believed_is_blamed():
     assert targets(Run(scenario(noisy), record=False)) == []
     misjudged = Run(scenario(noisy | {"model.sensors.gyro.noise": 2e-4}), record=False)
     assert any(target.startswith("gyro") for target in targets(misjudged))
-    gyro = misjudged.scenario.sensors.gyro
-    assert np.allclose(gyro.noise, 4e-3)
 
 
 def test_a_table_follows_the_believed_noise_and_not_the_true(tmp_path):

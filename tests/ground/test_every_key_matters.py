@@ -6,7 +6,7 @@ import pytest
 
 from ground.scenario.schema import Scenario
 from ground.scenario.values import section_of
-from tests.support import fault, fly
+from tests.support import fault, fly, scenario
 
 AXES = [[0.6, 0, 0.8], [0, 0.5, 0.866], [-0.5, 0, 0.866], [0, -0.5, 0.866]]
 # PD keeps the design quick. The rest gives each key something to act on.
@@ -223,6 +223,7 @@ ELSEWHERE = {"format", "description", "link.baud", "link.peer_timeout", "recordi
 
 
 def base_for(key):
+    key = TWINS.get(key, key)
     if key in MARS_CHANGES:
         plant_only = {"approach": None, "requirements": {}, "open_loop": [{}]}
         return MARS | (plant_only if "open_loop" in key else CONTEXTS.get(key, {}))
@@ -233,6 +234,17 @@ def keys(section, prefix=""):
     for name, field in section.model_fields.items():
         inner = section_of(field.annotation)
         yield from keys(inner, f"{prefix}{name}.") if inner else [prefix + name]
+
+
+# A belief is tried where its true twin is, and with the same value.
+TWINS = {key: key.removeprefix("model.") for key in keys(Scenario) if key.startswith("model.")}
+TWINS = {key: twin for key, twin in TWINS.items() if key not in CHANGES and twin in CHANGES}
+CHANGES |= {key: CHANGES[twin] for key, twin in TWINS.items()}
+for name in ("positions", "exhausts"):
+    TWINS[f"model.thrusters.{name}"] = twin = f"thrusters.{name}.1"
+    others = getattr(scenario(base="mars-rendezvous").thrusters, name)[1:]
+    CHANGES[f"model.thrusters.{name}"] = [CHANGES[twin], *others]
+TWINS["model.other_torque"], CHANGES["model.other_torque"] = "model.centre_of_pressure", 0.01
 
 
 def test_no_key_is_left_out_of_this_file():
