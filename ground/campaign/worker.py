@@ -55,6 +55,13 @@ def sample_ticks(scenario: Scenario) -> int:
     return math.ceil(scenario.ticks / SAMPLES)
 
 
+@functools.cache
+def _loop() -> Any:
+    """Once for each process, since working out these records' types takes as long as five cases."""
+    blocks = (new_array(row, 1) for row in CHANNELS.values())
+    return ready(run_fused, block(new(Flight)), block(new(Bench)), 0, *blocks)
+
+
 class _CaseRunner:
     """The records that one case after another is flown in."""
 
@@ -65,7 +72,6 @@ class _CaseRunner:
         self._flight, self._bench = new(Flight), new(Bench)
         self._blocks: Any = {name: new_array(row, SAMPLES + 2) for name, row in CHANNELS.items()}
         self._sides = block(self._flight), block(self._bench)
-        self._loop: Any = ready(run_fused, *self._sides, 0, *self._blocks.values())
         self._sample_times = np.linspace(0, nominal.duration, SAMPLES + 1)
 
     def _new_flight(self, belief: Belief, design: dict[str, Any]) -> Flight:
@@ -93,9 +99,7 @@ class _CaseRunner:
         bench, blocks = bench_for(case.plant, parameters, self._bench), self._blocks
         rows, flight_rows, every = 0, 0, sample_ticks(case.plant)
         while not bench.finished:
-            more, more_flight = self._loop(
-                *self._sides, every, *(a[rows:] for a in blocks.values())
-            )
+            more, more_flight = _loop()(*self._sides, every, *(a[rows:] for a in blocks.values()))
             rows, flight_rows = rows + more, flight_rows + more_flight
         true, estimated = blocks["bench"][:rows], blocks["flight"][:flight_rows]
         if case.plant.wheels:

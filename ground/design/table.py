@@ -119,4 +119,8 @@ def read_table(path: Path, scenario: Scenario) -> ParameterTable:
             f"{path} was not designed for {scenario.name}: {'; '.join(differences[:5])}. "
             "Run `polhode design` again"
         )
-    return dict(table)
+    if stored is not table["designed_for"]:
+        # The guidance is the same, but that release's plan did not say which holds stop a slew.
+        table["parameters"]["plan"] = believe(scenario).plan
+        table["checksum"] = _checksum(table)
+    return table

@@ -29,7 +29,9 @@ class Guidance(Section):
     at: values.Time = 0.0
     """When this step begins. Before the first step the initial attitude is held."""
     mode: Literal["hold", "slew", "track", "nadir", "sun"]
-    """Stay put, turn to `attitude`, turn at `rate`, follow the orbit's frame, or face the Sun."""
+    """Stay put, turn to `attitude`, turn at `rate`, follow the orbit's frame, or face the Sun.
+
+    A hold in mid-slew [stops the slew](methods/guidance.md#hold)."""
     attitude: values.Attitude | None = None
     """Where to go, or to start from; where the last step had reached if left out.
 

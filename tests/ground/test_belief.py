@@ -13,9 +13,12 @@ from ground.design.believing import believe
 from ground.design.model import disturbance_nm, model_parameters
 from ground.design.table import design_table, read_table, write_table
 from ground.errors import InputError, KeyedError
+from ground.running.launching import Wiring
+from ground.running.run import run_scenario
 from ground.scenario import flight_sections
 from ground.scenario.dispersions import target_of
 from ground.scenario.documents import value_at
+from ground.scenario.loading import load_scenario
 from ground.scenario.schema import Scenario
 from ground.scenario.sides import DECLARED, Side, side_of
 from ground.scenario.values import Section
@@ -29,7 +32,7 @@ from tests.ground.test_every_key_matters import (
     base_for,
     keys,
 )
-from tests.support import Run, fault, scenario, targets
+from tests.support import DATA, Run, fault, scenario, targets
 
 
 def side(key):
@@ -237,3 +240,13 @@ def test_a_table_follows_the_believed_noise_and_not_the_true(tmp_path):
     assert read_table(tmp_path / "table.json", scenario(believed | {"sensors.tracker.noise": 1}))
     with pytest.raises(InputError, match=r"sensors\.tracker\.noise is"):
         read_table(tmp_path / "table.json", scenario())
+
+
+def test_a_released_table_is_given_the_plan_that_stops_a_slew():
+    flown = load_scenario(str(DATA / "inputs" / "hold-does-not-stop-a-slew.toml"))
+    table = read_table(DATA / "formats" / "table-1-hold.json", flown)
+    summary = run_scenario(flown, Wiring("direct", False), table=table)
+    assert summary["passed"]
+    assert summary["peak_wheel_speed_rad_s"] == pytest.approx(
+        Run(flown, record=False)["peak_wheel_speed_rad_s"], rel=0.01
+    )

@@ -245,6 +245,8 @@ for name in ("positions", "exhausts"):
     others = getattr(scenario(base="mars-rendezvous").thrusters, name)[1:]
     CHANGES[f"model.thrusters.{name}"] = [CHANGES[twin], *others]
 TWINS["model.other_torque"], CHANGES["model.other_torque"] = "model.centre_of_pressure", 0.01
+# The filter always allows for some walk, and the valve is waited for in whole ticks.
+CHANGES |= {"model.sensors.gyro.bias_walk": 1e-4, "model.thrusters.valve_time": 0.5}
 
 
 def test_no_key_is_left_out_of_this_file():
