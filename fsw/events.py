@@ -36,6 +36,10 @@ class Stage(IntEnum):
     CONTROL = 12
     USER_CONTROLLER = 13
 
+    @property
+    def spoken(self) -> str:
+        return self.name.lower().replace("_", " ")
+
 
 class Event(IntEnum):
     MODE_CHANGED = 1
@@ -213,7 +217,7 @@ def describe(event: int, part: int, values: list[float], label: str) -> dict[str
     if event == Event.FAULT_NARROWED:
         label = either([PART_NAMES[int(other)] for other in (part, *values) if other != NO_PART])
     elif event == Event.STAGE_FAILED:
-        label = Stage(int(values[0])).name.lower().replace("_", " ")
+        label = Stage(int(values[0])).spoken
     severity, text = MEANINGS[Event(event)]
     return {
         "event": Event(event).name.lower(),

@@ -2,7 +2,7 @@
 
 A hold gives up only the part of the error that the plan itself opened and the craft is still
 closing, so it keeps the target of a craft that had arrived and drifted off, or that has stalled.
-The answer is continuous in the craft's motion, so a small error of estimation cannot send the two
+The answer is continuous in the craft's attitude, so a small error of estimation cannot send the two
 sides to different targets. `docs/methods/guidance.md` gives the equations.
 """
 
@@ -25,10 +25,12 @@ from fsw.records import Record, Stored3, Stored4
 # A slew that has come this near to its target is finished.
 ARRIVED_RAD = math.radians(0.5)
 # A slew is under way while it closes this share of what is left in this time. Without any progress
-# it counts in full for that long, and not at all after twice as long.
+# it has stalled after twice as long.
 _LEAST_SHARE, _PATIENCE_S = 1e-3, 10.0
-_FULL_CREDIT = 2.0
 _SAMPLE_S = 0.5
+# The limit lies between two samples and well above zero, so that the little credit which noise
+# earns an estimate does not decide. A share of the way would be a target that nobody asked for.
+_FULL_CREDIT, _STALLED_BELOW = 3.0, 1.0 - 0.5 * _SAMPLE_S / _PATIENCE_S
 
 
 class Progress(Record):
@@ -54,7 +56,7 @@ def _angle_rad(first: Quaternion, second: Quaternion) -> float:
 
 @kernel
 def _hold(plan: Plan, index: int, progress: Progress, error_rad: Vec3) -> None:
-    left_rad = progress.slewing * min(progress.credit, 1.0) * progress.lag_rad
+    left_rad = (progress.slewing and progress.credit >= _STALLED_BELOW) * progress.lag_rad
     left_rad = clip(2.0 * (left_rad - ARRIVED_RAD), 0.0, left_rad)
     progress.slewing = False
     if left_rad > 0.0:

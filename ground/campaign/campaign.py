@@ -4,7 +4,7 @@ import hashlib
 import io
 import json
 import shlex
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
@@ -53,12 +53,14 @@ class Crew:
     progress: Progress = lambda *_: nullcontext(lambda _: None)
 
 
-def _prepare(scenario: Scenario, runs: int, notify: Notify) -> tuple[Cases, Job]:
+def _prepare(
+    scenario: Scenario, runs: int, notify: Notify, numbers: Sequence[int] = ()
+) -> tuple[Cases, Job]:
     if scenario.real_wheels:
         cause = "a campaign cannot use a real wheel; emulate it with --set 'real_wheels=[]'"
         raise InputError(f"{scenario.name}: real_wheels: {cause}")
     code_of(scenario)
-    cases = Cases(scenario)
+    cases = Cases(scenario, numbers)
     cases.check()
     # So that a bad dispersion is refused before anything is written.
     trials = [cases.draw(number) for number in range(1, min(runs, _TRIAL_DRAWS) + 1)]
@@ -135,9 +137,11 @@ def run_campaign(
     settings: Settings = (),
 ) -> dict[str, Any]:
     """`settings` are those that the scenario was loaded with, whose keys are to be pinned."""
-    scenario, pinned = pin(scenario, settings)
-    cases, job = _prepare(scenario, runs, crew.notify)
-    varied, warnings = [*_what_varies(cases), *pinned], warnings_for(scenario)
+    scenario, pinned, numbers = pin(scenario, settings)
+    for line in pinned:
+        crew.notify(line)
+    cases, job = _prepare(scenario, runs, crew.notify, numbers)
+    varied, warnings = _what_varies(cases), warnings_for(scenario)
 
     def warn(texts: Iterable[str]) -> None:
         for text in texts:
@@ -152,7 +156,7 @@ def run_campaign(
         # Named after its content, so that the same command finds it again and resumes.
         mark = hashlib.sha256(json.dumps(job).encode()).hexdigest()[:8]
         folder = Path("runs") / f"{file_stem(scenario.name)}-campaign-{mark}"
-    tally, caveats = Tally(), Caveats()
+    tally, caveats = Tally(), Caveats(cases.meant_to_move())
 
     def keep(batch: bytes) -> None:
         store.append(batch)
@@ -188,7 +192,7 @@ def run_campaign(
         ]
         summary = tally.summary() | {"worst": worst}
         summary |= {"scenario": scenario.name, "seed": scenario.seed, "out": str(folder)}
-        summary |= {"varied": varied, "redrawn": caveats.redrawn, "warnings": warnings}
+        summary |= {"varied": varied + pinned, "redrawn": caveats.redrawn, "warnings": warnings}
         write_text(folder / "summary.json", json.dumps(summary, indent=1) + "\n")
         write_campaign_report(scenario, summary, tally, folder / "report.html")
     return summary

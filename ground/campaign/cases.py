@@ -1,12 +1,13 @@
 """Case N of a scenario. It depends on the scenario, its seed and N, and on nothing else."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ground.campaign.conditions import applies, never_met
-from ground.campaign.draws import Draft, column_name, drawn_indices, width_of
+from ground.campaign.conditions import applies, are_equal, never_met
+from ground.campaign.draws import Draft, column_name, drawn_indices, nominal_value, width_of
 from ground.errors import InputError, KeyedError
 from ground.scenario.craft import NO_REAL_BODY, is_real_body
 from ground.scenario.dispersions import Target, picks_whole, target_of
@@ -26,6 +27,7 @@ class Case(NamedTuple):
     plant: Scenario
     flight: Scenario | None  # what the flight side is designed from; None for the nominal scenario
     drawn: dict[str, Any]
+    moved: tuple[str, ...] = ()  # the keys that differ from their nominal values
     thrown_away: tuple[str, ...] = ()  # why each earlier draw of this case was not flown
 
 
@@ -34,8 +36,10 @@ def _plans(scenario: Scenario) -> Any:
 
 
 class Cases:
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, numbers: Sequence[int] = ()) -> None:
+        """`numbers` are the dispersions' places in the user's file, if some were taken out."""
         self.scenario = scenario
+        self.numbers = numbers or range(1, len(scenario.dispersions) + 1)
         # Tables that do not vary stay as they were checked, which is far quicker than reading them.
         self._nominal = {name: value for name, value in scenario if name != "dispersions"}
         self._full = scenario.model_dump(exclude={"dispersions"})
@@ -45,7 +49,7 @@ class Cases:
         for number, dispersion in enumerate(scenario.dispersions, 1):
             target = target_of(dispersion.key)
             if reason := WHY_FIXED.get(declared_name(target.path)):
-                raise self._refusal(f"{number}.key", f"'{dispersion.key}' cannot vary: {reason}")
+                raise self._refusal(f"'{dispersion.key}' cannot vary: {reason}", number, "key")
             # With the faults taken out, the same dispersions give the healthy campaign.
             if value_at(self._full, target.path[:-1]) is None:
                 self.skipped += [dispersion.key] * (dispersion.key not in self.skipped)
@@ -58,8 +62,14 @@ class Cases:
         self._bodies = [path for path in _INERTIAS if path in paths and is_real_body(inertia[path])]
         self._texts = {found.key for _, found, _ in self._dispersions if picks_whole(found)}
 
-    def _refusal(self, place: str, cause: str) -> InputError:
-        return InputError(f"{self.scenario.name}: {f'dispersions.{place}'.rstrip('.')}: {cause}")
+    def _refusal(self, cause: str, number: int = 0, name: str = "") -> InputError:
+        place = f"dispersions.{self.numbers[number - 1]}.{name}" if number else "dispersions"
+        return InputError(f"{self.scenario.name}: {place.rstrip('.')}: {cause}")
+
+    def meant_to_move(self) -> list[str]:
+        """The keys for which a draw that equals the nominal value cannot be what was meant."""
+        paths = (t.path for _, d, t in self._dispersions if not d.choice or len(d.choice) > 1)
+        return list(dict.fromkeys(map(".".join, paths)))
 
     def varied(self, side: Side) -> list[str]:
         keys = (found.key for _, found, target in self._dispersions if side_of(target.path) == side)
@@ -69,11 +79,12 @@ class Cases:
         """Refuse a choice or a condition that redrawing would quietly leave out of every case."""
         for number, dispersion, _ in self._dispersions:
             if key := never_met(dispersion, self.scenario.dispersions[: number - 1], self._full):
-                raise self._refusal(f"{number}.when", f"{key} is never {dispersion.when[key]!r}")
+                raise self._refusal(f"{key} is never {dispersion.when[key]!r}", number, "when")
             for value in (dispersion.choice or ())[:_MAX_DRAWS]:
                 narrowed = [*self.scenario.dispersions]
                 narrowed[number - 1] = dispersion.model_copy(update={"choice": [value]})
-                Cases(self.scenario.model_copy(update={"dispersions": narrowed})).draw(1)
+                alone = self.scenario.model_copy(update={"dispersions": narrowed})
+                Cases(alone, self.numbers).draw(1)
 
     def columns(self) -> dict[str, type]:
         """The name and type of everything that can be drawn."""
@@ -98,16 +109,17 @@ class Cases:
         """A drawn kind or target sheds what it cannot take, as one from `--set` does."""
         old, key = self._full["faults"][number - 1], f"faults.{number}"
         stated = [name for name in fault if ("faults", str(number), name) in draft.paths]
+        sized = draft.valued.get(str(number)) or old
         with suppress(ValueError, TypeError):  # validation names the cause
-            units = [word_for(entry["target"], entry["kind"]).unit for entry in (old, fault)]
+            units = [word_for(entry["target"], entry["kind"]).unit for entry in (sized, fault)]
             if units[1] is None:
                 fault = fault | {"value": None}
-            elif units[0] not in (None, units[1]) and "value" not in stated:
+                draft.forget(("faults", str(number), "value"))
+            elif units[0] not in (None, units[1]):
                 raise self._refusal(
-                    "",
-                    f"they turn fault {number}, {old['target']} {old['kind']}, into "
-                    f"{fault['target']} {fault['kind']}, whose value has another unit; edit "
-                    f"them, or disperse {key}.value too",
+                    f"they turn fault {number}, {sized['target']} {sized['kind']}, into "
+                    f"{fault['target']} {fault['kind']}, whose value has another unit; set its "
+                    f"target and kind too, or disperse {key}.value after them",
                 )
         refitted: Document = refitted_fault(old, fault, stated)
         return refitted
@@ -136,7 +148,7 @@ class Cases:
             except KeyedError:
                 raise
             except (ValueError, TypeError) as error:
-                raise self._refusal(str(number), str(error)) from error
+                raise self._refusal(str(error), number) from error
         changed = self._changed(draft.document)
         if "faults" in changed:
             faults = enumerate(changed["faults"], 1)
@@ -150,7 +162,12 @@ class Cases:
             name: str(value) if name in self._texts else value
             for name, value in draft.drawn.items()
         }
-        return Case(plant, self._flight(draft.document, plant), drawn)
+        moved = tuple(
+            ".".join(path)
+            for path in sorted(draft.paths)
+            if not are_equal(value_at(changed, path), nominal_value(self._full, path))
+        )
+        return Case(plant, self._flight(draft.document, plant), drawn, moved)
 
     def draw(self, number: int) -> Case:
         """A draw that is not a valid scenario or a possible body is drawn again."""
@@ -160,4 +177,4 @@ class Cases:
                 return self._attempt(random)._replace(thrown_away=tuple(thrown_away))
             except KeyedError as error:
                 thrown_away.append(f"{error.key}: {error.cause}")
-        raise self._refusal("", f"a draw is never valid: {thrown_away[-1]}")
+        raise self._refusal(f"a draw is never valid: {thrown_away[-1]}")

@@ -14,14 +14,14 @@ from ground.scenario.values import to_angles
 from hil.vocabulary import word_for
 
 
-def _equal(value: Any, wanted: Any) -> bool:
+def are_equal(value: Any, wanted: Any) -> bool:
     """One number stands for the same on every unit."""
     if isinstance(value, list) and isinstance(wanted, list):
-        return len(value) == len(wanted) and all(map(_equal, value, wanted))
+        return len(value) == len(wanted) and all(map(are_equal, value, wanted))
     if isinstance(value, list) and isinstance(wanted, float):
-        return all(_equal(part, wanted) for part in value)
+        return all(are_equal(part, wanted) for part in value)
     if isinstance(value, float) and isinstance(wanted, list):
-        return _equal(wanted, value)
+        return are_equal(wanted, value)
     if isinstance(value, float) and isinstance(wanted, float):
         return math.isclose(value, wanted, rel_tol=1e-12, abs_tol=1e-15)
     return bool(value == wanted)
@@ -57,7 +57,7 @@ def _current(document: Document, target: Target) -> Any:
 
 
 def _matches(document: Document, target: Target, value: Any, wanted: Any) -> bool:
-    return any(_equal(value, option) for option in _options(document, target, wanted))
+    return any(are_equal(value, option) for option in _options(document, target, wanted))
 
 
 def applies(dispersion: Dispersion, document: Document) -> bool:

@@ -7,7 +7,14 @@ import numpy as np
 
 from fsw.maths.quaternions import multiply
 from ground.errors import KeyedError
-from ground.scenario.dispersions import Target, in_si, picks_whole, spread, target_of
+from ground.scenario.dispersions import (
+    Target,
+    in_si,
+    is_about_nominal,
+    picks_whole,
+    spread,
+    target_of,
+)
 from ground.scenario.documents import value_at
 from ground.scenario.loading import Document, with_value
 from ground.scenario.plant_sections import fault_value
@@ -23,9 +30,9 @@ _STEEP_PITCH_SINE = 0.75
 _TRUE_CENTRE = ("environment", "drag", "centre_of_pressure")
 
 
-def _nominal(document: Document, target: Target) -> Any:
+def nominal_value(document: Document, path: tuple[str, ...]) -> Any:
     """A belief that is left out is the true value."""
-    value, (table, *rest) = value_at(document, target.path), target.path
+    value, (table, *rest) = value_at(document, path), path
     if value is not None or table != "model":
         return value
     if rest == ["centre_of_pressure"]:
@@ -74,6 +81,8 @@ class Draft:
         self.document, self._random = document, random
         self.drawn: dict[str, Any] = {}
         self.paths: set[tuple[str, ...]] = set()  # of the keys that were given a value
+        # For each fault whose value was drawn, the fault as it then stood, which gives the unit.
+        self.valued: dict[str, Document] = {}
         self._angles: dict[tuple[str, ...], list[float] | None] = {}
 
     def apply(self, dispersion: Dispersion, target: Target) -> None:
@@ -83,12 +92,15 @@ class Draft:
             value = self._pick(dispersion, target)
         else:
             value = self._scatter(dispersion, target)
+        if target.unit is None and not is_about_nominal(dispersion):
+            source = target_of(dispersion.same_as) if dispersion.same_as else target
+            self.valued[target.path[1]] = value_at(self.document, source.path[:-1])
         self.document = with_value(self.document, target.path, value, dispersion.key)
         self.paths.add(target.path)
 
-    def _forget(self, target: Target) -> None:
-        """An earlier draw that is replaced whole is not flown, so it is not reported."""
-        key = ".".join(target.path)
+    def forget(self, path: tuple[str, ...]) -> None:
+        """A draw that is replaced or dropped is not flown, so it is not reported."""
+        key = ".".join(path)
         self.drawn = {
             name: value
             for name, value in self.drawn.items()
@@ -96,16 +108,16 @@ class Draft:
         }
 
     def _copy(self, source: Target, target: Target) -> Any:
-        self._forget(target)
+        self.forget(target.path)
         self._angles[target.path] = self._angles.get(source.path)
-        return _nominal(self.document, source)
+        return nominal_value(self.document, source.path)
 
     def _pick(self, dispersion: Dispersion, target: Target) -> Any:
         if target.element is not None or dispersion.relative:
             raise ValueError("a choice of lists or tables replaces the whole key")
         choices = dispersion.choice or []
         value = choices[self._random.integers(len(choices))]
-        self._forget(target)
+        self.forget(target.path)
         self.drawn[dispersion.key] = str(value)
         try:
             if target.unit is None:
@@ -119,7 +131,7 @@ class Draft:
 
     def _numbers(self, dispersion: Dispersion, target: Target) -> list[Any]:
         """None stands for a number that has no value yet."""
-        value, count = _nominal(self.document, target), width_of(self.document, target)
+        value, count = nominal_value(self.document, target.path), width_of(self.document, target)
         if target.shape == "attitude" and value is None:
             # Only `nadir` says what is meant without one. Other steps go on from the last.
             mode = value_at(self.document, (*target.path[:-1], "mode"))
@@ -142,7 +154,7 @@ class Draft:
             raise ValueError(f"'{'.'.join(target.path)}' has no nominal value for its other parts")
         if target.shape == "inertia":
             # Scaling rows and columns alike keeps the products in proportion, and the matrix valid.
-            old = _nominal(self.document, target)
+            old = nominal_value(self.document, target.path)
             roots = [math.sqrt(max(numbers[axis], 0) / old[axis][axis]) for axis in range(3)]
             return [[old[i][j] * (roots[i] * roots[j]) for j in range(3)] for i in range(3)]
         if target.shape == "axes":

@@ -15,6 +15,7 @@ from ground.scenario.values import ANGLES
 class Pinned(NamedTuple):
     scenario: Scenario
     notes: list[str]
+    numbers: list[int]  # of the dispersions that are left, as they were typed
 
 
 def _targets(key: str, value: Any) -> Iterator[Target]:
@@ -58,7 +59,7 @@ def _others(dispersion: Dispersion, pinned: set[int | None], nominal: Document) 
 def pin(scenario: Scenario, settings: Settings) -> Pinned:
     """`scenario` already has the settings. A dispersion about the nominal value stays."""
     nominal, before = scenario.model_dump(exclude={"dispersions"}), scenario.dispersions
-    kept: list[Dispersion] = []
+    kept, numbers = list[Dispersion](), list[int]()
     pinned, centred, unreached = list[str](), list[str](), list[str]()
     for index, targets in enumerate(_set_since_dispersed(settings, len(before))):
         dispersion, target = before[index], target_of(before[index].key)
@@ -80,11 +81,12 @@ def pin(scenario: Scenario, settings: Settings) -> Pinned:
             apart = f" (but for {', '.join(other.key for other in others)})" if others else ""
             pinned.append(dispersion.key + apart)
             kept += others
+        numbers += [index + 1] * (len(kept) - len(numbers))
     varied = {dispersion.key for dispersion in kept}
     notes = [
         f"{text}: {', '.join(dict.fromkeys(keys))}"
         for text, keys in (
-            ("Pinned by --set, and not varied", pinned),
+            ("Pinned by --set, and not varied", [key for key in pinned if key not in centred]),
             ("Still varied, about the value from --set", centred),
             (
                 "Not varied, since --set rules out its `when`",
@@ -93,4 +95,4 @@ def pin(scenario: Scenario, settings: Settings) -> Pinned:
         )
         if keys
     ]
-    return Pinned(scenario.model_copy(update={"dispersions": kept}), notes)
+    return Pinned(scenario.model_copy(update={"dispersions": kept}), notes, numbers)

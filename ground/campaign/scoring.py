@@ -113,6 +113,7 @@ class Flown(NamedTuple):
     true: dict[str, Any]
     estimated: dict[str, Any]
     history: bytes
+    failed_stages: list[str]
 
 
 def _root_mean_square(values: Any) -> float:

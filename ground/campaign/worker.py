@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import msgpack
 import numpy as np
 
+from fsw.events import Stage
 from fsw.executive.assembly import MODULES, new_flight
 from fsw.executive.state import Flight
 from fsw.executive.table import Table
@@ -109,11 +110,13 @@ class _CaseRunner:
         history = [
             np.interp(self._sample_times, true["time_s"], v) for v in (true["error_rad"], strain)
         ]
+        failed = int(self._flight.failed_stages)
         return Flown(
             outcome(bench),
             {name: true[name].copy() for name in TRUE_FIELDS},
             {name: estimated[name].copy() for name in ESTIMATED_FIELDS},
             np.array(history, "<f4").tobytes(),
+            [stage.spoken for stage in Stage if failed >> stage & 1],
         )
 
 
@@ -129,6 +132,6 @@ def run_batch(job: Job, numbers: range) -> bytes:
     flown = list(map(runner.fly, cases, parameters))
     rows, warnings = map(scored, numbers, cases, flown), warnings_for(nominal)
     return b"".join(
-        msgpack.packb(row | case_caveats(case, warnings))
-        for row, case in zip(rows, cases, strict=True)
+        msgpack.packb(row | case_caveats(case, warnings, flight.failed_stages))
+        for row, case, flight in zip(rows, cases, flown, strict=True)
     )

@@ -67,10 +67,10 @@ def _choose_case(
     from ground.campaign.pinning import pin
     from ground.design.table import design_table
 
-    scenario, pinned = pin(scenario, settings or ())
+    scenario, pinned, numbers = pin(scenario, settings or ())
     for line in pinned:
         note(line)
-    drawn = Cases(scenario).draw(case)
+    drawn = Cases(scenario, numbers).draw(case)
     told = drawn.flight or scenario
     return drawn.plant, told, design_table(told, note)
 
@@ -85,7 +85,10 @@ def _finish(summary: dict[str, Any], as_json: bool, recorded: bool) -> None:
         from ground.report import wording
 
         print(printable(f"\n{wording.verdict(summary)}  {summary['scenario']}"))
-        print(wording.story(summary), end="\n\n")
+        print(wording.story(summary))
+        for warning in summary["warnings"]:
+            print(printable(f"Warning: {warning}"))
+        print()
         rows = [*wording.figure_rows(summary), *wording.timing_rows(summary)]
         for name, limit, measured, met in wording.requirement_rows(summary):
             rows.append((f"Required {name}", f"{limit}: {met} ({measured})"))

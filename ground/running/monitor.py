@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, Protocol, runtime_checkable
 
-from fsw.events import Event, Mode, describe
+from fsw.events import Event, Mode, Stage, describe
 from fsw.parts import ACTUATORS
 from fsw.records import Floats
 from ground.running.commands import describe_command
@@ -38,6 +38,13 @@ class InputSink(Protocol):
 
 def _label(code: int, values: list[float]) -> str:
     return _LABELS[code](int(values[0])).name.lower() if code in _LABELS else ""
+
+
+def stage_warning(stage: str) -> str:
+    """An exception in flight code is worth a warning even where every requirement is met."""
+    return (
+        f"the {stage} stage: it raised an exception, and the craft stayed in safe mode from then on"
+    )
 
 
 def described_event(
@@ -77,6 +84,7 @@ class Monitor:
         self._lost_axes: list[list[float]] = []
         self._cluster_full = False
         self._full_wheels: set[str] = set()
+        self._warnings: list[str] = []
         self._period_s = period_s
         self._announce = announce
 
@@ -89,7 +97,7 @@ class Monitor:
             "excluded_by_command": self._excluded_by_command,
         }
         summary = summarise(scenario, outcome | findings, self.fault_log.faults(scenario), whole)
-        return summary | {"warnings": warnings_for(scenario)}
+        return summary | {"warnings": warnings_for(scenario) + self._warnings}
 
     def event(self, tick: int, code: int, part: int, values: list[float]) -> None:
         event = described_event(self._period_s, tick, code, part, values)
@@ -106,6 +114,8 @@ class Monitor:
                 self._lost_axes = []
         elif code in (Event.CLUSTER_FULL, Event.CANNOT_HOLD):
             self._cluster_full = True
+        elif code == Event.STAGE_FAILED:
+            self._warnings.append(stage_warning(Stage(int(values[0])).spoken))
         elif code == Event.WHEEL_FULL:
             self._full_wheels.add(str(event["target"]))
         self._pass_on(event)

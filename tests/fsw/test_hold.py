@@ -170,3 +170,11 @@ def test_a_hold_only_adds_keys_to_the_segments_that_a_stored_table_is_compared_b
     slew, held = plan_parameters(load_scenario(TRIAL))["segments"]
     assert set(slew) == {"start_s", "attitude", "rate_rad_s", "moves"}
     assert held == slew | {"start_s": 10, "stops": True}
+
+
+@pytest.mark.parametrize("at_s", [12, 15, 18])
+def test_a_craft_that_has_not_yet_begun_its_slew_stays_where_it_is(at_s):
+    late_fix = "faults=[{target='tracker', kind='silent', until=20}]"
+    run = Run(load_scenario(TRIAL, [late_fix, f"guidance.2.at={at_s}"]))
+    assert run["passed"]
+    assert apart_deg(attitude_at(run, 0), attitude_at(run, 149)) < 0.1

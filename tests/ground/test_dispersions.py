@@ -269,3 +269,42 @@ def test_the_command_pins_and_its_cases_fly_again_alone(polhode):
     for source in (["c/scenario.toml"], ["wheel-failure", *setting]):
         again = polhode.json("run", *source, "--case", 3, "--link", "direct", "--no-record")
         assert again["digest"] == table["digest"][2]
+
+
+@pytest.mark.parametrize(
+    ("dispersion", "warning"),
+    [
+        ({"key": "faults.1.value", "uniform": [0.1, 0.9]}, "nominal value: faults.1.value"),
+        (
+            {"key": "wheels.coulomb_friction", "relative": True, "uniform": [0.5, 2]},
+            "nominal value: wheels.coulomb_friction",
+        ),
+        ({"key": "control.max_torque", "uniform": [1, 2]}, "only 'tracking-pd' reads"),
+    ],
+)
+def test_a_draw_that_changes_nothing_is_warned_of(campaign, dispersion, warning):
+    (found,) = campaign(scenario(duration=11, dispersions=[dispersion]), 3)[0]["warnings"]
+    assert warning in found
+
+
+def test_a_value_that_is_drawn_before_its_kind_keeps_its_unit():
+    def then_kind(*kinds):
+        value = {"key": "faults.1.value", "uniform": [0.3, 0.9]}
+        kind = {"key": "faults.1.kind", "choice": list(kinds)}
+        return draws(value, kind, count=20, faults=[fault("wheel1", "loss", 0.5)])
+
+    with pytest.raises(InputError, match="wheel1 loss, into wheel1 bias, whose value has another"):
+        then_kind("loss", "bias")
+    for case in then_kind("loss", "dead"):
+        assert case.drawn.get("faults.1.value") == case.plant.faults[0].value
+
+
+def test_a_mistake_keeps_its_number_when_an_earlier_dispersion_is_pinned(campaign):
+    laws = [{"key": "faults.1.at", "choice": [1]}, {"key": "wheels.lag.6", "choice": [1]}]
+    with pytest.raises(InputError, match=r"dispersions\.2: this craft has no unit 6"):
+        campaign(scenario(dispersions=laws), 2, ["faults.1.at=10"])
+
+
+def test_a_key_that_is_still_scattered_is_not_called_pinned():
+    _, notes = pinned(str(INPUTS / "choice-then-scatter.toml"), "body.inertia=[30, 55, 55]")
+    assert notes == "Still varied, about the value from --set: body.inertia"

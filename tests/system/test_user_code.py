@@ -7,6 +7,7 @@ import sys
 import pytest
 
 from ground import api
+from ground.campaign.campaign import Crew, run_campaign
 from tests.support import ROOT, Run, scenario
 
 EXAMPLE = ROOT / "examples" / "my-code.toml"
@@ -129,3 +130,11 @@ print(*rtsys.get_allocation_stats()[:2])
     counts = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, env=environment)
     allocated, freed = map(int, counts.split())
     assert allocated == freed > 0
+
+
+def test_an_exception_is_a_warning_of_the_run_and_of_its_campaign(tmp_path):
+    flown = with_code_of(RAISING, controller="asserts")
+    (warning,) = Run(flown, record=False)["warnings"]
+    assert warning.startswith("the user controller stage: it raised an exception")
+    alone = flown.model_copy(update={"dispersions": []})
+    assert run_campaign(alone, 2, Crew(1), tmp_path)["warnings"] == [f"{warning} (in 2 of 2 cases)"]
