@@ -70,6 +70,10 @@ class Reading(NamedTuple):
     current_a: float | None = None
     temperature_c: float | None = None
     faults: tuple[str, ...] = ()  # in words; any at all stops the bench
+    bus_voltage_v: float | None = None
+    # The rotor's mechanical turns as the device reckons them, with the user's pole pairs applied.
+    # They count from an arbitrary start, so only a difference means anything.
+    turns: float | None = None
 
 
 class Limits(NamedTuple):
