@@ -133,7 +133,7 @@ class NativeDevice(Device):
         self._epoch += 1
 
     def _present_faults(self, max_speed_rad_s: float) -> Fault:
-        speed_rad_s, temperature_c = self.rotor.speed_rad_s, self.rotor.temperature_c
+        speed_rad_s, temperature_c = self.rotor.reading_rad_s, self.rotor.temperature_c
         return Fault(
             Fault.OVERSPEED * (abs(speed_rad_s) > OVERSPEED * max_speed_rad_s)
             | Fault.OVERHEATED * (temperature_c > MAX_TEMPERATURE_C)
@@ -157,6 +157,6 @@ class NativeDevice(Device):
         elif isinstance(set_point, SetSpeed):
             rotor.drive_speed(set_point.speed_rad_s, armed.max_torque_nm)
         else:
-            at_limit = abs(rotor.speed_rad_s) >= armed.max_speed_rad_s
-            outward = set_point.torque_nm * rotor.speed_rad_s > 0
+            at_limit = abs(rotor.reading_rad_s) >= armed.max_speed_rad_s
+            outward = set_point.torque_nm * rotor.reading_rad_s > 0
             rotor.drive_torque(0.0 if at_limit and outward else set_point.torque_nm)

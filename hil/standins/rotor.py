@@ -23,10 +23,15 @@ class RotorSettings(NamedTuple):
     lag_s: float = 0.02
     coulomb_nm: float = 1e-3
     viscous_nm_s: float = 1e-5
-    torque_scale: float = 1.0
+    torque_scale: float = 1.0  # true torque over commanded
     speed_sigma_rad_s: float = 0.0
     sign: int = 1  # -1 for an encoder that counts against the motor
     initial_speed_rad_s: float = 0.0
+    speed_count_rad_s: float = 0.0  # the step between one reported speed and the next
+    supply_v: float = 24.0
+    supply_sinks: bool = True  # a battery or a brake resistor does; a bench supply does not
+    bus_capacitance_f: float = 2e-3
+    idle_power_w: float = 0.5  # what the controller itself draws from the bus
 
 
 class Desk(Record):
@@ -42,10 +47,18 @@ def _advance(desks: list[Desk], elapsed_s: float) -> None:
 
 
 class Rotor:
+    """`speed_rad_s` is the truth, for physics and for tests. A device's loops and guards have only
+    `reading_rad_s`, `measure_speed`, `turns`, `torque_nm` and `bus_voltage_v`.
+    """
+
     def __init__(self, settings: RotorSettings = RotorSettings()) -> None:  # noqa: B008
         self.settings = settings
         self.temperature_c = 25.0
         self.driven = False
+        self.stuck_reading_rad_s: float | None = None  # set it to play a failed speed sensor
+        self.turns = 0.0  # as the sensor counts them, in the reported direction
+        self.bus_voltage_v = settings.supply_v
+        self.peak_speed_rad_s = abs(settings.initial_speed_rad_s)  # true
         fields = settings._asdict()
         wheel = {name: fields[name] for name in fields if name in Body.layout["wheels"].base.names}  # type: ignore[operator]
         wheel |= {"axis_body": [1, 0, 0], "stiction_nm": settings.coulomb_nm}
@@ -69,10 +82,30 @@ class Rotor:
         """What the controller believes it is giving, from the current in the windings."""
         return float(self._wheel.lagged_nm)
 
+    @property
+    def torque_scale(self) -> float:
+        """True torque over commanded. It may be changed while the rotor turns."""
+        return float(self._wheel.torque_scale)
+
+    @torque_scale.setter
+    def torque_scale(self, scale: float) -> None:
+        self._wheel.torque_scale = scale
+
+    @property
+    def reading_rad_s(self) -> float:
+        """The sensor's speed without its noise, in the reported direction."""
+        if self.stuck_reading_rad_s is not None:
+            return self.stuck_reading_rad_s
+        return self.settings.sign * self.speed_rad_s
+
     def measure_speed(self) -> float:
-        """What the device reports, with its noise and its sign."""
-        noise = self._noise.gauss(0.0, self.settings.speed_sigma_rad_s)
-        return self.settings.sign * (self.speed_rad_s + noise)
+        """What the device reports, with its noise, its sign and its counts."""
+        if self.stuck_reading_rad_s is not None:
+            return self.stuck_reading_rad_s
+        settings, count = self.settings, self.settings.speed_count_rad_s
+        noise = self._noise.gauss(0.0, settings.speed_sigma_rad_s)
+        speed_rad_s = self.reading_rad_s + settings.sign * noise
+        return count * round(speed_rad_s / count) if count else speed_rad_s
 
     def coast(self) -> None:
         self.drive_torque(0.0)
@@ -92,16 +125,26 @@ class Rotor:
         if elapsed_s <= 0:
             return
         if self._speed_goal is None:
-            self._step(self._desk, float(elapsed_s))
+            self._turn(float(elapsed_s))
             return
         goal_rad_s, limit_nm = self._speed_goal
         bandwidth_rad_s = 0.5 / (self.settings.lag_s + _SPEED_LOOP_STEP_S)
         steps = math.ceil(elapsed_s / _SPEED_LOOP_STEP_S)
         for _ in range(steps):
-            push_nm = (
-                self.settings.inertia_kg_m2 * bandwidth_rad_s * (goal_rad_s - self.speed_rad_s)
-            )
+            error_rad_s = goal_rad_s - self.settings.sign * self.reading_rad_s
+            push_nm = self.settings.inertia_kg_m2 * bandwidth_rad_s * error_rad_s
             if abs(push_nm + self._integral_nm) < limit_nm:
                 self._integral_nm += push_nm * bandwidth_rad_s / 20 * elapsed_s / steps
             self._wheel.command_nm = limited(push_nm + self._integral_nm, limit_nm)
-            self._step(self._desk, elapsed_s / steps)
+            self._turn(elapsed_s / steps)
+
+    def _turn(self, elapsed_s: float) -> None:
+        settings, before_rad_s = self.settings, self.reading_rad_s
+        self._step(self._desk, elapsed_s)
+        self.turns += (before_rad_s + self.reading_rad_s) / 2 * elapsed_s / math.tau
+        self.peak_speed_rad_s = max(self.peak_speed_rad_s, abs(self.speed_rad_s))
+        if not settings.supply_sinks:
+            # What braking returns has nowhere to go but the capacitors.
+            drawn_w = self.torque_scale * self.torque_nm * self.speed_rad_s + settings.idle_power_w
+            square_v2 = self.bus_voltage_v**2 - 2 * drawn_w * elapsed_s / settings.bus_capacitance_f
+            self.bus_voltage_v = math.sqrt(max(square_v2, settings.supply_v**2))
