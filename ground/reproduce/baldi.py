@@ -77,7 +77,7 @@ def _table(seed: int, runs: int, crew: Crew) -> Iterator[dict[str, Any]]:
         found = measure(scenario, each, crew, rows)
         wrong += found["false_alarms"]
         yield row(f"{name}: isolated, %", percent(found["isolated"], each), isolated, at_least=99.5)
-        yield row(f"{name}: median time of those isolated, s", found["isolation_time_s"]["median"])
+        yield row(f"{name}: median time to isolate, s", found["isolation_time_s"]["median"])
         yield passed_row(name, found)
         late = root_mean_square(case["late_estimate_error"] for case in rows)
         if name == "Gyro":

@@ -31,14 +31,14 @@ def _settling(seed: int, runs: int, crew: Crew) -> Iterator[dict[str, Any]]:
         results["braking"],
     )
     yield row(
-        f"Momentum-only: settled by {_CONVERGED_S} s, %",
+        "Momentum-only: cases settled, %",
         settled["momentum-only"],
         "does not converge",
         note="does not reproduce" if settled["momentum-only"] > 50 else "reproduces",
     )
     yield row("Momentum-only: median settling, s", median["momentum-only"])
     yield row(
-        f"Fault-aware: settled by {_CONVERGED_S} s, %",
+        "Fault-aware: cases settled, %",
         settled["fault-aware"],
         "converges",
         at_least=100,

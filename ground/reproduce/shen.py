@@ -80,9 +80,7 @@ def _campaigns(seed: int, runs: int, crew: Crew) -> Iterator[dict[str, Any]]:
     crew.notify("Random slews and CMG faults")
     cases: list[dict[str, Any]] = []
     found = measure(load_scenario(path, (), seed), runs, crew, cases)
-    yield row(
-        "Random faults: settled by 250 s, %", share_meeting(cases, "settling_time"), at_least=99
-    )
+    yield row("Random faults: cases settled, %", share_meeting(cases, "settling_time"), at_least=99)
     yield passed_row("Random faults", found, 99)
     yield row("Random faults: wrong isolations", found["false_alarms"], at_most=0)
     yield row("Random faults: every fault isolated, %", 100 * found["isolated"] / runs)

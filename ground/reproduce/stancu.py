@@ -58,7 +58,7 @@ def _isolation(seed: int, runs: int, crew: Crew) -> Iterator[dict[str, Any]]:
             share = percent(sum(right), len(right)) if right else None
             yield row(f"{name}: {label} isolated, %", share, at_least=99)
         yield row(
-            f"{name}: median time of those isolated, s",
+            f"{name}: median time to isolate, s",
             found["isolation_time_s"]["median"],
             at_most=4,
         )

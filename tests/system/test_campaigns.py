@@ -120,5 +120,5 @@ def test_reproduce_sets_published_ours_and_goal_side_by_side(polhode):
     assert {"paper", "figure", "published", "measured", "goal", "met"} <= set(ours)
     assert (ours["goal"], ours["met"]) == ("at most 30", ours["measured"] <= 30)
     assert ours["measured"] < corrected["measured"] != second[corrected["figure"]]["measured"]
-    assert first["Momentum-only: settled by 350 s, %"]["note"] == "does not reproduce"
+    assert first["Momentum-only: cases settled, %"]["note"] == "does not reproduce"
     assert first["Model error, healthy: false alarms"]["met"]
