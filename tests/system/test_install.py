@@ -18,7 +18,7 @@ def call(*command, folder):
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_runs_when_installed_outside_the_checkout(tmp_path, source):
     copy, home = tmp_path / "copy", tmp_path / "environment"
-    for package in ("fsw", "hil", "ground"):
+    for package in ("fsw", "hil", "ground", "polhode"):
         shutil.copytree(
             ROOT / package, copy / package, ignore=shutil.ignore_patterns("__pycache__")
         )
@@ -45,9 +45,12 @@ def test_runs_when_installed_outside_the_checkout(tmp_path, source):
         shipped = {path.name for path in (site / "ground" / data).iterdir()}
         assert shipped >= {path.name for path in (ROOT / "ground" / data).glob("*.*")}
     assert "mars-rendezvous" in call(home / "bin/polhode", "list", folder=tmp_path)
-    if source == "wheel":  # both give the same files, and a new install compiles for a minute
-        summary = json.loads(
-            call(home / "bin/polhode", "run", "wheel-failure", "--json", folder=tmp_path)
-        )
-        assert summary["passed"]
-        assert (tmp_path / summary["out"] / "report.html").exists()
+    where = call(
+        home / "bin/python", "-c", "import polhode; print(polhode.__file__)", folder=tmp_path
+    )
+    assert where.startswith(str(site))
+    summary = json.loads(
+        call(home / "bin/polhode", "run", "wheel-failure", "--json", folder=tmp_path)
+    )
+    assert summary["passed"]
+    assert (tmp_path / summary["out"] / "report.html").exists()
