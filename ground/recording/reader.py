@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import msgpack
 import numpy as np
 from mcap import records
 from mcap.exceptions import McapError
@@ -16,8 +15,9 @@ from zstandard import ZstdError
 
 from fsw.records import Floats
 from ground.errors import InputError
+from ground.recording.encodings import CDR_HEADER, unpack_command, unpack_inputs
 from ground.recording.folder import RECORDING_NAME
-from ground.recording.writer import CDR_HEADER, RECORDING_FORMAT, metadata_crc
+from ground.recording.writer import RECORDING_FORMAT, metadata_crc
 
 Columns = dict[str, Floats]
 _FOR_REPLAY = ("inputs", "commands")
@@ -63,8 +63,10 @@ class Recording:
 
     def _read_metadata(self, name: str, content: dict[str, str]) -> None:
         version = content.get("format", str(RECORDING_FORMAT))
-        if name == "polhode" and version != str(RECORDING_FORMAT):
-            cause = f"this version of Polhode reads format 1, not {version:.20}"
+        if name == "polhode" and version not in map(str, range(1, RECORDING_FORMAT + 1)):
+            cause = (
+                f"this version of Polhode reads formats up to {RECORDING_FORMAT}, not {version:.20}"
+            )
             raise InputError(f"{self.path}: format: {cause}")
         if content.pop("crc", None) != metadata_crc(content):
             return
@@ -113,20 +115,21 @@ class Recording:
 
     def inputs(self) -> Iterator[Any]:
         """The flight side's inputs, a row of words for each tick."""
-        topics: dict[int, str] = {}
+        channels: dict[int, tuple[str, str]] = {}
         for record in self._records():
-            if isinstance(record, records.Message) and topics.get(record.channel_id) == "inputs":
-                yield np.frombuffer(record.data, "<i8").reshape(
-                    -1, sum(size for _, size in self.input_layout)
-                )
-            elif (
-                isinstance(record, records.Message) and topics.get(record.channel_id) == "commands"
-            ):
-                self.commands.append(msgpack.unpackb(record.data))
+            if isinstance(record, records.Message):
+                topic, encoding = channels.get(record.channel_id, ("", ""))
+                if topic == "inputs":
+                    words = np.frombuffer(unpack_inputs(record.data, encoding), "<i8")
+                    yield words.reshape(-1, sum(size for _, size in self.input_layout))
+                elif topic == "commands":
+                    self.commands.append(unpack_command(record.data, encoding))
             elif isinstance(record, records.Schema) and record.encoding == "polhode-words":
-                self.input_layout = json.loads(record.data)
+                self.input_layout = json.loads(record.data)  # where format 1 has it
             elif isinstance(record, records.Channel):
-                topics[record.id] = record.topic
+                channels[record.id] = record.topic, record.message_encoding
+                if "layout" in record.metadata:
+                    self.input_layout = json.loads(record.metadata["layout"])
             elif isinstance(record, records.Metadata):
                 self._read_metadata(record.name, record.metadata)
         if not self.scenario:

@@ -14,7 +14,6 @@ from pathlib import Path
 from types import TracebackType
 from typing import Any, BinaryIO, Self
 
-import msgpack
 import numpy as np
 from mcap.writer import IndexType, Writer
 
@@ -22,12 +21,12 @@ from fsw.channels import columns
 from fsw.executive.inputs import input_layout
 from fsw.records import Floats
 from ground.errors import InputError, RunError
+from ground.recording import encodings
 from ground.recording.folder import discard_derived
 from ground.running.assembly import CHANNELS
 from ground.scenario.schema import Scenario
 
-RECORDING_FORMAT = 1
-CDR_HEADER = b"\x00\x01\x00\x00"
+RECORDING_FORMAT = 2
 _FLUSH_S = 0.5
 _EVENT_TYPES = {"time_s": "number", "event": "string", "severity": "string", "text": "string"}
 
@@ -111,11 +110,13 @@ class Recorder:
             header["flight_scenario"] = self._told.model_dump_json()
         self._writer.add_metadata("polhode", header | {"crc": metadata_crc(header)})
 
-    def _register(self, name: str, schema_encoding: str, schema: str, encoding: str) -> None:
+    def _register(
+        self, name: str, schema_encoding: str, schema: str, encoding: str, **metadata: str
+    ) -> None:
         schema_id = self._writer.register_schema(
             f"polhode/msg/{name.title()}", schema_encoding, schema.encode()
         )
-        self._channels[name] = self._writer.register_channel(name, encoding, schema_id)
+        self._channels[name] = self._writer.register_channel(name, encoding, schema_id, metadata)
 
     def add_rows(self, channel: str, rows: Floats) -> None:
         with self._writing() as writer:
@@ -126,37 +127,37 @@ class Recorder:
             identity, size = self._channels[channel], 8 * rows.shape[1]
             data = rows.astype("<f8", copy=False).tobytes()
             for index, time_ns in enumerate(np.rint(rows[:, 0] * 1e9).astype(np.int64).tolist()):
-                body = CDR_HEADER + data[index * size : (index + 1) * size]
+                body = encodings.CDR_HEADER + data[index * size : (index + 1) * size]
                 writer.add_message(identity, time_ns, body, time_ns)
 
     def add_event(self, event: dict[str, Any]) -> None:
         with self._writing() as writer:
             if "events" not in self._channels:
-                properties = {name: {"type": kind} for name, kind in _EVENT_TYPES.items()}
-                schema = json.dumps({"type": "object", "properties": properties})
-                self._register("events", "jsonschema", schema, "json")
+                self._register("events", "jsonschema", encodings.json_schema(_EVENT_TYPES), "json")
             time_ns = round(event["time_s"] * 1e9)
             writer.add_message(
                 self._channels["events"], time_ns, json.dumps(event).encode(), time_ns
             )
 
     def add_inputs(self, words: Any) -> None:
-        """Many ticks to a message, as little-endian 64-bit words. The schema names them."""
+        """Many ticks to a message, as 64-bit words that the channel's layout names."""
         with self._writing() as writer:
             if "inputs" not in self._channels:
                 layout = json.dumps(input_layout(self._scenario.counts))
-                self._register("inputs", "polhode-words", layout, "polhode-words")
+                self._register("inputs", "ros2msg", encodings.INPUTS_SCHEMA, "cdr", layout=layout)
             if len(words):
                 time_ns = round(int(words[0, 1]) * self._scenario.period_s * 1e9)
-                writer.add_message(self._channels["inputs"], time_ns, words.tobytes(), time_ns)
+                body = encodings.pack_inputs(words.tobytes())
+                writer.add_message(self._channels["inputs"], time_ns, body, time_ns)
 
     def add_command(
         self, time_s: float, after_step: int, name: str, arguments: dict[str, Any]
     ) -> None:
         with self._writing() as writer:
             if "commands" not in self._channels:
-                self._register("commands", "polhode-command", "", "msgpack")
-            body = msgpack.packb({"after_step": after_step, "name": name, "arguments": arguments})
+                schema = encodings.json_schema(encodings.COMMAND_TYPES)
+                self._register("commands", "jsonschema", schema, "json")
+            body = encodings.pack_command(after_step, name, arguments)
             writer.add_message(
                 self._channels["commands"], round(time_s * 1e9), body, round(time_s * 1e9)
             )

@@ -1,5 +1,8 @@
 """What users stored with a release opens in every later one. The samples are never rewritten."""
 
+import json
+import zlib
+
 import pyarrow.parquet
 import pytest
 
@@ -38,6 +41,15 @@ def test_recording_1_exports_and_draws(tmp_path):
     # It was flown with no requirement.
     assert ">NOT JUDGED<" in (tmp_path / "report.html").read_text()
     assert [(d["target"], d["time_s"]) for d in replay(path)["detections"]] == [("wheel3", 10.4)]
+
+
+def test_recording_2_exports_and_replays_its_commands(tmp_path):
+    recording = open_recording(SAMPLES / "recording-2.mcap")
+    assert export_channel(recording, "truth", tmp_path / "out.csv", None) == 25
+    assert sum(map(len, recording.inputs())) == replay(recording.path)["ticks"] == 120
+    table, slew = recording.commands
+    assert "model" in json.loads(zlib.decompress(table["arguments"]["parameters"]))
+    assert slew["arguments"]["attitude"] == pytest.approx([0.9962, 0, 0, 0.0872], abs=1e-4)
 
 
 def test_campaign_1_reruns_a_case_and_its_table_opens():

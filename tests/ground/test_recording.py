@@ -18,7 +18,7 @@ from ground.report.plots import thin
 from ground.report.run_report import write_report
 from ground.running.launching import Wiring
 from ground.running.run import run_scenario
-from tests.support import Run, scenario
+from tests.support import DATA, Run, scenario
 
 MARKUP = "</script><img src=x onerror=alert(1)>"
 
@@ -62,6 +62,18 @@ def test_an_independent_ros_decoder_reads_the_rows(folder):
             *_, message, row = next(reader.iter_decoded_messages([topic], starting_at=10**9))
             assert (message.log_time, row.time_s) == (10**9, 1.0)
     assert row.qw == pytest.approx(0.8, abs=0.01)
+
+
+def test_every_channel_has_an_encoding_that_viewers_know(folder):
+    for path in (folder / "recording.mcap", DATA / "formats" / "recording-2.mcap"):
+        with path.open("rb") as file:
+            reader = make_reader(file, decoder_factories=[DecoderFactory()])
+            index = reader.get_summary()
+            channels = index.channels.values()
+            used = {(c.message_encoding, index.schemas[c.schema_id].encoding) for c in channels}
+            assert used == {("cdr", "ros2msg"), ("json", "jsonschema")}
+            *_, inputs = next(reader.iter_decoded_messages(["inputs"]))
+        assert bytes(inputs.words) == next(open_recording(path).inputs()).tobytes()
 
 
 def test_an_unknown_channel_is_refused_and_writes_nothing(folder, tmp_path):
