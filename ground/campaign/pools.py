@@ -1,5 +1,6 @@
 """Where batches run: in this process, on the local cores, or on a Dask cluster."""
 
+import logging
 import multiprocessing
 import os
 import signal
@@ -79,9 +80,24 @@ def local_pool(job: Job, workers: int) -> Iterator[Runner]:
 
 
 @contextmanager
+def _without_dask_logs() -> Iterator[None]:
+    """Its client logs tracebacks of its own tasks for a failure that we report in a sentence."""
+    loggers = [logging.getLogger(f"distributed{part}") for part in ("", ".client")]
+    levels = [logger.level for logger in loggers]
+    for logger in loggers:
+        logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)
+
+
+@contextmanager
 def cluster_pool(job: Job, address: str, notify: Notify) -> Iterator[Runner]:
     try:
         from distributed import Client, KilledWorker
+        from distributed.comm import CommClosedError
     except ImportError as error:
         raise InputError(
             "--cluster needs Dask: pip install '.[cluster]' in Polhode's folder"
@@ -114,7 +130,20 @@ def cluster_pool(job: Job, address: str, notify: Notify) -> Iterator[Runner]:
             except (KilledWorker, OSError, ImportError, CancelledError) as error:
                 raise RunError(f"the cluster failed: {error}. The same command resumes") from error
 
-    with client:
+    @contextmanager
+    def blaming_the_scheduler() -> Iterator[None]:
+        # Which kind of error its loss raises depends on which call meets it first.
+        try:
+            yield
+        except Exception as error:
+            if client.status == "running" and not isinstance(error, CommClosedError):
+                raise
+            raise RunError(
+                f"the Dask scheduler at {address} was lost. Start it and its workers again, "
+                "and the same command resumes"
+            ) from error
+
+    with _without_dask_logs(), client, blaming_the_scheduler():
         count_threads()
         yield lambda *work: _in_order(
             lambda numbers: client.submit(run_batch, job, numbers, pure=False),

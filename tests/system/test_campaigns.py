@@ -91,7 +91,7 @@ def cluster(tmp_path):
         workers = [start("dask_worker", "--no-nanny", "--nthreads", "1") for _ in range(2)]
         for worker in workers:
             await_line(worker, "Registered to")
-        yield address, workers
+        yield address, workers, started[0]
     finally:
         for process in started:
             process.kill()
@@ -99,7 +99,7 @@ def cluster(tmp_path):
 
 
 def test_a_cluster_gives_the_same_results_with_a_worker_killed_midway(polhode, cluster):
-    address, workers = cluster
+    address, workers, _ = cluster
     process = polhode.start(*LONG, "--cluster", address, "--out", "cluster")
     await_line(process, "of 600 cases")
     workers[0].kill()
@@ -107,6 +107,19 @@ def test_a_cluster_gives_the_same_results_with_a_worker_killed_midway(polhode, c
     assert polhode.finish(process).returncode == 0
     polhode.json(*LONG, "--out", "local")
     assert table(polhode, "cluster") == table(polhode, "local")
+
+
+def test_a_lost_scheduler_is_named_with_no_traceback(polhode, cluster):
+    address, _, scheduler = cluster
+    process = polhode.start(*LONG, "--cluster", address, "--out", "cluster")
+    await_line(process, "of 600 cases")
+    scheduler.kill()
+    done = polhode.finish(process)
+    assert done.returncode == 1
+    assert done.stderr.splitlines()[-1].startswith(
+        f"error: the Dask scheduler at {address} was lost"
+    )
+    assert "distributed." not in done.stderr
 
 
 def test_reproduce_sets_published_ours_and_goal_side_by_side(polhode):
