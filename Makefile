@@ -4,10 +4,15 @@ SCENARIO ?= wheel-failure
 # More than a small machine has cores, since the real-time tests mostly wait.
 WORKERS ?= 3
 SEED ?= 1
+# The newest for which Numba and all the rest have wheels. Numba also supports 3.15, but there
+# CVXPY and OSQP must be built from source. Without one on the path, micromamba fetches it.
+NEWEST ?= 3.14
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+PIP := pip install --quiet --disable-pip-version-check
+VIEWED := wheel-failure leo-diagnosis cubesat-diagnosis cmg-faults mars-rendezvous
+INSTALL := $(BIN)/python -m $(PIP) -c constraints.txt
 
-.PHONY: run test soak lint bench docs clean
+.PHONY: run test soak lint bench oldest newest viewers docs clean
 
 run: $(VENV)/.run
 	$(BIN)/polhode run $(SCENARIO)
@@ -28,6 +33,27 @@ lint: $(VENV)/.test $(VENV)/.lint
 
 bench: $(VENV)/.benchmark
 	$(BIN)/python -m benchmarks $(ARGS)
+
+oldest:
+	$(PYTHON) -m venv --clear build/oldest
+	$(PYTHON) tools/lower_bounds.py > build/oldest/constraints.txt
+	build/oldest/bin/python -m $(PIP) -c build/oldest/constraints.txt '.[cluster]'
+	tools/main_job.sh build/oldest
+
+# With no constraints, so this is also the upper end of every range.
+newest:
+	python$(NEWEST) -m venv --clear build/newest || { \
+		micromamba create -q -y -p $(CURDIR)/build/python$(NEWEST) -c conda-forge python=$(NEWEST) && \
+		build/python$(NEWEST)/bin/python -m venv --clear build/newest; }
+	build/newest/bin/python -m $(PIP) '.[cluster]'
+	tools/main_job.sh build/newest
+
+viewers: $(VENV)/.run
+	npm ci --prefix tools/viewers --silent
+	for name in $(VIEWED); do \
+		$(BIN)/polhode run $$name --link direct --out build/viewers/$$name --force >/dev/null || exit; \
+	done
+	node tools/viewers/check.mjs $(VIEWED:%=build/viewers/%/recording.mcap) tests/data/formats/recording-2.mcap
 
 docs: $(VENV)/.run
 	$(BIN)/python -m tools.reference
