@@ -7,7 +7,7 @@ thread and never waits longer than a few of its port's `timeout_s`.
 import contextlib
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
 
 if TYPE_CHECKING:
@@ -25,6 +25,9 @@ __all__ = [
 ]
 
 Result = TypeVar("Result")
+
+# Supplies and their capacitors are seldom rated for more than this over their working voltage.
+_HIGHEST_SOUND_TRIP = 1.4
 
 
 class DriverError(Exception):
@@ -179,6 +182,29 @@ def persistently(attempt: Callable[..., Result], *arguments: Any) -> Result:
         with contextlib.suppress(ReplyError):
             return attempt(*arguments)
     return attempt(*arguments)
+
+
+@contextlib.contextmanager
+def confirming_stop() -> Iterator[None]:
+    """A stop is repeated until it is confirmed, so no refusal within it may be final."""
+    try:
+        yield
+    except (ReplyError, PortError):
+        raise
+    except DriverError as error:
+        raise ReplyError(f"the stop is not confirmed: {error}") from error
+
+
+def trip_warnings(setting: str, trip_v: float | None, supply_v: float | None) -> list[str]:
+    """A factory's over-voltage trip protects its board, and not the supply that braking pumps."""
+    if trip_v is None or not supply_v:
+        return [f"its over-voltage trip could not be checked; set {setting} just above the supply"]
+    if trip_v <= _HIGHEST_SOUND_TRIP * supply_v:
+        return []
+    return [
+        f"its over-voltage trip is {trip_v:.3g} V on a supply of {supply_v:.3g} V, and braking can"
+        f" pump the supply that high; set {setting} just above the supply"
+    ]
 
 
 def limited(value: float, limit: float) -> float:
