@@ -14,6 +14,7 @@ from hil.drivers.interface import (
     Option,
     Reading,
     ReplyError,
+    confirming_stop,
 )
 from hil.drivers.port import Port
 from hil.drivers.vesc_codec import Command
@@ -31,10 +32,13 @@ _FAULTS = {
     10: "a reset by the processor's watchdog",
     11: "an encoder fault",
 }
-_NEEDED = ("transistor_c", "motor_c", "q_current_a", "speed_erpm", "fault")
+_NEEDED = (
+    *("transistor_c", "motor_c", "motor_current_a", "q_current_a"),
+    *("speed_erpm", "supply_v", "tachometer", "fault"),
+)
 # The protocol has no sequence number, but a reply repeats its mask. Asking for other spare fields
 # after each miss tells a late reply from the one that is awaited.
-_SPARE = ("duty", "supply_v", "tachometer")
+_SPARE = ("duty", "used_ah", "charged_ah")
 _MASKS = [
     codec.mask_of(*_NEEDED, "address", "status", *(n for i, n in enumerate(_SPARE) if tag >> i & 1))
     for tag in range(2 ** len(_SPARE))
@@ -42,6 +46,8 @@ _MASKS = [
 _COAST = codec.set_point(Command.CURRENT, 0)
 _FLUSH_BYTES = codec.LONGEST_PAYLOAD + 8
 _MOST_COUNTS = 2**31 - 1
+_NO_CURRENT_A = 0.05  # the factory's minimum current, below which it releases the motor
+_STOP_POLLS, _STOP_POLL_S = 10, 0.005
 
 
 class VescDriver(Driver):
@@ -107,6 +113,8 @@ class VescDriver(Driver):
             values["q_current_a"],
             max(values["transistor_c"], values["motor_c"]),
             tuple(self._faults),
+            values["supply_v"],
+            values["tachometer"] / (codec.STEPS_PER_POLE_PAIR * self.options["pole_pairs"]),
         )
 
     def enable(self, limits: Limits) -> None:
@@ -144,12 +152,28 @@ class VescDriver(Driver):
         self._drive(Command.SPEED, speed_rad_s * self._erpm_per_rad_s)
 
     def disable(self) -> None:
-        # Set-points are not acknowledged, but a reply to the next packet shows that one got in.
-        if self._version is None:
-            self.connect()
-        else:
-            self._send(_COAST)
-            self._identify(self._routes[0])
+        with confirming_stop():
+            if self._version is None:
+                self.connect()
+            # A set-point has no reply, so only the current shows that it was obeyed. That is an
+            # average since the last reading, so the first says nothing of the present.
+            self._current_after_coast_a()
+            for _ in range(_STOP_POLLS):
+                self.port.read(self.port.now_s() + _STOP_POLL_S)
+                if (current_a := self._current_after_coast_a()) < _NO_CURRENT_A:
+                    return
+        raise ReplyError(f"the VESC still drives {current_a:g} A; is another input commanding it?")
+
+    def _current_after_coast_a(self) -> float:
+        assert self._version is not None
+        self._send(_COAST)
+        try:
+            values = self._values(self._routes[0], self._version)
+        except ReplyError:
+            # Or a line that spoils every other reply would never confirm a stop.
+            values = self._values(self._routes[0], self._version)
+        # Only FOC has a q current.
+        return max(abs(values["q_current_a"]), abs(values["motor_current_a"]))
 
     def _drive(self, command: Command, counts: float) -> None:
         # The device forgets a fault after half a second, and would then obey again.

@@ -11,6 +11,7 @@ LONGEST_PAYLOAD = 512
 PRESENT_LAYOUT_SINCE = (3, 7)
 SELECTED_VALUES_SINCE = (3, 42)
 TIMED_OUT, KILL_SWITCH = 1, 2  # bits of the status field
+STEPS_PER_POLE_PAIR = 6  # the tachometer counts sixths of an electrical turn
 
 _SHORT, _LONG, _END = 2, 3, 3
 _SHORTEST_VALUES, _OLD_LAYOUT_VALUES = 54, 56

@@ -40,6 +40,7 @@ class VescDevice(Device):
         "firmware": Option(str, "its version, which decides the layout of the values", "7.01"),
         "command_timeout_s": Option(float, "0 for none", 1.0, lowest=0, unit="s"),
         "timeout_brake_a": Option(float, "brake current once timed out", 0.0, lowest=0, unit="A"),
+        "overvoltage_trip_v": Option(float, "as from the factory", 57.0, lowest=1, unit="V"),
     }
 
     def __init__(self, rotors: Sequence[Rotor], options: Mapping[str, Any]) -> None:

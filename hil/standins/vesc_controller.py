@@ -4,10 +4,10 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from hil.drivers.vesc_codec import FIELDS, KILL_SWITCH, TIMED_OUT, Command
+from hil.drivers.vesc_codec import FIELDS, KILL_SWITCH, STEPS_PER_POLE_PAIR, TIMED_OUT, Command
 from hil.standins.rotor import Rotor
 
-_SUPPLY_V = 24.0
+_OVER_VOLTAGE = 1
 _FAULT_LASTS_S = 0.5
 _BRAKE_FADES_RAD_S = 5.0
 
@@ -19,7 +19,7 @@ class Controller:
         self.unfed_s = 0.0
         self.fault, self._fault_left_s = 0, 0.0
         self.kill_switch = False
-        self._turns = self._absolute_turns = 0.0
+        self._turns, self._absolute_turns = rotor.turns, 0.0
         self._erpm_per_rad_s: float = options["pole_pairs"] * 60 / math.tau
 
     @property
@@ -41,9 +41,10 @@ class Controller:
             self.fault = 0
         if self.timed_out:
             self.set_point = (Command.BRAKE, self._options["timeout_brake_a"])
-        turns = self.rotor.settings.sign * self.rotor.speed_rad_s * elapsed_s / math.tau
-        self._turns += turns
-        self._absolute_turns += abs(turns)
+        if self.rotor.bus_voltage_v > self._options["overvoltage_trip_v"]:
+            self.trip(_OVER_VOLTAGE)
+        self._absolute_turns += abs(self.rotor.turns - self._turns)
+        self._turns = self.rotor.turns
         self._apply()
 
     def _apply(self) -> None:
@@ -59,16 +60,19 @@ class Controller:
         elif command == Command.SPEED:
             rotor.drive_speed(value / self._erpm_per_rad_s)
         elif command == Command.BRAKE:
-            rotor.drive_torque(-abs(torque_nm) * math.tanh(rotor.speed_rad_s / _BRAKE_FADES_RAD_S))
+            forward_rad_s = rotor.settings.sign * rotor.reading_rad_s
+            rotor.drive_torque(-abs(torque_nm) * math.tanh(forward_rad_s / _BRAKE_FADES_RAD_S))
         else:
             rotor.drive_torque(torque_nm)
 
     def values(self) -> dict[str, float]:
         rotor = self.rotor
-        q_current_a = rotor.torque_nm / self._options["torque_constant"]
-        supply_current_a = rotor.torque_nm * rotor.speed_rad_s / _SUPPLY_V
+        torque_nm = rotor.torque_nm if rotor.driven else 0.0
+        q_current_a = torque_nm / self._options["torque_constant"]
+        # These two follow the back-EMF, which is there whatever the position sensor says.
+        supply_current_a = torque_nm * rotor.speed_rad_s / rotor.bus_voltage_v
         duty = rotor.speed_rad_s / rotor.settings.max_speed_rad_s
-        steps_per_turn = 6 * self._options["pole_pairs"]
+        steps_per_turn = STEPS_PER_POLE_PAIR * self._options["pole_pairs"]
         return {name: rotor.temperature_c if name.endswith("_c") else 0.0 for name in FIELDS} | {
             # This one says driving or braking, not which way.
             "motor_current_a": math.copysign(q_current_a, supply_current_a),
@@ -76,12 +80,12 @@ class Controller:
             "q_current_a": q_current_a,
             "duty": duty,
             "speed_erpm": rotor.measure_speed() * self._erpm_per_rad_s,
-            "supply_v": _SUPPLY_V,
-            "tachometer": self._turns * steps_per_turn,
+            "supply_v": rotor.bus_voltage_v,
+            "tachometer": rotor.turns * steps_per_turn,
             "absolute_tachometer": self._absolute_turns * steps_per_turn,
             "fault": self.fault,
-            "position_deg": self._turns % 1 * 360,
+            "position_deg": rotor.turns % 1 * 360,
             "address": self.address,
-            "q_voltage_v": duty * _SUPPLY_V,
+            "q_voltage_v": duty * rotor.bus_voltage_v,
             "status": TIMED_OUT * self.timed_out | KILL_SWITCH * self.kill_switch,
         }

@@ -95,7 +95,9 @@ def check_decoding(vector):
 def check_all_values(vector):
     driver = connected(device("vesc", firmware="3.40"))
     driver.port.tamper = lambda _: bytes.fromhex(vector["response_hex"])
-    assert driver.read() == (pytest.approx(14000 / ERPM_PER_RAD_S), -1.25, 31.5, ())
+    reading, state = driver.read(), vector["state"]
+    assert reading[:4] == (pytest.approx(14000 / ERPM_PER_RAD_S), -1.25, 31.5, ())
+    assert (reading.bus_voltage_v, reading.turns) == (state["vin_V"], state["tacho"] / 42)
     assert driver.port.sent[-1].hex() == vector["request_hex"]
 
 
@@ -255,8 +257,7 @@ def test_a_held_back_stop_is_pushed_through_while_the_device_chatters():
     driver.command_torque(0.05)
     driver.port.device.receive(b"\3\2\0")
     driver.port.tamper = lambda reply: codec.packet(b"\x15hello") + reply
-    with pytest.raises(ReplyError):
-        driver.coast()
+    driver.coast()
     assert not driver.port.device.rotors[0].driven
 
 
@@ -305,6 +306,26 @@ def test_wheels_on_one_bus_are_driven_apart_and_stopped_without_connecting():
     assert not any(rotor.driven for rotor in wire.device.rotors)
     with pytest.raises(ReplyError, match="CAN id 9 is silent"):
         connected(wire.device, address=9)
+
+
+def test_poles_entered_as_pole_pairs_halve_the_turns_and_double_the_speed():
+    driver = armed(limits=BY_SPEED, pole_pairs=14, dead_band_erpm=0)
+    rotor = driver.port.device.rotors[0]
+    driver.command_speed(20.0)
+    driver.port.wait(0.9)
+    reading = driver.read()
+    assert (reading.speed_rad_s, rotor.speed_rad_s) == pytest.approx((20, 40), rel=0.02)
+    assert reading.turns == pytest.approx(rotor.turns / 2, abs=1 / 84)
+
+
+def test_a_stop_waits_for_the_average_current_to_fall():
+    driver = armed()
+    controller, averages_a = driver.port.device.controllers[0], [0.0, 0.3, 2.0, 0.0]
+    values = controller.values
+    # The first is torque each way that happens to cancel.
+    controller.values = lambda: values() | {"q_current_a": averages_a.pop()}
+    driver.coast()
+    assert not averages_a
 
 
 def test_a_late_reply_is_not_taken_for_the_next():
