@@ -4,11 +4,11 @@ import contextlib
 import math
 import re
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
+from hil.drivers import odrive_firmware as firmware
 from hil.drivers.interface import (
-    DeviceRefusedError,
     Driver,
     DriverError,
     Identity,
@@ -16,19 +16,18 @@ from hil.drivers.interface import (
     Option,
     Reading,
     ReplyError,
+    confirming_stop,
 )
-from hil.drivers.odrive_codec import integer, real, speed_turn_s
-from hil.drivers.odrive_firmware import INVALID_STATE, OLDEST, Version, describe, properties
-from hil.drivers.odrive_link import Link, Result
+from hil.drivers.odrive_codec import feedback, integer, real
+from hil.drivers.odrive_firmware import BUS_VOLTAGE, INVALID_STATE, Generation, Version
+from hil.drivers.odrive_link import ATTEMPTS, Link
+from hil.drivers.odrive_setup import check_setup, setup_warnings
 from hil.drivers.port import Port
 
-IDLE, CLOSED_LOOP, PASS_THROUGH = 1, 8, 1
-_ATTEMPTS = 3
+IDLE, CLOSED_LOOP = 1, 8
 _STATE_CHANGE_S = 0.2
 _STATE_POLL_S = 0.005
 _READS_PER_SLOW_VALUE = 4
-_FACTORY_TORQUE_CONSTANT_NM_A = 0.04
-_LITTLE_REGENERATION_A = -0.1
 
 
 def _version(text: str) -> Version:
@@ -48,58 +47,69 @@ class OdriveDriver(Driver):
         self._link = Link(port, self.options["checksum"])
         self._number: int = self.options["address"]
         self._axis = f"axis{self._number}"
-        self._version: Version = ()
-        self._names = properties(OLDEST, self._axis)
+        self._generation: Generation | None = None
+        self._title = ""
+        self._names = firmware.properties(firmware.V0_5_3, self._axis)
         self._slow_names: deque[str] = deque()
         self._latest: dict[str, float] = {}
         self._reads = 0
 
     def connect(self) -> Identity:
-        self._version = self._identify()
-        self._names = properties(self._version, self._axis)
-        firmware = f"ODrive {'.'.join(map(str, self._version))}"
-        if self._version < OLDEST:
+        link, reported = self._link, self._reported_version()
+        generation = firmware.detect(lambda name: link.get_if_there(name, real) is not None)
+        self._generation, self._title = generation, firmware.title(generation, reported)
+        self._names = names = firmware.properties(generation, self._axis)
+        if generation == firmware.IN_COUNTS:
             fate = "If the host dies, the motor may run on."
-            return Identity(firmware, "none", fate, ("this firmware is too old to be driven",))
-        if self._version >= (0, 6) and self._number:
-            raise DriverError(f"{firmware} has one axis; set address = 0")
-        wanted = self._names.current, self._names.temperature
-        slow = {name: self._get_if_there(name) for name in wanted}
-        self._latest = {name: value for name, value in slow.items() if value is not None}
-        self._slow_names = deque(self._latest)
+            return Identity(self._title, "none", fate, ("this firmware is too old to be driven",))
+        if generation == firmware.V0_6 and self._number:
+            raise DriverError(f"{self._title} has one axis; set address = 0")
+        wanted = names.current, names.temperature, BUS_VOLTAGE
+        found = {name: link.get_if_there(name, real) for name in wanted}
+        self._latest = {name: value for name, value in found.items() if value is not None}
+        self._slow_names = deque(name for name in self._latest if name != BUS_VOLTAGE)
         fate = "If the host dies, the watchdog switches the motor off and the wheel coasts."
-        return Identity(firmware, "set", fate, tuple(self._warnings()))
+        warnings = *self._warnings(), *setup_warnings(link, generation, self._axis)
+        return Identity(self._title, "set", fate, warnings)
 
     def read(self) -> Reading:
-        """Armed and well, it takes two round trips, and now and then a third for a slow value."""
+        """Armed and well, it takes two round trips, and at most a third for a slower value."""
         self._require_firmware()
-        speed_rad_s = math.tau * self._link.ask(f"f {self._number}", speed_turn_s)
+        link, latest, names = self._link, self._latest, self._names
+        turns, speed_turn_s = link.ask(f"f {self._number}", feedback)
         faults: tuple[str, ...] = ()
         if self.limits is None:
-            if any(self._get(name, integer) for name in list(self._names.errors)[:2]):
+            if any(link.get(name, integer, attempts=1) for name in list(names.errors)[:2]):
                 faults = self._faults()
-        elif (state := self._get(f"{self._axis}.current_state", integer)) != CLOSED_LOOP:
+        elif (state := self._state(attempts=1)) != CLOSED_LOOP:
             # Every error disarms the axis, and so does a reboot, which leaves none.
             faults = self._faults() or (f"leaving closed-loop control for state {state}",)
         self._reads += 1
-        if self._slow_names and self._reads % _READS_PER_SLOW_VALUE == 0:
-            self._latest[self._slow_names[0]] = self._get(self._slow_names[0], real)
+        # Braking can raise the bus within a tenth of a second, so it gets every other turn.
+        if self._reads % 2 and BUS_VOLTAGE in latest:
+            latest[BUS_VOLTAGE] = link.get(BUS_VOLTAGE, real, attempts=1)
+        elif self._slow_names and self._reads % _READS_PER_SLOW_VALUE == 0:
+            latest[self._slow_names[0]] = link.get(self._slow_names[0], real, attempts=1)
             self._slow_names.rotate(-1)
-        latest, names = self._latest, self._names
         return Reading(
-            speed_rad_s, latest.get(names.current), latest.get(names.temperature), faults
+            math.tau * speed_turn_s,
+            latest.get(names.current),
+            latest.get(names.temperature),
+            faults,
+            latest.get(BUS_VOLTAGE),
+            turns,
         )
 
     def enable(self, limits: Limits) -> None:
-        self._require_firmware()
-        self._check_configuration(limits)
+        generation = self._require_firmware()
+        check_setup(self._link, self._names, self._axis, limits)
         self._set(f"{self._axis}.config.watchdog_timeout", limits.watchdog_s)
         # Zero torque feeds the watchdog, which counts even when idle and would bring its error
         # back. It also replaces the old torque input, which arming would put into effect.
         self.send_torque(0.0)
         self._set(f"{self._axis}.config.enable_watchdog", 1)
         self.send_torque(0.0)
-        if self._version >= (0, 5, 2):
+        if generation >= firmware.V0_5_2:
             self._link.tell("sc")
         else:
             for name in self._names.errors:
@@ -125,10 +135,11 @@ class OdriveDriver(Driver):
         self._link.tell(f"v {self._number} {speed_rad_s / math.tau:.6f} 0")
 
     def disable(self) -> None:
-        if not self._enter(IDLE, attempts=1):
-            raise DriverError(f"{self._axis} did not go idle")
+        with confirming_stop():
+            if not self._enter(IDLE, attempts=1):
+                raise ReplyError(f"{self._axis} did not go idle")
 
-    def _identify(self) -> Version:
+    def _reported_version(self) -> Version:
         try:
             return self._link.ask("i", _version, lines=3)
         except ReplyError:
@@ -136,16 +147,17 @@ class OdriveDriver(Driver):
                 raise
         # That reply is corrupt in 0.5.2, and 0.6 may have none.
         parts = "major", "minor", "revision"
-        return tuple(self._get(f"fw_version_{part}", integer, _ATTEMPTS) for part in parts)
+        return tuple(self._link.get_if_there(f"fw_version_{part}", integer) or 0 for part in parts)
 
-    def _require_firmware(self) -> None:
-        if not self._version:
+    def _require_firmware(self) -> Generation:
+        if self._generation is None:
             raise DriverError("the ODrive has not been identified; connect first")
-        if self._version < OLDEST:
+        if self._generation == firmware.IN_COUNTS:
             raise DriverError(
-                f"firmware {'.'.join(map(str, self._version))} works in encoder counts and "
-                "amperes, and its watchdog may never fire; update it to 0.5.6"
+                f"{self._title} works in encoder counts and amperes, and its watchdog may never "
+                "fire; update it to 0.5.6"
             )
+        return self._generation
 
     def _warnings(self) -> list[str]:
         warnings = []
@@ -155,75 +167,38 @@ class OdriveDriver(Driver):
             )
         if self._names.temperature not in self._latest:
             warnings.append("it reports no temperature, so the temperature limit cannot act")
-        if self._version >= (0, 6):
-            return [*warnings, "the watchdog of firmware 0.6 is unverified; try it at low speed"]
-        constant, floor = (
-            f"{self._axis}.motor.config.torque_constant",
-            "config.dc_max_negative_current",
-        )
-        if self._get_if_there(constant) == _FACTORY_TORQUE_CONSTANT_NM_A:
-            warnings.append(f"{constant} is at its factory value; set it to 8.27 / Kv")
-        floor_a = self._get_if_there(floor)
-        if floor_a is not None and floor_a > _LITTLE_REGENERATION_A:
-            warnings.append(
-                f"{floor} is {floor_a:g} A, so without a brake resistor, slowing the wheel "
-                "will trip the board"
-            )
         return warnings
 
-    def _check_configuration(self, limits: Limits) -> None:
-        config = f"{self._axis}.controller.config"
-        if self._get(f"{config}.input_mode", integer, _ATTEMPTS) != PASS_THROUGH:
-            raise DriverError(f"set {config}.input_mode to {PASS_THROUGH} (pass-through)")
-        needed_turn_s = limits.max_speed_rad_s / math.tau
-        if not limits.by_speed and self._get(self._names.limit_switch, integer, _ATTEMPTS):
-            # Torque fades on the way to the limit, so all of it needs some room beyond our own.
-            gain_nm_s_turn = self._get(f"{config}.vel_gain", real, _ATTEMPTS)
-            if gain_nm_s_turn <= 0:
-                raise DriverError(f"{config}.vel_gain allows no torque; set it above 0")
-            needed_turn_s += limits.max_torque_nm / gain_nm_s_turn
-        limit_turn_s = self._get(f"{config}.vel_limit", real, _ATTEMPTS)
-        if limit_turn_s < needed_turn_s:
-            raise DriverError(
-                f"{config}.vel_limit is {limit_turn_s:g} turn/s, which would hold the wheel back; "
-                f"set it to {math.ceil(needed_turn_s)} or more, or lower the wheel's speed limit"
-            )
+    def _state(self, attempts: int) -> int:
+        return self._link.get(f"{self._axis}.current_state", integer, attempts)
 
-    def _enter(self, state: int, attempts: int = _ATTEMPTS) -> bool:
-        self._link.tell(f"w {self._axis}.requested_state {state}")
+    def _enter(self, state: int, attempts: int = ATTEMPTS) -> bool:
+        request = f"w {self._axis}.requested_state {state}"
+        self._link.tell(request)
         give_up_s = self._link.now_s() + _STATE_CHANGE_S
         while True:
             is_last = self._link.now_s() > give_up_s
-            if self._get(f"{self._axis}.current_state", integer, attempts) == state:
+            if self._state(attempts) == state:
                 return True
             if is_last:
                 return False
             self._link.pause(_STATE_POLL_S)
             if state == CLOSED_LOOP:
                 self.send_torque(0.0)
+            else:
+                # A write has no reply, and a board that has just booted can lose the first.
+                self._link.tell(request)
 
     def _faults(self) -> tuple[str, ...]:
         faults = []
         for name, meanings in self._names.errors.items():
-            faults += describe(name, self._get(name, integer, _ATTEMPTS), meanings)
+            faults += firmware.describe(name, self._link.get(name, integer), meanings)
         return tuple(dict.fromkeys(faults))
-
-    def _get(self, name: str, parse: Callable[[str], Result], attempts: int = 1) -> Result:
-        for _ in range(attempts - 1):
-            with contextlib.suppress(ReplyError):
-                return self._link.ask(f"r {name}", parse)
-        return self._link.ask(f"r {name}", parse)
-
-    def _get_if_there(self, name: str) -> float | None:
-        try:
-            return self._get(name, real, _ATTEMPTS)
-        except DeviceRefusedError:
-            return None
 
     def _set(self, name: str, value: float) -> None:
         """A write is not acknowledged, so it is read back."""
-        for _ in range(_ATTEMPTS):
+        for _ in range(ATTEMPTS):
             self._link.tell(f"w {name} {value:g}")
-            if math.isclose(self._get(name, real, _ATTEMPTS), value, rel_tol=1e-3):
+            if math.isclose(self._link.get(name, real), value, rel_tol=1e-3):
                 return
         raise DriverError(f"{name} does not keep the value {value:g}; update the firmware")

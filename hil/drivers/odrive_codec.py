@@ -7,7 +7,7 @@ from operator import xor
 from hil.drivers.interface import ReplyError
 
 # All six decimals are required, so that a line that lost some of itself is not another number.
-_FEEDBACK = re.compile(r"-?\d{1,12}\.\d{6} (-?\d{1,12}\.\d{6})")
+_FEEDBACK = re.compile(r"(-?\d{1,12}\.\d{6}) (-?\d{1,12}\.\d{6})")
 # Firmware 0.5.3 puts a letter after some integers. A float is cut to nine characters.
 _INTEGER = re.compile(r"(\d{1,10})[a-z]?")
 _REAL = re.compile(r"-?(\d{1,12}(\.\d*)?|inf)")
@@ -36,8 +36,10 @@ def _match(pattern: re.Pattern[str], text: str, expected: str) -> re.Match[str]:
     raise ReplyError(f"expected {expected}, not {text[:60]!r}")
 
 
-def speed_turn_s(text: str) -> float:
-    return float(_match(_FEEDBACK, text, "a position and a speed")[1])
+def feedback(text: str) -> tuple[float, float]:
+    """The position in turns, and the speed in turn/s."""
+    found = _match(_FEEDBACK, text, "a position and a speed")
+    return float(found[1]), float(found[2])
 
 
 def integer(text: str) -> int:

@@ -1,10 +1,11 @@
 """Where each ODrive firmware keeps what the driver needs, and what its error bits mean."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 Version = tuple[int, ...]
-OLDEST: Version = (0, 5, 1)
+BUS_VOLTAGE, OVERVOLTAGE_TRIP = "vbus_voltage", "config.dc_bus_overvoltage_trip_level"
+GIMBAL, SENSORLESS_ESTIMATOR = 2, 4  # a motor type, and an encoder id of 0.6
 INVALID_STATE = "invalid state"
 
 _BOARD = {0x2: "under-voltage", 0x4: "over-voltage", 0x8: "too much regenerated current"}
@@ -32,32 +33,79 @@ _SINGLE_AXIS = {
 }
 
 
+class Generation(NamedTuple):
+    """Firmware versions that have the same properties. They sort by age."""
+
+    first: Version
+    name: str
+
+
+IN_COUNTS = Generation((0, 0, 1), "older than 0.5.1")
+V0_5_1 = Generation((0, 5, 1), "0.5.1")
+V0_5_2 = Generation((0, 5, 2), "0.5.2")
+V0_5_3 = Generation((0, 5, 3), "0.5.3 to 0.5.6")
+V0_6 = Generation((0, 6), "0.6")
+
+
 class Properties(NamedTuple):
     current: str
     temperature: str
     limit_switch: str
     errors: dict[str, Mapping[int, str]]  # any fault shows in one of the first two
+    motor_type: str
+    sensorless: dict[str, int]  # the value of each that makes closed-loop control sensorless
 
 
-def properties(version: Version, axis: str) -> Properties:
-    current = f"{axis}.motor.current_control.Iq_measured"
-    temperature = f"{axis}.motor.fet_thermistor.temperature"
-    mode = "torque" if version >= (0, 5, 3) else "current"
-    errors: dict[str, Mapping[int, str]] = {
-        "error": _BOARD,
-        f"{axis}.error": _AXIS,
-        f"{axis}.motor.error": _MOTOR,
-        f"{axis}.controller.error": _CONTROLLER,
-        f"{axis}.encoder.error": {},
-    }
-    if version >= (0, 6):
-        current = f"{axis}.motor.foc.Iq_measured"
-        errors = {f"{axis}.active_errors": _SINGLE_AXIS, f"{axis}.disarm_reason": _SINGLE_AXIS}
-    elif version < (0, 5, 2):
-        temperature = f"{axis}.fet_thermistor.temperature"
-        del errors["error"]
-    switch = f"{axis}.controller.config.enable_{mode}_mode_vel_limit"
-    return Properties(current, temperature, switch, errors)
+def detect(has: Callable[[str], bool]) -> Generation:
+    """The version that a board reports is no guide: a build outside git says 0.0.0, and the
+    vendor's own 0.5.2 says 0.5.1.
+    """
+    if has("axis0.active_errors"):
+        return V0_6
+    if has("error"):
+        return V0_5_3 if has(properties(V0_5_3, "axis0").limit_switch) else V0_5_2
+    # One came with newton metres, and the other with turns.
+    in_si = has("axis0.motor.config.torque_constant") and not has("axis0.config.counts_per_step")
+    return V0_5_1 if in_si else IN_COUNTS
+
+
+def title(generation: Generation, reported: Version) -> str:
+    version = ".".join(map(str, reported))
+    claimed = [each for each in (IN_COUNTS, V0_5_1, V0_5_2, V0_5_3, V0_6) if each.first <= reported]
+    if claimed[-1:] == [generation]:
+        return f"ODrive {version}"
+    return f"ODrive {generation.name} by its properties (it reports {version})"
+
+
+def properties(generation: Generation, axis: str) -> Properties:
+    mode = "torque" if generation >= V0_5_3 else "current"
+    names = Properties(
+        f"{axis}.motor.current_control.Iq_measured",
+        f"{axis}.motor.fet_thermistor.temperature",
+        f"{axis}.controller.config.enable_{mode}_mode_vel_limit",
+        {
+            "error": _BOARD,
+            f"{axis}.error": _AXIS,
+            f"{axis}.motor.error": _MOTOR,
+            f"{axis}.controller.error": _CONTROLLER,
+            f"{axis}.encoder.error": {},
+        },
+        f"{axis}.motor.config.motor_type",
+        {f"{axis}.config.enable_sensorless_mode": 1},
+    )
+    if generation == V0_6:
+        encoders = f"{axis}.config.load_encoder", f"{axis}.config.commutation_encoder"
+        return names._replace(
+            current=f"{axis}.motor.foc.Iq_measured",
+            errors={f"{axis}.active_errors": _SINGLE_AXIS, f"{axis}.disarm_reason": _SINGLE_AXIS},
+            motor_type=f"{axis}.config.motor.motor_type",
+            sensorless=dict.fromkeys(encoders, SENSORLESS_ESTIMATOR),
+        )
+    if generation < V0_5_2:
+        del names.errors["error"]
+        # Here sensorless control is a state of its own, which the driver never asks for.
+        return names._replace(temperature=f"{axis}.fet_thermistor.temperature", sensorless={})
+    return names
 
 
 def describe(name: str, value: int, meanings: Mapping[int, str]) -> list[str]:

@@ -9,6 +9,7 @@ from hil.drivers.interface import DeviceRefusedError, ReplyError
 from hil.drivers.odrive_codec import checksum, decode_reply, encode
 from hil.drivers.port import Port
 
+ATTEMPTS = 3  # outside the loop, where one lost reply should not end the job
 # No checksum is this large, so the board drops any half of a command that it holds, unobeyed.
 _VOID_LINE = b"*999\n"
 _LONGEST_REPLY_BYTES = 256
@@ -55,6 +56,18 @@ class Link:
         in_step, stream.in_step = stream.in_step, False
         self._port.write(_VOID_LINE * (not in_step) + encode(command, self._checked) + b"\n")
         stream.in_step, stream.may_complain = in_step, True
+
+    def get(self, name: str, parse: Callable[[str], Result], attempts: int = ATTEMPTS) -> Result:
+        for _ in range(attempts - 1):
+            with contextlib.suppress(ReplyError):
+                return self.ask(f"r {name}", parse)
+        return self.ask(f"r {name}", parse)
+
+    def get_if_there(self, name: str, parse: Callable[[str], Result]) -> Result | None:
+        try:
+            return self.get(name, parse)
+        except DeviceRefusedError:
+            return None
 
     def ask(self, command: str, parse: Callable[[str], Result], lines: int = 1) -> Result:
         stream = self._stream

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 from hil.drivers.interface import Option
 from hil.drivers.odrive import CLOSED_LOOP, OdriveDriver
 from hil.drivers.odrive_codec import checksum, encode
+from hil.drivers.odrive_firmware import BUS_VOLTAGE, OVERVOLTAGE_TRIP, SENSORLESS_ESTIMATOR
 from hil.standins.device import Device
 from hil.standins.odrive_axis import (
     ERRORS,
@@ -23,7 +24,8 @@ FIRMWARES = "0.4.12", "0.5.1", "0.5.2", "0.5.3", "0.5.4", "0.5.5", "0.5.6", "0.6
 _BUFFER_BYTES = 256
 _VALUE_CHARACTERS = 9
 _COUNTS_PER_TURN = 8192
-_REGENERATED_TOO_MUCH = 0x8
+_OVER_VOLTAGE, _REGENERATED_TOO_MUCH = 0x4, 0x8
+_INCREMENTAL_ENCODER = 1
 _BAD_FORMAT = "invalid command format"
 
 
@@ -39,12 +41,25 @@ class OdriveDevice(Device):
             float, "-0.01 from the factory", -10.0, highest=0, unit="A"
         ),
         "boot_junk": Option(bool, "whether it starts with a stray byte each way", False),
+        "built_outside_git": Option(bool, "whether it reports its version as 0.0.0", False),
+        "sensorless": Option(bool, "whether arming spins it up; not before 0.5.2", False),
+        "motor_type": Option(int, "2 is gimbal, driven by voltage", 0, lowest=0, highest=3),
+        "overvoltage_trip_v": Option(
+            float, "left out: a third above the supply", lowest=1, unit="V"
+        ),
     }
 
     def __init__(self, rotors: Sequence[Rotor], options: Mapping[str, Any]) -> None:
         super().__init__(rotors, options)
         self._version = version = tuple(map(int, self.options["firmware"].split(".")))
         self._in_counts = version < (0, 5, 1)
+        if self.options["sensorless"] and version < (0, 5, 2):
+            raise ValueError(
+                "sensorless: before 0.5.2, closed-loop control always uses the encoder"
+            )
+        reported = (0, 5, 1) if version == (0, 5, 2) else version
+        self._reported = (0, 0, 0) if self.options["built_outside_git"] else reported
+        supply_v = self._bus_voltage_v()
         count = 1 if version >= (0, 6) else 2
         fitted = dict(enumerate(self.rotors, self.options["address"]))
         if any(number >= count for number in fitted):
@@ -55,11 +70,12 @@ class OdriveDevice(Device):
         ]
         self.values: dict[str, float] = {
             "error": 0,
-            "vbus_voltage": 24.0,
+            BUS_VOLTAGE: supply_v,
+            OVERVOLTAGE_TRIP: self.options["overvoltage_trip_v"] or supply_v * 4 / 3,
             "config.dc_max_negative_current": self.options["dc_max_negative_current"],
-            "fw_version_major": version[0],
-            "fw_version_minor": version[1],
-            "fw_version_revision": version[2],
+            "fw_version_major": self._reported[0],
+            "fw_version_minor": self._reported[1],
+            "fw_version_revision": self._reported[2],
         }
         self._unfinished = self._junk = b"\xff" if self.options["boot_junk"] else b""
 
@@ -70,15 +86,26 @@ class OdriveDevice(Device):
         return junk + b"".join(self._answer(line) for line in lines if len(line) < _BUFFER_BYTES)
 
     def advance(self, elapsed_s: float) -> None:
+        values = self.values
+        # The board knows its power from volts and amperes, with or without its encoder.
         power_w = sum(rotor.torque_nm * rotor.speed_rad_s for rotor in self.rotors if rotor.driven)
-        if power_w < self.values["config.dc_max_negative_current"] * self.values["vbus_voltage"]:
-            self.values["error"] = _REGENERATED_TOO_MUCH
-            for axis in self.axes:
-                if axis.values["current_state"] == CLOSED_LOOP:
-                    axis.fail("error", MOTOR_FAILED)
+        if power_w < values["config.dc_max_negative_current"] * values[BUS_VOLTAGE]:
+            self._trip(_REGENERATED_TOO_MUCH)
+        if values[BUS_VOLTAGE] > values[OVERVOLTAGE_TRIP]:
+            self._trip(_OVER_VOLTAGE)
         for axis in self.axes:
             axis.advance(elapsed_s)
         super().advance(elapsed_s)
+        values[BUS_VOLTAGE] = self._bus_voltage_v()
+
+    def _bus_voltage_v(self) -> float:
+        return float(max(rotor.bus_voltage_v for rotor in self.rotors))
+
+    def _trip(self, bit: int) -> None:
+        self.values["error"] = int(self.values["error"]) | bit
+        for axis in self.axes:
+            if axis.values["current_state"] == CLOSED_LOOP:
+                axis.fail("error", MOTOR_FAILED)
 
     def _answer(self, line: bytes) -> bytes:
         command, star, claimed = line.partition(b";")[0].partition(b"*")
@@ -102,7 +129,7 @@ class OdriveDevice(Device):
             return self._write(*words[:2]) if words else [_BAD_FORMAT]
         if letter == "i":
             # How 0.5.2 corrupts this is not known, only that it does.
-            firmware = "?.?.?" if self._version == (0, 5, 2) else self.options["firmware"]
+            firmware = "?.?.?" if self._version == (0, 5, 2) else ".".join(map(str, self._reported))
             return [
                 "Hardware version: 3.6-56V",
                 f"Firmware version: {firmware}",
@@ -129,10 +156,8 @@ class OdriveDevice(Device):
         per_turn = _COUNTS_PER_TURN if self._in_counts else 1
         unit_nm = values["motor.config.torque_constant"] if self._in_counts else 1
         if letter == "f":
-            turns, turn_s = (
-                values["encoder.pos_estimate"],
-                axis.measurements()["encoder.vel_estimate"],
-            )
+            measured = axis.measurements()
+            turns, turn_s = measured["encoder.pos_estimate"], measured["encoder.vel_estimate"]
             return [f"{turns * per_turn:.6f} {turn_s * per_turn:.6f}"]
         if letter == "c":
             values["controller.config.control_mode"] = TORQUE_CONTROL
@@ -148,13 +173,18 @@ class OdriveDevice(Device):
     def _renamed(self) -> dict[str, str | None]:
         """What this firmware calls the properties of a 0.5.6 axis; None where it has no such."""
         names: dict[str, str | None] = {}
+        if self._in_counts:
+            names["motor.config.torque_constant"] = None
         if self._version < (0, 5, 2):
+            names["config.enable_sensorless_mode"] = None
             names["motor.fet_thermistor.temperature"] = "fet_thermistor.temperature"
         if self._version < (0, 5, 3):
             switch = "controller.config.enable_{}_mode_vel_limit"
             names[switch.format("torque")] = switch.format("current")
         if self._version >= (0, 6):
             names |= dict.fromkeys(ERRORS)
+            names["config.enable_sensorless_mode"] = None
+            names["motor.config.motor_type"] = "config.motor.motor_type"
             names["encoder.vel_estimate"] = "vel_estimate"
             names["motor.current_control.Iq_measured"] = "motor.foc.Iq_measured"
         return names
@@ -170,8 +200,15 @@ class OdriveDevice(Device):
             expired = int(axis.values["error"]) & WATCHDOG_EXPIRED
             reason = 0x1000000 if expired else 0
             reason |= 0x8000 if int(axis.values["controller.error"]) & OVERSPEED else 0
-            reason |= 0x800 if self.values["error"] else 0
+            reason |= 0x800 if int(self.values["error"]) & _REGENERATED_TOO_MUCH else 0
+            reason |= 0x100 if int(self.values["error"]) & _OVER_VOLTAGE else 0
             return {"active_errors": 0, "disarm_reason": reason}, tail
+        if self._version >= (0, 6) and tail in (
+            "config.load_encoder",
+            "config.commutation_encoder",
+        ):
+            sensorless = axis.values["config.enable_sensorless_mode"]
+            return {tail: SENSORLESS_ESTIMATOR if sensorless else _INCREMENTAL_ENCODER}, tail
         renamed = self._renamed()
         for table in axis.values, axis.measurements():
             for key in table:

@@ -5,7 +5,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from hil.drivers.interface import limited
-from hil.drivers.odrive import CLOSED_LOOP, IDLE, PASS_THROUGH
+from hil.drivers.odrive import CLOSED_LOOP, IDLE
+from hil.drivers.odrive_firmware import GIMBAL
+from hil.drivers.odrive_setup import PASS_THROUGH
 from hil.standins.rotor import Rotor
 
 TORQUE_CONTROL, SPEED_CONTROL = 1, 2
@@ -13,6 +15,9 @@ INVALID_STATE, MOTOR_FAILED, CONTROLLER_FAILED, WATCHDOG_EXPIRED = 0x1, 0x40, 0x
 OVERSPEED = 0x1
 ERRORS = "error", "motor.error", "controller.error", "encoder.error"
 _OVERSPEED_FACTOR = 1.2
+# Sensorless control starts by dragging the rotor up to speed, whatever the set-point.
+_SPIN_UP_A, _SPIN_UP_RAD_S2, _SPIN_UP_S = 10.0, 30.0, 2.0
+_GIMBAL_WINDING_OHM = 5.0
 
 
 class Axis:
@@ -21,7 +26,7 @@ class Axis:
     def __init__(self, rotor: Rotor | None, options: Mapping[str, Any], has_watchdog: bool) -> None:
         self.rotor, self._has_watchdog = rotor, has_watchdog
         self._calibrated: bool = options["calibrated"] and rotor is not None
-        self.unfed_s = 0.0
+        self.unfed_s = self._spin_up_left_s = 0.0
         # A value's type here is the property's type.
         self.values: dict[str, float] = {
             **dict.fromkeys(ERRORS, 0),
@@ -37,13 +42,15 @@ class Axis:
             "controller.config.vel_gain": 1 / 6,
             "controller.config.enable_torque_mode_vel_limit": True,
             "motor.config.torque_constant": options["torque_constant"],
-            "encoder.pos_estimate": 0.0,
+            "motor.config.motor_type": options["motor_type"],
+            "config.enable_sensorless_mode": options["sensorless"],
         }
 
     def measurements(self) -> dict[str, float]:
         rotor, constant_nm_a = self.rotor, self.values["motor.config.torque_constant"]
         current_a = rotor.torque_nm / constant_nm_a if rotor and constant_nm_a else 0.0
         return {
+            "encoder.pos_estimate": float(rotor.turns) if rotor else 0.0,
             "encoder.vel_estimate": rotor.measure_speed() / math.tau if rotor else 0.0,
             "motor.current_control.Iq_measured": current_a,
             "motor.fet_thermistor.temperature": float(rotor.temperature_c) if rotor else 25.0,
@@ -55,9 +62,11 @@ class Axis:
     def advance(self, elapsed_s: float) -> None:
         values, rotor = self.values, self.rotor
         self.unfed_s += elapsed_s
+        self._spin_up_left_s -= elapsed_s
         requested, values["requested_state"] = values["requested_state"], 0
         if requested == CLOSED_LOOP and self._calibrated:
             values["current_state"] = CLOSED_LOOP
+            self._spin_up_left_s = _SPIN_UP_S * values["config.enable_sensorless_mode"]
             self.feed()
         elif requested == IDLE:
             values["current_state"] = IDLE
@@ -68,8 +77,7 @@ class Axis:
             self.fail("error", WATCHDOG_EXPIRED)
         if rotor is None:
             return
-        speed_turn_s = rotor.speed_rad_s / math.tau
-        values["encoder.pos_estimate"] += rotor.settings.sign * speed_turn_s * elapsed_s
+        speed_turn_s = rotor.reading_rad_s / math.tau
         too_fast = abs(speed_turn_s) > _OVERSPEED_FACTOR * values["controller.config.vel_limit"]
         if too_fast and values["current_state"] == CLOSED_LOOP:
             self.fail("controller.error", OVERSPEED)
@@ -86,8 +94,12 @@ class Axis:
         mode = values["controller.config.control_mode"]
         limit_turn_s = values["controller.config.vel_limit"]
         goal_turn_s, torque_nm = values["controller.input_vel"], values["controller.input_torque"]
+        constant_nm_a = values["motor.config.torque_constant"]
         if values["current_state"] != CLOSED_LOOP:
             rotor.coast()
+        elif self._spin_up_left_s > 0:
+            needed_nm = rotor.settings.inertia_kg_m2 * _SPIN_UP_RAD_S2
+            rotor.drive_torque(min(needed_nm, _SPIN_UP_A * constant_nm_a))
         elif values["controller.config.input_mode"] != PASS_THROUGH:
             rotor.drive_torque(0.0)
         elif mode == SPEED_CONTROL and math.isfinite(goal_turn_s):
@@ -97,6 +109,10 @@ class Axis:
                 gain = values["controller.config.vel_gain"]
                 torque_nm = min(torque_nm, (limit_turn_s - speed_turn_s) * gain)
                 torque_nm = max(torque_nm, (-limit_turn_s - speed_turn_s) * gain)
+            if values["motor.config.motor_type"] == GIMBAL:
+                # What would have been amperes is applied as volts, against the true back-EMF.
+                back_emf_v = constant_nm_a * rotor.speed_rad_s
+                torque_nm = (torque_nm - constant_nm_a * back_emf_v) / _GIMBAL_WINDING_OHM
             rotor.drive_torque(torque_nm)
         else:
             rotor.drive_torque(0.0)

@@ -53,7 +53,7 @@ def test_each_firmware_follows_torque_then_speed_and_recovers_from_its_watchdog(
 def test_a_probe_only_asks():
     driver = wired("odrive")
     assert driver.connect()[1::2] == ("set", ())
-    assert driver.read() == (0.0, 0.0, 25.0, ())
+    assert driver.read() == (0.0, 0.0, 25.0, (), 24.0, 0.0)
     assert letters_sent(driver) == {"*", "f", "i", "r"}
 
 
@@ -95,7 +95,7 @@ def test_readings_take_few_round_trips_and_the_slow_values_come_round():
     driver.port.sent.clear()
     reading = [driver.read() for _ in range(8)][-1]
     assert (reading.current_a, reading.temperature_c) == pytest.approx((1.0, 80.0), rel=1e-3)
-    assert len(driver.port.sent) == 18
+    assert len(driver.port.sent) == 22
 
 
 @pytest.mark.parametrize(
@@ -113,6 +113,65 @@ def test_a_misconfigured_axis_is_refused_with_what_to_change(quirks, advice):
         driver.arm(LIMITS)
     driver.port.wait(0.05)
     assert not driver.port.device.rotors[0].driven
+
+
+@pytest.mark.parametrize(
+    ("quirks", "advice"),
+    [
+        *(({"firmware": each, "sensorless": True}, "sensorless") for each in FIRMWARES[2:]),
+        *(({"firmware": each, "motor_type": 2}, "gimbal") for each in FIRMWARES[1:]),
+    ],
+    ids=str,
+)
+def test_a_motor_that_would_not_obey_torque_is_refused_before_any_write(quirks, advice):
+    driver = wired("odrive", device("odrive", **quirks), checksum=False)
+    assert any(advice in warning for warning in driver.connect().warnings)
+    with pytest.raises(DriverError, match=advice):
+        driver.arm(LIMITS)
+    assert letters_sent(driver) == {"*", "f", "i", "r"}
+
+
+def test_the_stand_in_spins_up_without_a_sensor_and_takes_torque_for_volts_as_a_gimbal():
+    sensorless, gimbal = device("odrive", sensorless=True), device("odrive", motor_type=2)
+    for served, torque_nm in (sensorless, 0.0), (gimbal, 0.05):
+        served.receive(b"c 0 %f\nw axis0.requested_state 8\n" % torque_nm)
+        Wire(served).wait(1.0)
+    assert sensorless.rotors[0].speed_rad_s > 20
+    assert 0 < gimbal.rotors[0].torque_nm < 0.01
+
+
+def test_a_gimbal_motor_still_takes_speed_commands():
+    driver = connected(motor_type=2)
+    driver.arm(LIMITS._replace(by_speed=True))
+    assert hold(driver, driver.command_speed, 9.0, 2.0).speed_rad_s == pytest.approx(9, rel=0.02)
+
+
+@pytest.mark.parametrize("firmware", FIRMWARES[1:])
+def test_a_build_without_a_version_is_known_by_its_properties(firmware):
+    driver = armed(firmware=firmware, built_outside_git=True, checksum=firmware != "0.5.2")
+    reading = hold(driver, driver.command_torque, 0.02, 1.0)
+    assert reading[2:4] == (25.0, ())
+    assert reading.speed_rad_s == pytest.approx(18.5, rel=0.02)
+    assert "reports 0.0.0" in driver.connect().firmware
+
+
+def test_an_old_build_without_a_version_is_still_refused():
+    with pytest.raises(DriverError, match="encoder counts"):
+        armed(firmware="0.4.12", built_outside_git=True)
+
+
+def test_the_release_that_reports_the_version_before_it_shows_its_board_errors():
+    driver = armed(firmware="0.5.2", checksum=False, rotor=SPINNING, dc_max_negative_current=-0.01)
+    assert driver.connect().firmware == "ODrive 0.5.2 by its properties (it reports 0.5.1)"
+    assert "too much regenerated current" in hold(driver, driver.command_torque, -0.05, 0.2).faults
+
+
+def test_the_stand_ins_speed_limit_is_blind_when_its_encoder_is():
+    served = device("odrive", vel_limit=2.0)
+    served.rotors[0].stuck_reading_rad_s = 0.0
+    served.receive(b"c 0 0.1\nw axis0.requested_state 8\n")
+    Wire(served).wait(1.0)
+    assert served.rotors[0].speed_rad_s > 90
 
 
 def test_factory_settings_draw_warnings():

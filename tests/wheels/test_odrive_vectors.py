@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hil.drivers.interface import DriverError, ReplyError
-from hil.drivers.odrive_codec import integer, real, speed_turn_s
+from hil.drivers.odrive_codec import feedback, integer, real
 from hil.drivers.odrive_firmware import describe
 from hil.drivers.odrive_link import Link
 from hil.standins.odrive import FIRMWARES
@@ -21,6 +21,11 @@ EFFECT_NAMES = {
     "input_vel": "controller.input_vel",
     "requested_state": "requested_state",
 }
+
+
+def speed_turn_s(text):
+    return feedback(text)[1]
+
 
 # What each vector means for the driver.
 SENT_AS_IS = "v01", "v02", "v03", "v07", "v11", "v12", "v14", "v15", "v16", "v17", "v18"
