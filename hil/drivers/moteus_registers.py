@@ -10,10 +10,14 @@ from typing import NamedTuple
 from hil.drivers.interface import limited
 
 WRITE, READ, REPLY, WRITE_ERROR, READ_ERROR, FILLER = 0x00, 0x10, 0x20, 0x30, 0x31, 0x50
+TO_CONSOLE, FROM_CONSOLE, POLL_CONSOLE = 0x40, 0x41, 0x42
+CONSOLE_CHANNEL = 1
 INT8, INT16, INT32, FLOAT = range(4)
 UNKNOWN_REGISTER, READ_ONLY = 1, 2
 FRAME_SIZES = (*range(9), 12, 16, 20, 24, 32, 48, 64)
 REGISTER_MAP = 5
+POSITION_SPAN_REV = 2**16  # the position wraps, from half of this to minus half
+AT_POSITION_BOUND = 103  # a code in the fault register, outside the fault mode
 
 _FORMATS = ("<b", "<h", "<i", "<f")
 _LARGEST = (2**7 - 1, 2**15 - 1, 2**31 - 1, 3.4e38)
@@ -50,6 +54,7 @@ class Register(IntEnum):
     WATCHDOG = 0x027
     ACCELERATION_LIMIT = 0x029
     INTEGRAL_SCALE = 0x02B
+    IGNORE_POSITION_BOUNDS = 0x02D
     MODEL = 0x100
     FIRMWARE = 0x101
     REGISTER_MAP = 0x102
@@ -99,6 +104,19 @@ def write(kind: int, first: int, values: Sequence[float], operation: int = WRITE
 
 def error(operation: int, register: int, code: int) -> bytes:
     return bytes([operation]) + _varint(register) + _varint(code)
+
+
+def console(operation: int, size: int, text: bytes = b"") -> bytes:
+    """A subframe of the diagnostic stream. A poll has no text, and its size is the most wanted."""
+    return bytes([operation, CONSOLE_CHANNEL, size]) + text
+
+
+def console_text(operation: int, frame: bytes) -> bytes | None:
+    """The text, if the frame begins with a whole subframe of that kind."""
+    if len(frame) < 3 or not frame.startswith(bytes([operation, CONSOLE_CHANNEL])):
+        return None
+    text = frame[3 : 3 + frame[2]]
+    return text if len(text) == frame[2] else None
 
 
 def padded(frame: bytes) -> bytes:

@@ -28,6 +28,15 @@ class MoteusDevice(Device):
         ),
         "register_map": Option(int, "its version", frames.REGISTER_MAP, lowest=0, highest=255),
         "integral_scale": Option(bool, "false for firmware from before May 2024", True),
+        "position_bounds": Option(
+            str,
+            "ignorable by a register, reported by a code, or silent as before February 2025",
+            "ignorable",
+            choices=("ignorable", "reported", "silent"),
+        ),
+        "overvoltage_trip_v": Option(
+            float, "left out: a third above the supply", lowest=1, unit="V"
+        ),
         "stale_padding": Option(bool, "the adapter fills short frames with old bytes", False),
     }
 

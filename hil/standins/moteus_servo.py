@@ -8,6 +8,8 @@ from typing import Any
 from hil.drivers import moteus_registers as frames
 from hil.drivers.interface import limited
 from hil.drivers.moteus_registers import Mode, Register
+from hil.drivers.moteus_settings import MAX_VOLTAGE, POSITION_BOUNDS
+from hil.standins.moteus_console import Console
 from hil.standins.rotor import Rotor
 
 _DEFAULT_COMMAND: dict[int, float] = {
@@ -22,12 +24,13 @@ _DEFAULT_COMMAND: dict[int, float] = {
     Register.WATCHDOG: 0.0,
     Register.ACCELERATION_LIMIT: math.nan,
     Register.INTEGRAL_SCALE: 1.0,
+    Register.IGNORE_POSITION_BOUNDS: 0,
 }
 _DEFAULT_WATCHDOG_S = 0.1
 _TIMEOUT_TORQUE_NM = 5.0
 _TORQUE_CONSTANT_NM_A = 0.03
 _POSITION_GAIN_PER_S = 5.0
-_OUTSIDE_LIMITS, _AT_TORQUE_CAP, _AT_POSITION_LIMIT = 39, 102, 103
+_OVER_VOLTAGE, _OUTSIDE_LIMITS, _AT_TORQUE_CAP = 34, 39, 102
 
 
 class Servo:
@@ -35,10 +38,16 @@ class Servo:
         self.rotor, self.address, self._options = rotor, address, options
         self.mode: int = Mode.STOPPED
         self.code = 0
-        self.position_rev = 0.0
+        limit_rev = options["position_limit_rev"]
+        self._limit_rev: float = math.nan if limit_rev is None else limit_rev
+        self._trip_v: float = options["overvoltage_trip_v"] or rotor.bus_voltage_v * 4 / 3
+        bounds_rev = zip(POSITION_BOUNDS, (-self._limit_rev, self._limit_rev), strict=True)
+        self.console = Console({MAX_VOLTAGE: self._trip_v, **dict(bounds_rev)})
         self.command = dict(_DEFAULT_COMMAND)
         if not options["integral_scale"]:
             del self.command[Register.INTEGRAL_SCALE]
+        if options["position_bounds"] != "ignorable":
+            del self.command[Register.IGNORE_POSITION_BOUNDS]
         self._asked_mode: float | None = None
         self._goal_mode: int = Mode.STOPPED
         self._unfed_s = self._ramp_rev_s = 0.0
@@ -49,6 +58,8 @@ class Servo:
 
     def serve(self, frame: bytes) -> bytes:
         """A command takes effect after its frame, so reads beside it show the state before."""
+        if (answer := self.console.serve(frame)) is not None:
+            return answer
         reply = b""
         with contextlib.suppress(ValueError):  # what came before a malformed subframe stands
             for part in frames.subframes(frame):
@@ -76,7 +87,7 @@ class Servo:
             Register.SPEED: self.rotor.measure_speed() / math.tau,
             Register.TORQUE: self.rotor.torque_nm,
             Register.Q_CURRENT: self.rotor.torque_nm / _TORQUE_CONSTANT_NM_A,
-            Register.SUPPLY: 24.0,
+            Register.SUPPLY: self.rotor.bus_voltage_v,
             Register.TEMPERATURE: self.rotor.temperature_c,
             Register.FAULT: self.code,
             Register.MODEL: 0,
@@ -106,12 +117,14 @@ class Servo:
         self._apply(0.0)
 
     def advance(self, elapsed_s: float) -> None:
-        self.position_rev += self._speed_rev_s * elapsed_s
+        self.console.advance()
         self._unfed_s += elapsed_s
         if self.mode == Mode.STARTING:
             self.mode = self._goal_mode
             if self.mode == Mode.POSITION and self._outside_limits:
                 self.trip(_OUTSIDE_LIMITS)
+        if self.mode not in (Mode.STOPPED, Mode.FAULT) and self.rotor.bus_voltage_v > self._trip_v:
+            self.trip(_OVER_VOLTAGE)
         # No time is greater than NaN, which is how that turns the watchdog off.
         watchdog_s = self.command[Register.WATCHDOG] or _DEFAULT_WATCHDOG_S
         if self.mode == Mode.POSITION and self._unfed_s > watchdog_s:
@@ -119,13 +132,17 @@ class Servo:
         self._apply(elapsed_s)
 
     @property
+    def position_rev(self) -> float:
+        return math.remainder(self.rotor.turns, frames.POSITION_SPAN_REV)
+
+    @property
     def _speed_rev_s(self) -> float:
-        return self.rotor.settings.sign * self.rotor.speed_rad_s / math.tau
+        return self.rotor.reading_rad_s / math.tau
 
     @property
     def _outside_limits(self) -> bool:
-        limit_rev = self._options["position_limit_rev"]
-        return limit_rev is not None and abs(self.position_rev) > limit_rev
+        ignored = self.command.get(Register.IGNORE_POSITION_BOUNDS)
+        return not ignored and abs(self.position_rev) > self._limit_rev
 
     def _setting(self, register: Register, otherwise: float = 0.0) -> float:
         return self.command[register] if math.isfinite(self.command[register]) else otherwise
@@ -152,7 +169,7 @@ class Servo:
         push = goal_rev_s - self._speed_rev_s if by_speed else torque_nm
         self.code = 0
         if self._outside_limits and push * self.position_rev > 0:
-            self.code = _AT_POSITION_LIMIT
+            self.code = frames.AT_POSITION_BOUND * (self._options["position_bounds"] != "silent")
             self.rotor.drive_torque(0.0)
         elif by_speed:
             configured = self._options["acceleration_limit_rev_s2"]

@@ -106,6 +106,7 @@ def check_command(vector):
         driver.coast()
     else:
         expected = {Register.TORQUE_CAP: 0.05, Register.WATCHDOG: 0.25} | expected
+        expected[Register.IGNORE_POSITION_BOUNDS] = 1
         if Register.SET_TORQUE in expected:
             driver.command_torque(expected[Register.SET_TORQUE])
         else:
@@ -116,8 +117,11 @@ def check_command(vector):
 
 def check_identity(vector):
     driver = replaying(vector)
+    driver.port.sent.clear()
+    replies = [bytes.fromhex(vector["response_hex"])]
+    driver.port.tamper = lambda reply: replies.pop() if replies else reply
     assert driver.connect().firmware == "moteus firmware 1.1.0, through its UART"
-    assert driver.port.sent[-1].hex() == vector["request_hex"]
+    assert driver.port.sent[0].hex() == vector["request_hex"]
 
 
 def check_no_reading(vector):
@@ -201,6 +205,8 @@ def test_every_frame_is_padded_before_the_adapter_can_do_it_badly():
     driver.coast()
     for frame in map(frame_of, driver.port.sent):
         assert len(frame) in (*range(9), 12, 16, 20, 24, 32, 48, 64)
+        if frame[0] in (frames.TO_CONSOLE, frames.POLL_CONSOLE):
+            frame = frame[3 + len(frames.console_text(frames.TO_CONSOLE, frame) or b"") :]
         # Other filler would show up as a subframe, or fail to parse.
         assert all(part.registers for part in frames.subframes(frame))
     assert frame_of(driver.port.sent[-1]).endswith(b"\x0d\x50\x50")
@@ -272,7 +278,7 @@ def test_a_restart_is_a_fault_and_gets_no_more_torque():
 @pytest.mark.parametrize(
     ("options", "watchdog_s", "advice"),
     [
-        ({"position_limit_rev": 0.01}, 0.5, r"servopos\.position_min"),
+        ({"position_limit_rev": 0.01, "position_bounds": "silent"}, 0.5, r"servopos\.position_min"),
         ({"register_map": 4}, 0.5, "install firmware with version 5"),
         ({}, math.nan, "without a watchdog"),
     ],
@@ -283,6 +289,76 @@ def test_an_unfit_device_is_refused_and_left_stopped(options, watchdog_s, advice
     with pytest.raises(DriverError, match=advice):
         driver.arm(LIMITS._replace(watchdog_s=watchdog_s))
     assert driver.port.device.servos[0].mode == Mode.STOPPED
+
+
+@either_link
+def test_position_bounds_are_ignored_where_the_firmware_can(link):
+    driver = armed(device("moteus", link=link, position_limit_rev=0.01))
+    driver.command_torque(0.05)
+    driver.port.wait(0.4)
+    reading = driver.read()
+    assert (reading.speed_rad_s, reading.faults) == (pytest.approx(18.5, rel=0.02), ())
+    assert driver.connect().warnings == ()
+
+
+@pytest.mark.parametrize("kind", ["reported", "silent"])
+def test_bounds_that_cannot_be_ignored_are_refused_though_the_rotor_is_inside_them(kind):
+    driver = wired("moteus", device("moteus", position_limit_rev=100.0, position_bounds=kind))
+    (warning,) = driver.connect().warnings
+    assert "position_max to nan" in warning
+    with pytest.raises(DriverError, match="has position bounds"):
+        driver.arm(LIMITS)
+    assert not driver.port.device.rotors[0].driven
+
+
+def test_older_firmware_without_bounds_is_driven():
+    driver = armed(device("moteus", position_bounds="silent", integral_scale=False))
+    driver.command_torque(0.05)
+    driver.port.wait(0.4)
+    assert driver.read().speed_rad_s == pytest.approx(18.5, rel=0.02)
+    assert driver.connect().warnings == ()
+
+
+def test_bounds_that_cannot_be_read_draw_a_warning_and_reaching_one_is_a_fault():
+    served = device("moteus", position_limit_rev=0.01, position_bounds="reported")
+    served.servos[0].console.unsent = bytes(10_000)  # telemetry that another tool left on
+    driver = armed(served)
+    assert "could not be read" in driver.connect().warnings[0]
+    driver.command_torque(0.05)
+    driver.port.wait(0.4)
+    (fault,) = driver.read().faults
+    assert "position bound" in fault
+
+
+def test_an_old_answer_of_the_console_is_not_taken_for_a_setting():
+    served = device("moteus")
+    served.servos[0].console.unsent = b"99.000000\r\n"
+    assert wired("moteus", served).connect().warnings == ()
+
+
+def test_the_vendors_library_reads_a_setting_from_the_standin():
+    async def ask(name):
+        transport = moteus.Fdcanusb(name, command_timeout=30, response_timeout=30)
+        stream = moteus.Stream(moteus.Controller(id=1, transport=transport), use_flow_control=False)
+        try:
+            async with asyncio.timeout(60):
+                return await stream.command(b"conf get servo.max_voltage", allow_any_response=True)
+        finally:
+            transport.close()
+
+    with Server(device("moteus", overvoltage_trip_v=46.0)) as server:
+        assert float(asyncio.run(ask(server.name))) == 46
+
+
+def test_the_register_that_ignores_bounds_is_the_vendors():
+    assert Register.IGNORE_POSITION_BOUNDS == moteus.Register.COMMAND_IGNORE_POSITION_BOUNDS
+
+
+def test_turns_count_on_where_the_position_wraps():
+    driver = wired("moteus")
+    for turns in 20_000.0, 40_000.0, 70_000.0, 45_000.0:
+        driver.port.device.rotors[0].turns = turns
+        assert driver.read().turns == turns
 
 
 def test_several_motors_share_an_adapter():
