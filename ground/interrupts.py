@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT, signal.SIGTSTP)
+_OTHER_KEYS = (signal.SIGQUIT, signal.SIGTSTP)
+_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, *_OTHER_KEYS)
 
 
 def _interrupt() -> None:
@@ -14,8 +15,13 @@ def _interrupt() -> None:
 
 
 @contextmanager
-def stop_request(insist: Callable[[], None] = _interrupt) -> Iterator[threading.Event]:
-    """The first Ctrl-C or termination signal sets the event. Later ones call `insist`."""
+def stop_request(
+    insist: Callable[[], None] = _interrupt, any_key: bool = False
+) -> Iterator[threading.Event]:
+    """The first Ctrl-C or termination signal sets the event. Later ones call `insist`.
+
+    With `any_key`, so do the keys that suspend and quit, which would leave a wheel unwatched.
+    """
     stop = threading.Event()
 
     def handle(*_: Any) -> None:
@@ -23,16 +29,18 @@ def stop_request(insist: Callable[[], None] = _interrupt) -> Iterator[threading.
             insist()
         stop.set()
 
-    numbers = [
-        number
+    before = {
+        number: handler
         for number in _SIGNALS
-        if signal.getsignal(number) is signal.default_int_handler
-        and threading.current_thread() is threading.main_thread()
-    ]
-    for number in numbers:
+        if threading.current_thread() is threading.main_thread()
+        for handler in [signal.getsignal(number)]
+        if handler is signal.default_int_handler
+        or (any_key and number in _OTHER_KEYS and handler == signal.SIG_DFL)
+    }
+    for number in before:
         signal.signal(number, handle)
     try:
         yield stop
     finally:
-        for number in numbers:
-            signal.signal(number, signal.default_int_handler)
+        for number, handler in before.items():
+            signal.signal(number, handler)

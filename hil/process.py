@@ -4,12 +4,8 @@ The flight side keeps time. The bench answers each command with the next tick's 
 time it moves on by its own clock when commands stop.
 """
 
-import contextlib
 import math
-import os
 import signal
-import sys
-import threading
 import time
 from functools import partial
 from typing import Any
@@ -30,8 +26,10 @@ from hil.bench import Bench, fill_slots, has_ended, new_bench, outcome, start, s
 from hil.drivers.interface import DriverError
 from hil.plant.faults import add_fault, clear_faults
 from hil.rig.coupling import Coupling
+from hil.rig.heartbeat import start_heartbeat, tell_ground
 from hil.rig.rig import Rig
-from hil.rig.wheel import Setup, refuse_on_real_wheel
+from hil.rig.setup import Setup
+from hil.rig.wheel import refuse_on_real_wheel
 from hil.telemetry import BENCH_CHANNELS, BenchRow, TruthRow, is_recorded, write_bench_rows
 from hil.trail import Trail, backdate, extend_trail
 from hil.vocabulary import FaultError, FaultKind, Injection, check
@@ -69,14 +67,6 @@ def bench_tick(
     return delivered, bench.link.damaged_tick == bench.tick, recorded, has_ended(bench)
 
 
-def _beat() -> None:
-    """Lets the ground tell a frozen bench, whose wheels nobody is limiting, from a quiet one."""
-    with contextlib.suppress(OSError):
-        while True:
-            os.write(sys.stdout.fileno(), b"\n")
-            time.sleep(0.1)
-
-
 class BenchProcess:
     def __init__(self, orders: Orders) -> None:
         bench = self._bench = new_bench(orders["parameters"])
@@ -84,8 +74,10 @@ class BenchProcess:
         sensors.sample_tick = commands.command_tick = -1
         handlers: dict[int, Handler] = {Kind.INJECT: self._inject, Kind.CLEAR: self._clear}
         handlers |= {Kind.COMMAND: self._follow_slew, Kind.STEP: self._allow}
+        setups = [Setup(**fields) for fields in orders["real_wheels"]]
         try:
-            rig = self._rig = Rig([Setup(**fields) for fields in orders["real_wheels"]])
+            rig = self._rig = Rig(setups, lambda text: tell_ground(alarm=text))
+            self._guardian_id = rig.start_guardian() if setups else 0
         except DriverError as error:
             raise LinkError(str(error)) from error
         self._coupling = Coupling(rig, bench) if rig.wheels else None
@@ -105,7 +97,7 @@ class BenchProcess:
         self._commands = RecordCodec(commands, counts)
         self._last_tick = int(bench.last_tick)
         self._tick = self._command_tick = -1
-        self._delivered = self._ended = self._flight_left = False
+        self._delivered = self._ended = self._flight_left = self._ground_suspended = False
         self._heard_s = 0.0
         self._until = 0 if orders["stepped"] else self._last_tick
         steer_plan(new(Plan), 0.0, {})
@@ -129,19 +121,26 @@ class BenchProcess:
         return result | {"detections": found[:most], "real_wheels": self._rig.statistics()}
 
     def _hurry(self, *_: Any) -> None:
-        self._rig.hurry = self._service.ground.stopped = True
+        self._service.ground.stopped = True
+        self._rig.hurry()
+
+    def _note_ground_suspended(self) -> None:
+        self._ground_suspended = True
 
     def _loop_safely(self) -> None:
-        """However the loop ends, every wheel that can be reached is stopped."""
+        """However the loop ends, every wheel is told to stop until it has answered."""
         rig, causes = self._rig, []
         for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP) if rig.wheels else ():
             signal.signal(number, self._hurry)
         if rig.wheels:
-            threading.Thread(target=_beat, daemon=True).start()
+            tell_ground(guardian=self._guardian_id)
+            start_heartbeat(self._note_ground_suspended)
         try:
             if not self._service.ground.stopped:
                 rig.arm()
             self._loop()
+            if self._ground_suspended:
+                causes.append("the ground process was suspended, so the wheels were stopped")
         except LinkError as error:
             causes.append(str(error))
         finally:
@@ -199,7 +198,7 @@ class BenchProcess:
         return self._tick, {"faults": kinds}
 
     def _running(self) -> bool:
-        latched = self._coupling is not None and self._rig.trouble
+        latched = self._coupling is not None and (self._rig.trouble or self._ground_suspended)
         return not (self._ended or self._flight_left or self._service.ground.stopped or latched)
 
     def _loop(self) -> None:

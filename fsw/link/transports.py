@@ -1,7 +1,9 @@
 """Non-blocking byte pipes: UDP, a serial port, and the far end of a pseudo-terminal."""
 
+import errno
 import os
 import socket
+import termios
 from typing import Any, Protocol
 
 _READ_BYTES = 65536
@@ -147,13 +149,29 @@ class StreamTransport:
         self._file.close()
 
 
+def why_not_opened(error: Exception) -> str:
+    """From the error's number, since pyserial's text holds the path, and a path holds anything."""
+    # pyserial gives no number of its own for a file that takes no terminal settings.
+    for cause in (error, error.__context__):
+        number = (
+            cause.args[0] if isinstance(cause, OSError | termios.error) and cause.args else None
+        )
+        if number in (errno.EAGAIN, errno.EBUSY):
+            return "another program is using it"
+        if number == errno.ENOTTY:
+            return "it is not a serial port"
+        if isinstance(number, int) and number > 0:
+            return os.strerror(number)
+    return str(error)
+
+
 def open_serial(port: str, baud: int) -> StreamTransport:
     import serial
 
     try:
         return StreamTransport(serial.Serial(port, baud, timeout=0, exclusive=True), port)
-    except (OSError, ValueError) as error:
-        raise LinkError(f"cannot open serial port {port}: {error}") from error
+    except (OSError, ValueError, termios.error) as error:
+        raise LinkError(f"cannot open serial port {port}: {why_not_opened(error)}") from error
 
 
 def open_transport(link: str, port: str, baud: int, listen: bool) -> Transport:

@@ -78,24 +78,36 @@ def probe(
     pole_pairs: PolePairs = None,
     torque_constant: TorqueConstant = None,
     more: More = None,
+    turns: Annotated[
+        int | None,
+        Option(min=1, metavar="N", help="Check the speed's scale against N turns by hand."),
+    ] = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Identify a wheel and read it. It never moves the wheel."""
+    from ground.interrupts import stop_request
     from ground.report.wording import amount
+    from ground.wheel.turns import check_turns, count_turns
     from hil.drivers.interface import persistently
     from hil.drivers.port import Port
     from hil.drivers.registry import driver_class
+    from hil.rig.wheel import connect
 
     named = {"profile": profile, "address": address, "pole_pairs": pole_pairs}
     given = _options(driver_class, protocol, more, **named, torque_constant=torque_constant)
+    counted: dict[str, float] = {}
     kind = driver_class(protocol)
     with _device_errors(), closing(Port(port, baud or kind.default_baud(given), timeout)) as opened:
         driver = kind(opened, given)
-        identity, reading = persistently(driver.connect), persistently(driver.read)
-    for warning in identity.warnings:
-        note(f"warning: {warning}")
+        identity, reading = connect(driver), persistently(driver.read)
+        for warning in identity.warnings:
+            note(f"warning: {warning}")
+        if turns is not None:
+            with stop_request() as interrupt:
+                counted["counted_turns"] = count_turns(driver, turns, interrupt, note)
+            check_turns(counted["counted_turns"], turns, driver.options.get("pole_pairs"))
     if as_json:
-        print_json({"protocol": protocol, **identity._asdict(), **reading._asdict()})
+        print_json({"protocol": protocol, **identity._asdict(), **reading._asdict(), **counted})
         return
     print_table(
         [
@@ -104,6 +116,8 @@ def probe(
             ("Speed", amount(reading.speed_rad_s, "rad/s")),
             ("Current", amount(reading.current_a, "A", "not reported")),
             ("Temperature", amount(reading.temperature_c, "C", "not reported")),
+            ("Bus", amount(reading.bus_voltage_v, "V", "not reported")),
+            *(("Turns", f"{count:+.2f} for {turns} by hand") for count in counted.values()),
             ("Faults", ", ".join(reading.faults) or "none"),
             ("Watchdog", {"set": "set on arming", "none": "NONE"}.get(identity.watchdog, "fixed")),
             ("If the host dies", identity.if_host_dies),
@@ -120,6 +134,9 @@ def characterise(
     arm: Annotated[bool, Option("--arm", help="The wheel is secured and may turn.")] = False,
     inertia: Annotated[str | None, Option(help="If known, the torque scale is found.")] = None,
     max_temperature: Annotated[float, Option(min=0, max=200, metavar="CELSIUS")] = 70.0,
+    max_bus_rise: Annotated[
+        str | None, Option(help="Over the bus at arming; 15% if left out.")
+    ] = None,
     stop: Annotated[Literal["coast", "spin-down"], Option(help="How it ends.")] = "spin-down",
     baud: Baud = None,
     timeout: Timeout = 0.1,
@@ -141,13 +158,16 @@ def characterise(
     from ground.wheel.sequence import StoppedError, exercise
     from hil.drivers.registry import driver_class
     from hil.rig.rig import Rig
-    from hil.rig.wheel import Setup
+    from hil.rig.setup import Setup
 
     named = {"profile": profile, "address": address, "pole_pairs": pole_pairs}
     given = _options(driver_class, protocol, more, **named, torque_constant=torque_constant)
     torque_nm = _quantity(max_torque, "--max-torque", "N m", above=0, most=1e3)
     speed_rad_s = _quantity(max_speed, "--max-speed", "rad/s", above=0, most=1e5)
     known = None if inertia is None else _quantity(inertia, "--inertia", "kg m^2", above=0)
+    rise_v = (
+        None if max_bus_rise is None else _quantity(max_bus_rise, "--max-bus-rise", "V", above=0)
+    )
     rpm = speed_rad_s * RPM_PER_RAD_S
     limits = f"up to {torque_nm:g} N m and {speed_rad_s:.4g} rad/s ({rpm:.0f} rpm)"
     if not arm:
@@ -156,18 +176,20 @@ def characterise(
     claim_folder(out, result.RESULT_NAMES, force)
     # Until it is measured, the inertia is one that lets the speed limit pass the whole torque.
     setup = Setup(protocol, port, given, torque_nm / speed_rad_s, torque_nm, speed_rad_s, baud=baud)
-    setup = setup._replace(max_temperature_c=max_temperature, timeout_s=timeout)
+    setup = setup._replace(
+        max_temperature_c=max_temperature, timeout_s=timeout, max_bus_rise_v=rise_v
+    )
     with _device_errors():
-        rig = Rig([setup])
-    # Suspended or quit, this process would leave the wheel at its last command.
-    for number in (signal.SIGTSTP, signal.SIGQUIT):
-        signal.signal(number, signal.default_int_handler)
+        rig = Rig([setup], note)
     try:
         # An exception that struck inside the rig could leave a lock held, and the wheel driven.
-        with stop_request(lambda: setattr(rig, "hurry", True)) as interrupt, closing(rig):
+        with _device_errors(), stop_request(rig.hurry, any_key=True) as interrupt, closing(rig):
+            rig.start_guardian()
             for line in rig.notices():
                 note(line)
-            trace = exercise(rig, stop == "spin-down", interrupt, note)
+            trace = exercise(rig, stop == "spin-down", interrupt, note, known)
+        if rig.trouble or rig.unreached:
+            raise StoppedError(rig.trouble or "the wheel did not answer its stop", trace)
     except RunError as error:
         cause = str(error) + "; the wheel's drive is off" * (not rig.unreached)
         if isinstance(error, StoppedError):

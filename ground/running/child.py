@@ -26,6 +26,8 @@ class Child:
         self.name = name
         self.told_to_stop = False
         self._beat_s: float | None = None
+        self._unended = b""
+        self.guardian_id: int | None = None
         self.result: dict[str, Any] | None = None
         self._errors = tempfile.TemporaryFile()  # noqa: SIM115 - closed in `close`
         # Its own session keeps Ctrl-C from reaching it, so that the ground can stop it in order.
@@ -53,19 +55,30 @@ class Child:
         self.notices = ports["notices"]
         self.connection = Client(self.address, bytes.fromhex(orders["ground_key"]))
 
-    def kill_if_frozen(self, patience_s: float) -> bool:
+    def take_alarms(self) -> list[str]:
         """For a bench with real wheels, which beats on its standard output."""
         assert self._process.stdout is not None
-        now_s, pipe = time.monotonic(), self._process.stdout.fileno()
-        if select([pipe], (), (), 0)[0] or self._beat_s is None:
-            os.set_blocking(pipe, False)
-            with contextlib.suppress(BlockingIOError):
-                os.read(pipe, 65536)
-            self._beat_s = now_s
-        elif now_s - self._beat_s > patience_s:
-            self._process.kill()
-            return True
-        return False
+        pipe, alarms = self._process.stdout.fileno(), []
+        if select([pipe], (), (), 0)[0]:
+            self._beat_s = time.monotonic()
+            *lines, self._unended = (self._unended + os.read(pipe, 65536)).split(b"\n")
+            for line in filter(None, lines):
+                # A user's driver may print anything here.
+                with contextlib.suppress(ValueError, AttributeError):
+                    news = json.loads(line)
+                    self.guardian_id = news.get("guardian", self.guardian_id)
+                    alarms += [news["alarm"]] if "alarm" in news else []
+        return alarms
+
+    def kill_if_frozen(self, patience_s: float) -> bool:
+        """Call it straight after `take_alarms`."""
+        assert self._process.stdout is not None
+        now_s = time.monotonic()
+        self._beat_s = self._beat_s or now_s
+        if now_s - self._beat_s <= patience_s or select([self._process.stdout], (), (), 0)[0]:
+            return False
+        self._process.kill()
+        return True
 
     def cause_of_death(self) -> str:
         try:
@@ -80,7 +93,8 @@ class Child:
     def close(self) -> None:
         if hasattr(self, "connection"):
             self.connection.socket.close()
-        # A bench with real wheels catches this, and switches them off before it goes.
+        # A bench with real wheels catches this, and switches them off before it goes. Any that
+        # has not answered by then is left to its guardian, which nothing here ends.
         self._process.terminate()
         with contextlib.suppress(subprocess.TimeoutExpired, KeyboardInterrupt):
             self._process.wait(5)

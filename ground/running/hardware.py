@@ -8,7 +8,7 @@ from ground.scenario.real_wheels import STANDIN_PORT
 from ground.scenario.schema import Scenario
 from ground.scenario.values import each
 from hil.drivers.registry import standin_class
-from hil.rig.wheel import Setup
+from hil.rig.setup import Setup
 
 
 def require_safe_start(scenario: Scenario, realtime: bool, armed: bool) -> None:
@@ -25,7 +25,7 @@ def require_safe_start(scenario: Scenario, realtime: bool, armed: bool) -> None:
         )
 
 
-def _start_standin(stack: ExitStack, setup: Setup, noise_rad_s: float) -> str:
+def _start_standin(stack: ExitStack, setup: Setup) -> str:
     from hil.standins.rotor import Rotor, RotorSettings
     from hil.standins.server import Server
 
@@ -37,7 +37,7 @@ def _start_standin(stack: ExitStack, setup: Setup, noise_rad_s: float) -> str:
         coulomb_nm=setup.coulomb_nm,
         viscous_nm_s=setup.viscous_nm_s,
         torque_scale=setup.torque_scale,
-        speed_sigma_rad_s=noise_rad_s,
+        speed_sigma_rad_s=setup.noise_rad_s,
         sign=setup.sign,
     )
     device = standin_class(setup.protocol)([Rotor(settings)], setup.options)
@@ -50,6 +50,7 @@ def real_wheel_setups(stack: ExitStack, scenario: Scenario) -> list[Setup]:
     for real in scenario.real_wheels:
         assert scenario.wheels is not None
         fields = wheel_fields(scenario.wheels)[real.wheel - 1]
+        noises_rad_s = each(scenario.sensors.tachometer.noise, scenario.wheel_count)
         setup = Setup(
             protocol=real.protocol,
             port=real.port,
@@ -63,10 +64,11 @@ def real_wheel_setups(stack: ExitStack, scenario: Scenario) -> list[Setup]:
             timeout_s=real.timeout,
             watchdog_s=real.watchdog,
             spin_down=real.stop == "spin-down",
+            noise_rad_s=noises_rad_s[real.wheel - 1],
+            max_bus_rise_v=real.max_bus_rise,
             **{name: value for name, value in fields.items() if name in Setup._fields},
         )
         if real.port == STANDIN_PORT:
-            noise = each(scenario.sensors.tachometer.noise, scenario.wheel_count)[real.wheel - 1]
-            setup = setup._replace(port=_start_standin(stack, setup, noise))
+            setup = setup._replace(port=_start_standin(stack, setup))
         setups.append(setup)
     return setups

@@ -14,7 +14,7 @@ from ground.running.monitor import Monitor
 from ground.scenario.bench_parameters import bench_parameters
 from ground.scenario.code import code_of
 from ground.scenario.schema import Scenario
-from hil.rig.wheel import Setup
+from hil.rig.setup import Setup
 
 START_UP_S = 600.0  # room for a cold compile on a slow computer
 _WATCHED_S = 0.05

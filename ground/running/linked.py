@@ -25,10 +25,13 @@ from ground.running.monitor import Monitor
 from ground.running.remote import Remote
 from ground.scenario.schema import Scenario
 from hil.process import bench_tick
-from hil.rig.rig import coast_all, spin_down_s
-from hil.rig.wheel import Setup
+from hil.rig.guardian import frozen_s, handed_over
+from hil.rig.rig import spin_down_s
+from hil.rig.setup import Setup
+from hil.rig.stopping import PATIENCE_S, Stop, stop_all, unreached
 
 _STOP_S = 3.0
+_TIMEOUTS_TO_STOP = 20  # the most that one wheel's last exchange and last order to stop may take
 
 
 def _start(child: Child, scenario: Scenario) -> None:
@@ -38,6 +41,10 @@ def _start(child: Child, scenario: Scenario) -> None:
         child.connection.command(Kind.START, wait_s=START_UP_S)
     except RunError as error:
         raise RunError(child.cause_of_death()) from error
+
+
+def _to_standard_error(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
 
 
 def _open_console(stack: ExitStack, address: str) -> None:
@@ -64,10 +71,14 @@ class System:
         parameters: dict[str, Any] | None,
         wiring: Wiring,
         monitor: Monitor,
-        notify: Notify = lambda _: None,
+        notify: Notify | None = None,
     ) -> None:
         self._scenario, self._parameters, self._wiring = scenario, parameters, wiring
-        self._monitor, self._notify = monitor, notify
+        self._monitor = monitor
+        self._notify: Notify = notify or (lambda _: None)
+        # A wheel that may still be driven is news even to a caller who asked for none.
+        self._alarm = notify or _to_standard_error
+        self._impatient = False
         self._widths = {name: len(columns(row, scenario.counts)) for name, row in CHANNELS.items()}
         self._widths["inputs"] = sum(size for _, size in input_layout(scenario.counts))
         self._children: dict[str, Child] = {}
@@ -119,9 +130,19 @@ class System:
 
     def _stop_orphaned_wheels(self) -> None:
         """A bench that died without a last word may have left its wheels driven."""
-        if self._setups and "bench" in self._children and self._children["bench"].result is None:
-            for line in coast_all(self._setups):
-                self._notify(f"warning: could not stop {line}. Cut its power")
+        bench = self._children.get("bench")
+        if not self._setups or bench is None or bench.result is not None:
+            return
+
+        def goes_on(_: Stop, spent_s: float) -> bool:
+            return spent_s < (_STOP_S if self._impatient else PATIENCE_S)
+
+        with stop_request(lambda: setattr(self, "_impatient", True), any_key=True):
+            stops = stop_all(self._setups, goes_on, self._alarm)
+        for line in unreached(stops):
+            self._alarm(f"warning: {line}. Cut its power")
+        if bench.guardian_id and any(stop.is_pending for stop in stops):
+            self._alarm(f"warning: {handed_over(bench.guardian_id)}")
 
     @property
     def has_ended(self) -> bool:
@@ -155,7 +176,6 @@ class System:
     def _pump(self, wait_s: float = 0.1) -> bool:
         """Take what has come, or wait a moment for more. Return whether anything was read."""
         ready = []
-        frozen_s = max([0.5, *(2 * setup.watchdog_s for setup in self._setups)])
         if not any(
             child.connection.inbox or not child.connection.is_open for child in self._waiting
         ):
@@ -166,7 +186,10 @@ class System:
                 self._give_up_s = max(self._give_up_s, time.monotonic() + _STOP_S)
         for child in self._waiting[:]:
             self._deliver(child)
-            if self._setups and child.name == "bench" and child.kill_if_frozen(frozen_s):
+            drives_wheels = self._setups and child.name == "bench"
+            for alarm in child.take_alarms() if drives_wheels else ():
+                self._alarm(alarm)
+            if drives_wheels and child.kill_if_frozen(frozen_s(self._setups)):
                 self._error, self._waiting, self._give_up_s = (
                     "the bench process froze, so it was killed",
                     [],
@@ -177,8 +200,7 @@ class System:
                 self._waiting.remove(child)
                 cause = child.result["error"] if child.result else child.cause_of_death()
                 self._error = "; ".join(filter(None, (self._error, cause))) or None
-                # With the bench gone there is no spin-down to wait for.
-                self._allow(0.0 if child.name == "bench" else spin_down_s(self._setups))
+                self._allow_to_stop()
         if self._error:
             self._tell_to_stop()
         return bool(ready)
@@ -188,8 +210,12 @@ class System:
         while self._wiring.realtime and not self.has_ended and self._pump(0.0):
             pass
 
-    def _allow(self, spin_down_s: float) -> None:
-        self._give_up_s = time.monotonic() + _STOP_S + spin_down_s
+    def _allow_to_stop(self) -> None:
+        wait_s, setups = _STOP_S, self._setups
+        if setups and self._children["bench"] in self._waiting:
+            wait_s += spin_down_s(setups) + PATIENCE_S
+            wait_s += _TIMEOUTS_TO_STOP * sum(setup.timeout_s for setup in setups)
+        self._give_up_s = time.monotonic() + wait_s
 
     def _tell_to_stop(self) -> None:
         for child in [] if self._stopping else self._waiting:
@@ -220,14 +246,19 @@ class System:
         interrupted = False
         if stop:
             self._tell_to_stop()
-            self._allow(spin_down_s(self._setups))
-        # A second Ctrl-C does not wait for a spin-down.
-        with suppress(KeyboardInterrupt), stop_request() as interrupt:
+            self._allow_to_stop()
+
+        def insist() -> None:
+            """A second Ctrl-C waits neither for a spin-down nor for a wheel to answer."""
+            self._impatient = True
+            raise KeyboardInterrupt
+
+        with suppress(KeyboardInterrupt), stop_request(insist, bool(self._setups)) as interrupt:
             while self._waiting and (self._give_up_s is None or time.monotonic() < self._give_up_s):
                 self._pump()
                 if interrupt.is_set() and not interrupted:
                     self._error, interrupted = self._error or "interrupted", True
-                    self._allow(spin_down_s(self._setups))
+                    self._allow_to_stop()
                     self._tell_to_stop()
         error = self._error or next((child.cause_of_death() for child in self._waiting), None)
         results = {name: child.result for name, child in self._children.items() if child.result}

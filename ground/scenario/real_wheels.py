@@ -57,7 +57,7 @@ class RealWheel(Section):
     inertia: Annotated[float, Quantity("kg m^2", above=0)]
     """This and the next five replace the wheel's values in `[wheels]`."""
     max_torque: Annotated[float, Quantity("N m", above=0, most=1e3)]
-    """Never exceeded, whatever is asked or injected."""
+    """No more is commanded, whatever is asked or injected."""
     max_speed: Annotated[float, Quantity("rad/s", above=0, most=1e5)]
     """Torque fades out at this speed, and the bench stops at 10% over."""
     lag: Annotated[float, Quantity("s", least=0, most=100)] | None = None
@@ -70,6 +70,8 @@ class RealWheel(Section):
     """Of its speed reading, one sigma; replaces `sensors.tachometer.noise`."""
     max_temperature_celsius: Annotated[float, Quantity("", least=-100, most=200)] = 70.0
     """The bench stops above this."""
+    max_bus_rise: Annotated[float, Quantity("V", above=0)] | None = None
+    """The bench stops if the bus rises this far after arming; if left out, 15% and at least 1 V."""
     timeout: Annotated[float, Quantity("s", least=0.001, most=2)] = 0.1
     """For one reply."""
     watchdog: Annotated[float, Quantity("s", least=0.05, most=5)] = 0.5

@@ -13,7 +13,7 @@ from ground.report.plots import COLOURS, GREY
 from ground.report.wording import amount
 from ground.wheel.fit import Fit
 from ground.wheel.sequence import Trace
-from hil.rig.wheel import Setup
+from hil.rig.setup import Setup
 
 RESULT_NAMES = ("wheel.toml", "summary.json", "trace.csv", "report.html")
 # The figures that come with a bound, and how wide it may be without a warning.
@@ -22,6 +22,20 @@ _DOUBTED = {
     "coulomb_friction_nm": ("Coulomb friction", 0.1),
     "viscous_friction_nm_s": ("viscous friction", 0.1),
 }
+# Friction below this share of the torque used is no bearing's: the drive is cancelling it.
+_NO_FRICTION = 0.002
+_ZERO_TORQUE = {
+    "coasts": "the wheel coasts, and friction slows it",
+    "holds speed": "the wheel holds its speed: its drive cancels friction, or none can be measured",
+}
+
+
+def _at_zero_torque(trace: Trace, fit: Fit) -> str:
+    speed_rad_s = float(np.abs(trace.speeds_rad_s).max())
+    friction_nm = fit.coulomb_nm + fit.viscous_nm_s * speed_rad_s
+    sigma_nm = float(np.hypot(fit.doubts[1], fit.doubts[2] * speed_rad_s))
+    least_nm = max(2 * sigma_nm, _NO_FRICTION * float(np.abs(trace.torques_nm).max()))
+    return "coasts" if friction_nm > least_nm else "holds speed"
 
 
 def figures(trace: Trace, fit: Fit, known_inertia: float | None) -> dict[str, Any]:
@@ -34,6 +48,7 @@ def figures(trace: Trace, fit: Fit, known_inertia: float | None) -> dict[str, An
         "coulomb_friction_nm": fit.coulomb_nm * scale,
         "viscous_friction_nm_s": fit.viscous_nm_s * scale,
         "sigmas": dict(zip(_DOUBTED, (doubt * scale for doubt in fit.doubts), strict=True)),
+        "zero_torque": _at_zero_torque(trace, fit),
         "lag_s": fit.lag_s,
         "delay_s": fit.delay_s,
         "latency_s": float(np.median(trace.round_trips_s)),
@@ -45,7 +60,12 @@ def figures(trace: Trace, fit: Fit, known_inertia: float | None) -> dict[str, An
 
 
 def cautions(found: dict[str, Any]) -> list[str]:
-    return [
+    scale = found["torque_scale"]
+    wrong_scale = (
+        f"true torque is {scale:.3g} times the device's figure, so its own limits are off by as "
+        "much; check its torque constant and pole pairs, and --inertia"
+    )
+    return [wrong_scale] * (not 0.5 < scale < 2) + [
         f"{label} is poorly known ({found[name]:.2g}, give or take {bound:.2g}); "
         "a higher --max-speed or --max-torque, or a quicker line, would help"
         for name, (label, tolerance) in _DOUBTED.items()
@@ -63,6 +83,7 @@ def figure_rows(found: dict[str, Any]) -> list[tuple[str, str]]:
         ("Torque scale", f"{found['torque_scale']:.4g}"),
         ("Coulomb friction", with_doubt("coulomb_friction_nm", "N m")),
         ("Viscous friction", with_doubt("viscous_friction_nm_s", "N m s")),
+        ("At zero torque", _ZERO_TORQUE[found["zero_torque"]]),
         ("Lag", amount(1e3 * found["lag_s"], "ms")),
         ("Delay", amount(round(1e3 * found["delay_s"], 1), "ms")),
         ("Round trip", amount(1e3 * found["latency_s"], "ms")),
@@ -76,6 +97,7 @@ def scenario_table(setup: Setup, found: dict[str, Any]) -> str:
     table |= {"baud": setup.baud} if setup.baud else {}
     table |= {"sign": found["sign"], "max_temperature_celsius": setup.max_temperature_c}
     table |= {"stop": "spin-down" if setup.spin_down else "coast"}
+    table |= {"max_bus_rise": setup.max_bus_rise_v} if setup.max_bus_rise_v else {}
     numbers = {
         "torque_scale": found["torque_scale"],
         "inertia": found["inertia_kg_m2"],

@@ -48,7 +48,10 @@ class NspDriver(Driver):
         self._profile = profile = PROFILES[self.options["profile"]]
         self._address, self._host = self.options["address"], self.options["host_address"]
         files = (*profile.temperature_files, profile.current_file, profile.fault_file)
-        self._slow_files = deque(file for file in files if file is not None)
+        # Braking pumps the bus in a fraction of a second, so it has every other turn.
+        self._slow_files = deque(
+            turn for file in files if file is not None for turn in (file, profile.voltage_file)
+        )
         self._latest: dict[int | None, float] = {}
         self._unanswered: set[tuple[int, bytes]] = set()
 
@@ -68,7 +71,7 @@ class NspDriver(Driver):
             warnings.append("it is still obeying an earlier command, and will until it is armed")
         if self.options["profile"] == "rw3":
             warnings.append("the rw3 numbers are known from I2C; their serial use is unverified")
-        for file in self._slow_files:
+        for file in dict.fromkeys(self._slow_files):
             self._latest[file] = persistently(self.read_file, file)
         return Identity(
             f"{name} (profile {self.options['profile']})",
@@ -89,6 +92,7 @@ class NspDriver(Driver):
             latest.get(profile.current_file),
             max(temperatures_c, default=None),
             ("a fault in its fault file",) if latest.get(profile.fault_file) else (),
+            bus_voltage_v=latest.get(profile.voltage_file),
         )
 
     def enable(self, limits: Limits) -> None:
@@ -110,6 +114,21 @@ class NspDriver(Driver):
         self._set_mode(self._profile.speed_mode, speed_rad_s)
 
     def disable(self) -> None:
+        # A late acknowledgement of a set-point would pass for idle's, but not after a PING's.
+        in_doubt = (WRITE_FILE, bytes([MODE_FILE])) in self._unanswered
+        with contextlib.suppress(ReplyError):
+            self._idle()
+            if not in_doubt:
+                return
+        self._exchange(PING)
+        try:
+            self._idle()
+        except ReplyError:
+            # After a power cut it is in its bootloader, which may answer nothing but PING.
+            if self._is_started():
+                raise
+
+    def _idle(self) -> None:
         try:
             self._set_mode(IDLE_MODE, 0.0)
         except DeviceRefusedError:

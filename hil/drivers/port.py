@@ -2,7 +2,9 @@
 
 import contextlib
 import os
+import re
 import socket
+import termios
 import time
 from collections.abc import Iterator
 from select import select
@@ -10,7 +12,7 @@ from typing import Any
 
 import serial
 
-from fsw.link.transports import LinkError, split_address
+from fsw.link.transports import LinkError, split_address, why_not_opened
 from hil.drivers.interface import PortError, ReplyError
 
 __all__ = ["Port"]
@@ -24,7 +26,21 @@ class Port:
     """
 
     def __init__(self, name: str, baud: int = 115_200, timeout_s: float = 0.1) -> None:
-        self.name, self.timeout_s = name, timeout_s
+        self.name, self.timeout_s, self._baud = name, timeout_s, baud
+        self._open()
+
+    @staticmethod
+    def can_return(name: str) -> bool:
+        """A pseudo-terminal's number goes to the next terminal opened, which is no wheel."""
+        return not re.fullmatch(r"/dev/(pts/|ttys)\d+", name)
+
+    def reopen(self) -> None:
+        """It lets go first, since an adapter gets its old name back only if nobody holds that."""
+        self.close()
+        self._open()
+
+    def _open(self) -> None:
+        name, baud = self.name, self._baud
         scheme, _, address = name.partition("://")
         self._datagrams = scheme == "udp" and bool(address)
         try:
@@ -36,10 +52,9 @@ class Port:
                 self._file.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             else:
                 self._file = serial.Serial(name, baud, timeout=0, exclusive=True)
-        except (OSError, ValueError, LinkError) as error:
-            busy = "lock" in str(error)
-            cause = "another program is using it" if busy else error
-            raise PortError(f"cannot open {name}: {cause}") from error
+        except (OSError, ValueError, LinkError, termios.error) as error:
+            self._closed_because = why_not_opened(error)
+            raise PortError(f"cannot open {name}: {self._closed_because}") from error
         self._descriptor: int = self._file.fileno()
         os.set_blocking(self._descriptor, False)
 
@@ -59,6 +74,7 @@ class Port:
             yield data
 
     def write(self, data: bytes) -> None:
+        self._require_open()
         deadline_s = self.deadline()
         while data:
             try:
@@ -83,7 +99,12 @@ class Port:
             if not self._take(0.0):
                 return
 
+    def _require_open(self) -> None:
+        if self._descriptor < 0:
+            raise self._lost(self._closed_because)
+
     def _take(self, wait_s: float) -> bytes:
+        self._require_open()
         try:
             if not select([self._descriptor], (), (), wait_s)[0]:
                 return b""
@@ -100,7 +121,7 @@ class Port:
         return PortError(f"lost {self.name}: {cause}")
 
     def close(self) -> None:
-        self._descriptor = -1
+        self._descriptor, self._closed_because = -1, "it was closed"
         with contextlib.suppress(OSError):
             self._file.close()
 

@@ -1,17 +1,18 @@
-"""All the real wheels: one thread per port, and a stop that reaches every wheel it can."""
+"""All the real wheels: one thread per port, and a stop that goes on until each answers."""
 
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
-from hil.drivers.interface import Driver, DriverError, PortError
+from hil.drivers.interface import DriverError
 from hil.drivers.port import Port
-from hil.drivers.registry import driver_class
-from hil.rig.wheel import RealWheel, Setup
+from hil.rig.guardian import Guardian, handed_over
+from hil.rig.setup import Setup
+from hil.rig.stopping import PATIENCE_S, Alarm, Stop, insist, open_driver, unreached
+from hil.rig.wheel import RealWheel
 
 _IDLE_S = 0.02
-_COAST_ATTEMPTS = 3
 
 
 def spin_down_s(setups: Sequence[Setup]) -> float:
@@ -24,47 +25,21 @@ def spin_down_s(setups: Sequence[Setup]) -> float:
     return max(times_s, default=0.0)
 
 
-def open_driver(setup: Setup, ports: dict[str, Port]) -> Driver:
-    kind = driver_class(setup.protocol)
-    if setup.port not in ports:
-        baud = setup.baud or kind.default_baud(setup.options)
-        ports[setup.port] = Port(setup.port, baud, setup.timeout_s)
-    return kind(ports[setup.port], setup.options)
-
-
-def _coast(driver: Driver) -> str | None:
-    """Return why it could not be done. Some protocols do not acknowledge, so it is said thrice."""
-    failures = []
-    for _ in range(_COAST_ATTEMPTS):
-        try:
-            driver.coast()
-        except Exception as error:  # whatever one driver does, the next wheel must be stopped
-            failures.append(str(error))
-    return failures[-1] if len(failures) == _COAST_ATTEMPTS else None
-
-
-def coast_all(setups: Sequence[Setup]) -> list[str]:
-    """For when the process that drove the wheels is gone. Return those that were not reached."""
-    ports: dict[str, Port] = {}
-    unreached = []
-    for setup in setups:
-        try:
-            cause = _coast(open_driver(setup, ports))
-        except PortError as error:
-            cause = str(error)
-        unreached += [f"{setup}: {cause}"] if cause else []
-    for port in ports.values():
-        port.close()
-    return unreached
-
-
 class Rig:
-    """Connects on creation and moves nothing until `arm`. Always `close` it."""
+    """Connects on creation and moves nothing until `arm`. Always `close` it.
 
-    def __init__(self, setups: Sequence[Setup]) -> None:
+    `say` is told, while it closes, of each wheel that does not answer its stop.
+    """
+
+    def __init__(
+        self, setups: Sequence[Setup], say: Callable[[str], None] = lambda _: None
+    ) -> None:
         self.wheels: list[RealWheel] = []
-        self.hurry = False  # set it to cut a spin-down short; a signal handler may
         self.unreached: list[str] = []
+        self._hurried = self._waits_no_more = False
+        self._stops: list[Stop] = []
+        self._alarm = Alarm(say)
+        self._guardian: Guardian | None = None
         self._ports: dict[str, Port] = {}
         self._threads: list[tuple[threading.Thread, threading.Event]] = []
         self._stop_by_s: float | None = None
@@ -89,8 +64,19 @@ class Rig:
     def trouble(self) -> str | None:
         return next((f"{w.setup}: {w.latched}" for w in self.wheels if w.latched), None)
 
+    def start_guardian(self) -> int:
+        """Have another process stop the wheels if this one cannot. Return its id."""
+        self._guardian = Guardian([wheel.setup for wheel in self.wheels])
+        return self._guardian.process_id
+
+    def _for_guardian(self, numbers: Sequence[int]) -> list[tuple[Setup, bool]]:
+        wheels = (wheel for wheel in self.wheels if wheel.setup.number in numbers)
+        return [(wheel.setup, wheel.identity.watchdog != "none") for wheel in wheels]
+
     def arm(self) -> None:
         """Each port's thread arms its own wheels, so no watchdog runs out while another port is."""
+        if self._guardian is not None:
+            self._guardian.answer_for(self._for_guardian([w.setup.number for w in self.wheels]))
         armed = []
         for name in self._ports:
             wheels = [wheel for wheel in self.wheels if wheel.setup.port == name]
@@ -112,13 +98,14 @@ class Rig:
             return False
         if self._stop_by_s is None:
             return True
-        in_time = time.monotonic() < self._stop_by_s and not self.hurry
+        in_time = time.monotonic() < self._stop_by_s and not self._hurried
         return wheel.setup.spin_down and in_time and not wheel.brake()
 
     def _serve(
         self, wheels: list[RealWheel], wake: threading.Event, ready: threading.Event
     ) -> None:
         driving, wheel = [], wheels[0]
+        stops: list[Stop] = []
         try:
             for wheel in wheels:
                 driving.append(wheel)
@@ -126,7 +113,8 @@ class Rig:
                 for armed in driving:
                     armed.exchange()  # or its watchdog could run out while the next is armed
             ready.set()
-            while driving:
+            # A wheel that does not answer its stop needs the port, so the others on it coast.
+            while driving and all(stop.answered for stop in stops):
                 wake.wait(_IDLE_S)
                 wake.clear()
                 for wheel in driving[:]:
@@ -137,17 +125,27 @@ class Rig:
                         wheel.exchange()
                     if wheel.latched or not self._is_driving(wheel):
                         driving.remove(wheel)
-                        self._switch_off(wheel)
+                        stops.append(self._order_stop(wheel))
+                        if not stops[-1].attempt(self._ports):
+                            break
         except Exception as error:
             wheel.latched = str(error) if isinstance(error, DriverError) else repr(error)
         finally:
-            for wheel in driving:
-                self._switch_off(wheel)
+            stops = [*map(self._order_stop, driving), *stops]
             ready.set()
+            insist(stops, self._ports, self._goes_on)
 
-    def _switch_off(self, wheel: RealWheel) -> None:
-        if cause := _coast(wheel.driver):
-            self.unreached.append(f"{wheel.setup} could not be stopped: {cause}")
+    def _order_stop(self, wheel: RealWheel) -> Stop:
+        self._stops.append(stop := Stop(wheel.setup, wheel.driver))
+        return stop
+
+    def _goes_on(self, _: Stop, spent_s: float) -> bool:
+        return spent_s < PATIENCE_S and not self._waits_no_more
+
+    def hurry(self) -> None:
+        """Cut a spin-down short, or the wait for a wheel to answer. A signal handler may."""
+        self._hurried = True
+        self._waits_no_more |= any(stop.cause for stop in self._stops)
 
     def begin_stop(self) -> None:
         if self._stop_by_s is None:
@@ -160,11 +158,18 @@ class Rig:
         for thread, _ in self._threads:
             while thread.is_alive():
                 try:
-                    thread.join(0.05)
+                    thread.join(0.25)
+                    self._alarm.sound(self._stops)
                 except KeyboardInterrupt:
-                    self.hurry = True
+                    self.hurry()
+        self._alarm.sound([stop for stop in self._stops if stop.answered])
         for port in self._ports.values():
             port.close()
+        self.unreached = unreached(self._stops)
+        guardian, self._guardian = self._guardian, None
+        pending = [stop.setup.number for stop in self._stops if stop.is_pending]
+        if guardian is not None and guardian.release(self._for_guardian(pending)):
+            self.unreached[-1] += f"; {handed_over(guardian.process_id)}"
 
     def statistics(self) -> list[dict[str, Any]]:
         return [

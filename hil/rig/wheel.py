@@ -6,9 +6,20 @@ Each hand-over is one tuple, replaced whole, so the loop never waits for a lock 
 import math
 import time
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from contextlib import suppress
+from typing import NamedTuple
 
-from hil.drivers.interface import Driver, DriverError, Limits, ReplyError, limited, persistently
+from hil.drivers.interface import (
+    Driver,
+    DriverError,
+    Identity,
+    Limits,
+    ReplyError,
+    limited,
+    persistently,
+)
+from hil.rig.response import ResponseMonitor
+from hil.rig.setup import Setup
 from hil.vocabulary import FaultError, Injection
 
 # A speed this far past the limit means that the limit is not working: a wrong sign or scale.
@@ -17,32 +28,10 @@ _OVERSPEED = 1.1
 _BLIND_AFTER_S = 0.25
 _APPROACH_S = 0.15
 _SPEED_LEAD_S = 0.3
-
-
-class Setup(NamedTuple):
-    """A real wheel as the bench knows it."""
-
-    protocol: str
-    port: str
-    options: dict[str, Any]
-    inertia_kg_m2: float
-    max_torque_nm: float
-    max_speed_rad_s: float
-    number: int = 1
-    baud: int | None = None
-    by_speed: bool = False
-    sign: int = 1
-    torque_scale: float = 1.0
-    lag_s: float = 0.0
-    coulomb_nm: float = 0.0
-    viscous_nm_s: float = 0.0
-    max_temperature_c: float = 70.0
-    timeout_s: float = 0.1
-    watchdog_s: float = 0.5
-    spin_down: bool = False
-
-    def __str__(self) -> str:
-        return f"wheel{self.number} ({self.protocol} on {self.port})"
+# Many boards reset when their port is opened.
+_BOOT_S = 3.0
+# Unless a rise is stated: this share of the bus voltage at arming, and at least this much.
+_BUS_RISE, _LEAST_BUS_RISE_V = 0.15, 1.0
 
 
 class Offer(NamedTuple):
@@ -69,20 +58,34 @@ def refuse_on_real_wheel(fault: Injection, real_numbers: Sequence[int]) -> None:
         raise FaultError("kind", f"{fault.target} is real, and no command can seize it")
 
 
+def connect(driver: Driver) -> Identity:
+    port, attempts = driver.port, 0
+    give_up_s = port.now_s() + _BOOT_S
+    while attempts < 3 or port.now_s() < give_up_s:
+        attempts += 1
+        with suppress(ReplyError):
+            return driver.connect()
+        port.read(port.now_s() + 0.02)  # a pause, which also takes a boot message
+    return driver.connect()
+
+
 class RealWheel:
     def __init__(
         self, setup: Setup, driver: Driver, clock: Callable[[], float] = time.monotonic
     ) -> None:
         self.setup, self.driver, self._clock = setup, driver, clock
-        self.identity = persistently(driver.connect)
+        self.identity = connect(driver)
         self.latched: str | None = None
         self.history: list[Sent | Sample] | None = None
         self.exchanges = self.missed_replies = self.overruns = 0
         self.oldest_reading_s = 0.0
         self._offer = self._taken = Offer(-math.inf, 0.0, 0.0)
         self.sent = Sent(clock(), 0.0, 0.0, 0.0)
+        self._armed_bus_v: float | None = None
         self.sample = persistently(self._read)[0]
         self._set_speed_rad_s = self.sample.speed_rad_s
+        self.monitor: ResponseMonitor | None = None
+        self.knows_inertia = True  # if not, whoever measures it sets the monitor
         self.checks_sign = True
         self._slowest_rad_s = math.inf  # since braking began
         self._window_start, self._window_nms = self.sample, 0.0
@@ -98,6 +101,8 @@ class RealWheel:
         self.sample = persistently(self._read)[0]
         self._set_speed_rad_s = self.sample.speed_rad_s
         self.sent = self.sent._replace(time_s=self._clock())
+        if self.knows_inertia:
+            self.monitor = ResponseMonitor(setup, self.sample.time_s, self.sample.speed_rad_s)
 
     def offer(self, asked_nm: float, torque_nm: float) -> None:
         """Only the newest offer is ever sent, so a slow device builds no backlog."""
@@ -123,12 +128,29 @@ class RealWheel:
         elif abs(reading.speed_rad_s) > _OVERSPEED * setup.max_speed_rad_s:
             speed = abs(reading.speed_rad_s)
             trouble = f"it is at {speed:.4g} rad/s, over its limit of {setup.max_speed_rad_s:.4g}"
+        elif reading.bus_voltage_v is not None:
+            trouble = self._pumped_bus(reading.bus_voltage_v)
         return Sample(asked_s, setup.sign * reading.speed_rad_s, self._clock() - asked_s), trouble
 
-    def _allowed(self, torque_nm: float, now_s: float) -> float:
+    def _pumped_bus(self, bus_v: float) -> str | None:
+        """A device's own over-voltage trip suits its board, and not the supply."""
+        if self.driver.limits is None or self._armed_bus_v is None:
+            self._armed_bus_v = bus_v
+        armed_v = self._armed_bus_v
+        most_v = self.setup.max_bus_rise_v or max(_BUS_RISE * armed_v, _LEAST_BUS_RISE_V)
+        if bus_v - armed_v > most_v:
+            return (
+                f"its bus rose from {armed_v:.3g} V at arming to {bus_v:.3g} V: the supply cannot "
+                "take what braking returns. Fit a brake resistor or a battery, or lower the torque"
+            )
+        return None
+
+    def _allowed(self, torque_nm: float, now_s: float, blind_rad_s: float = 0.0) -> float:
         setup, age_s = self.setup, now_s - self.sample.time_s
-        speed = self.sample.speed_rad_s + self.sent.torque_nm * age_s / setup.inertia_kg_m2
-        room_rad_s = setup.max_speed_rad_s - math.copysign(1.0, torque_nm) * speed
+        direction = math.copysign(1.0, torque_nm)
+        carried_rad_s = direction * self.sent.torque_nm * age_s / setup.inertia_kg_m2
+        ahead_rad_s = max(carried_rad_s, blind_rad_s) if blind_rad_s else carried_rad_s
+        room_rad_s = setup.max_speed_rad_s - direction * self.sample.speed_rad_s - ahead_rad_s
         most_nm = (
             max(room_rad_s, 0.0) * setup.inertia_kg_m2 / (_APPROACH_S + 4 * setup.lag_s + 2 * age_s)
         )
@@ -154,14 +176,21 @@ class RealWheel:
         blind = now_s - self.sample.time_s > _BLIND_AFTER_S + setup.timeout_s
         if blind or now_s - offered_s > setup.watchdog_s:
             asked_nm = torque_nm = 0.0
-        torque_nm = self._allowed(torque_nm, now_s)
+        monitor = self.monitor
+        torque_nm = wanted_nm = self._allowed(torque_nm, now_s)
+        if monitor is not None:
+            blind_rad_s = monitor.blind_rad_s(now_s, math.copysign(1.0, torque_nm))
+            torque_nm = self._allowed(torque_nm, now_s, blind_rad_s)
         elapsed_s = now_s - self.sent.time_s
         self._window_nms += self.sent.torque_nm * elapsed_s
         self.sent = Sent(now_s, asked_nm, torque_nm, self.impulse_nms(now_s))
         if self.history is not None:
             self.history.append(self.sent)
-        if setup.by_speed:
-            self.driver.command_speed(setup.sign * self._speed_for(torque_nm, elapsed_s))
+        set_point = self._speed_for(torque_nm, elapsed_s) if setup.by_speed else None
+        if monitor is not None:
+            monitor.command(now_s, torque_nm, wanted_nm, set_point)
+        if set_point is not None:
+            self.driver.command_speed(setup.sign * set_point)
         else:
             self.driver.command_torque(torque_nm / setup.torque_scale)
 
@@ -188,10 +217,13 @@ class RealWheel:
     def exchange(self) -> None:
         """Send the newest command and take a reading. Any lasting trouble latches."""
         self.exchanges += 1
+        monitor = self.monitor
         try:
             try:
                 self._send()
                 sample, trouble = self._read()
+                if monitor and not (trouble or monitor.is_plausible(*sample[:2])):
+                    sample, trouble = self._read()  # one wild reading is not a failed sensor
             except ReplyError as error:
                 self.missed_replies += 1
                 silent_s = self._clock() - self.sample.time_s
@@ -203,6 +235,8 @@ class RealWheel:
             if self.history is not None:
                 self.history.append(sample)
             trouble = trouble or self._contrary_motion()
+            if monitor is not None:
+                trouble = trouble or monitor.update(sample.time_s, sample.speed_rad_s)
         except DriverError as error:
             trouble = str(error)
         if trouble is not None:

@@ -25,7 +25,6 @@ from hil.standins.device import Device
 from hil.standins.rotor import Rotor
 
 TORQUE_CONSTANT_NM_A = 0.025
-_SUPPLY_V = 28.0
 _SPEED_LIMIT_RAD_S = 900.0
 
 
@@ -50,6 +49,7 @@ class NspDevice(Device):
             str, "what INIT does to a started wheel", "refuse", choices=("refuse", "restart")
         ),
         "fault": Option(bool, "whether it gives no torque, and says so if its profile can", False),
+        "cancels_friction": Option(bool, "whether zero torque holds its speed", False),
     }
 
     def __init__(self, rotors: Sequence[Rotor], options: Mapping[str, Any]) -> None:
@@ -113,7 +113,7 @@ class NspDevice(Device):
         return {
             **dict.fromkeys(profile.temperature_files, rotor.temperature_c),
             profile.speed_file: speed_rad_s,
-            profile.voltage_file: _SUPPLY_V,
+            profile.voltage_file: rotor.bus_voltage_v,
             profile.current_file: rotor.torque_nm / TORQUE_CONSTANT_NM_A,
             profile.fault_file: float(wheel.faulty),
             profile.speed_limit_file: _SPEED_LIMIT_RAD_S,
@@ -143,5 +143,15 @@ class NspDevice(Device):
             rotor.drive_torque(wheel.value * TORQUE_CONSTANT_NM_A)
         elif wheel.mode == profile.power_mode:
             rotor.drive_torque(wheel.value / max(abs(rotor.speed_rad_s), 1.0))
+        elif self.options["cancels_friction"]:
+            rotor.drive_torque(wheel.value + _friction_nm(rotor, wheel.value) / rotor.torque_scale)
         else:
             rotor.drive_torque(wheel.value)
+
+
+def _friction_nm(rotor: Rotor, torque_nm: float) -> float:
+    """As a wheel that knows its own bearing would reckon it, from its speed reading."""
+    settings = rotor.settings
+    speed_rad_s = settings.sign * rotor.reading_rad_s
+    way = speed_rad_s or torque_nm
+    return settings.coulomb_nm * ((way > 0) - (way < 0)) + settings.viscous_nm_s * speed_rad_s

@@ -6,6 +6,7 @@ import threading
 import time
 import tty
 from collections import deque
+from pathlib import Path
 from select import select
 from types import TracebackType
 from typing import NamedTuple, Self
@@ -22,15 +23,22 @@ class Line(NamedTuple):
 
 
 class Server:
-    """A context manager that serves from a thread. Open `name` as a serial port."""
+    """A context manager that serves from a thread. Open `name` as a serial port.
 
-    def __init__(self, device: Device, line: Line = Line()) -> None:  # noqa: B008
-        self.device, self.line = device, line
+    With a `link`, that path is its name, and outlasts a pulled cable as one in /dev/serial does.
+    """
+
+    def __init__(
+        self,
+        device: Device,
+        line: Line = Line(),  # noqa: B008
+        link: Path | None = None,
+    ) -> None:
+        self.device, self.line, self._link = device, line, link
+        self.is_cut = False  # set it to lose every byte, as a break beyond the adapter does
         self.lock = threading.Lock()  # hold it to look at the device while it is being served
-        self._far, self._near = os.openpty()
-        tty.setraw(self._near)
-        os.set_blocking(self._far, False)
-        self.name = os.ttyname(self._near)
+        self._ends: tuple[int, ...] = ()  # the device's, then the host's
+        self.plug_cable()
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._serve, daemon=True)
 
@@ -50,8 +58,25 @@ class Server:
         if not self._stop.is_set():
             self._stop.set()
             self._thread.join()
-            os.close(self._far)
-            os.close(self._near)
+            self.pull_cable()
+
+    def plug_cable(self) -> None:
+        far, near = os.openpty()
+        tty.setraw(near)
+        os.set_blocking(far, False)
+        self.name = str(self._link or os.ttyname(near))
+        self._ends = far, near
+        if self._link is not None:
+            self._link.symlink_to(os.ttyname(near))
+
+    def pull_cable(self) -> None:
+        """The port vanishes, and the device runs on."""
+        with self.lock:
+            ends, self._ends = self._ends, ()
+            if self._link is not None:
+                self._link.unlink(missing_ok=True)
+            for end in ends:
+                os.close(end)
 
     def _serve(self) -> None:
         inbound: deque[tuple[float, bytes]] = deque()
@@ -61,11 +86,13 @@ class Server:
             due_s = min(
                 [last_s + _STEP_S, *(queue[0][0] for queue in (inbound, outbound) if queue)]
             )
-            readable = select([self._far], (), (), max(due_s - time.monotonic(), 0.0))[0]
+            with contextlib.suppress(OSError):  # the cable was pulled just now
+                select(self._ends[:1], (), (), max(due_s - time.monotonic(), 0.0))
             now_s, one_way_s = time.monotonic(), self.line.latency_s / 2
-            if readable:
-                inbound.append((now_s + one_way_s, os.read(self._far, 4096)))
             with self.lock:
+                for far in select(self._ends[:1], (), (), 0)[0]:
+                    if (data := os.read(far, 4096)) and not self.is_cut:
+                        inbound.append((now_s + one_way_s, data))
                 self.device.advance(now_s - last_s)
                 last_s = now_s
                 while inbound and inbound[0][0] <= now_s:
@@ -75,6 +102,8 @@ class Server:
                     if self.line.cut_every and replies % self.line.cut_every == 0:
                         reply = reply[: len(reply) // 2]
                     outbound.append((now_s + one_way_s, request * self.line.echo + reply))
-            while outbound and outbound[0][0] <= now_s:
-                with contextlib.suppress(BlockingIOError):  # nobody is listening
-                    os.write(self._far, outbound.popleft()[1])
+                while outbound and outbound[0][0] <= now_s:
+                    reply = outbound.popleft()[1]
+                    with contextlib.suppress(BlockingIOError):  # nobody is listening
+                        if self._ends:
+                            os.write(self._ends[0], reply)

@@ -22,6 +22,10 @@ class ScriptedRotor:
     settings, speed_rad_s, torque_nm, temperature_c = RotorSettings(), 0.0, 0.0, 25.0
     driven, command_nm = False, 0.0
 
+    @property
+    def reading_rad_s(self):
+        return self.speed_rad_s
+
     def measure_speed(self):
         return self.speed_rad_s
 

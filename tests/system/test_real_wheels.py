@@ -15,7 +15,7 @@ from hil.standins.rotor import RotorSettings
 from hil.standins.server import Line, Server
 from tests.firmware.support import qemu_board
 from tests.support import ROOT, await_line
-from tests.wheels.support import OPTIONS, device, eventually
+from tests.wheels.support import OPTIONS, device, eventually, flags
 
 # These tests share the machine with others, and are not about its timing.
 PATIENT = ("--set", "real_wheels.1.timeout=1", "--set", "real_wheels.1.watchdog=3")
@@ -29,11 +29,6 @@ def through(protocol, port="standin", **more):
     )
     values = {"protocol": protocol, "port": port, "options": f"{{{options}}}"} | more
     return [f"--set=real_wheels.1.{name}={value}" for name, value in values.items()]
-
-
-def flags(protocol, port):
-    named = (f"--{name.replace('_', '-')}={value}" for name, value in OPTIONS[protocol].items())
-    return "--protocol", protocol, "--port", port, *named
 
 
 def settles_and_isolates(summary, wheel="wheel4"):
@@ -90,7 +85,7 @@ def test_from_a_hidden_wheel_through_its_measured_table_to_a_closed_loop(polhode
 
     found = polhode.json(*test, "--arm", "--out", "fit", "--timeout", 1)
 
-    assert found["sign"] == -1
+    assert (found["sign"], found["zero_torque"]) == (-1, "coasts")
     assert found["inertia_kg_m2"] == pytest.approx(1.37e-3, rel=0.02)
     assert found["coulomb_friction_nm"] == pytest.approx(1.6e-3, rel=0.1)
     assert found["viscous_friction_nm_s"] == pytest.approx(1.3e-5, rel=0.1)

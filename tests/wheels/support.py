@@ -2,9 +2,14 @@ import json
 import time
 from contextlib import closing, contextmanager
 
+import numpy as np
+
 from hil.drivers.interface import Limits
 from hil.drivers.port import Port
 from hil.drivers.registry import driver_class, standin_class
+from hil.rig.setup import Setup
+from hil.rig.stopping import Stop
+from hil.rig.wheel import RealWheel
 from hil.standins.rotor import Rotor, RotorSettings
 from hil.standins.server import Line, Server
 from tests.support import DATA
@@ -18,6 +23,11 @@ OPTIONS = {
     "vesc": {"pole_pairs": 7, "torque_constant": 0.01},
     "moteus": {},
 }
+
+
+def flags(protocol, port):
+    named = (f"--{name.replace('_', '-')}={value}" for name, value in OPTIONS[protocol].items())
+    return "--protocol", protocol, "--port", port, *named
 
 
 def vectors():
@@ -82,3 +92,39 @@ def eventually(condition, patience_s=30):
     while not condition():
         assert time.monotonic() < give_up_s, "it never happened"
         time.sleep(0.01)
+
+
+def setup(protocol="native", port="", **changes):
+    fields = {"inertia_kg_m2": 1e-3, "max_torque_nm": 0.05, "max_speed_rad_s": 100.0}
+    fields |= {"coulomb_nm": 1e-3, "viscous_nm_s": 1e-5, "options": OPTIONS[protocol]}
+    return Setup(protocol, port, **fields | changes)
+
+
+class Desk:
+    """One wheel under the bench's rules, in made-up time."""
+
+    def __init__(self, protocol="nsp", rotor=None, quirks=None, **changes):
+        # A VESC takes speed commands only with its loop's dead band set to zero.
+        options = {"dead_band_erpm": 0} if protocol == "vesc" and changes.get("by_speed") else {}
+        served = device(protocol, rotor=rotor, **options, **quirks or {})
+        self.wire = (driver := wired(protocol, served, **options)).port
+        self.rotor = self.wire.device.rotors[0]
+        self.wheel = RealWheel(setup(protocol, **changes), driver, lambda: self.wire.device.time_s)
+
+    def drive(self, torque_nm, seconds):
+        speeds = []
+        for _ in range(round(seconds / 0.02)):
+            if not self.wheel.latched:
+                self.wheel.offer(torque_nm, torque_nm)
+                self.wheel.exchange()
+                if self.wheel.latched:
+                    Stop(self.wheel.setup, self.wheel.driver).attempt({})  # as the rig does
+            self.wire.wait(0.02)
+            speeds.append(self.rotor.speed_rad_s)
+        return np.array(speeds)
+
+
+def push(rig, torque_nm):
+    for wheel in rig.wheels:
+        wheel.offer(torque_nm, torque_nm)
+    rig.wake()

@@ -6,7 +6,7 @@ import pytest
 
 from fsw.link.framing import Counters, Deframer, frame
 from fsw.link.messages import Encoder
-from hil.drivers.interface import DriverError, ReplyError
+from hil.drivers.interface import DriverError, Reading, ReplyError
 from hil.drivers.native import NativeDriver
 from hil.drivers.native_messages import (
     MAX_FRAME_BYTES,
@@ -83,7 +83,7 @@ def test_the_manual_lists_every_message_as_it_is_declared():
 def test_nothing_moves_unarmed():
     driver = wired("native")
     assert driver.connect().watchdog == "set"
-    assert driver.read() == (0.0, 0.0, 25.0, ())
+    assert driver.read() == Reading(0.0, 0.0, 25.0, ())
     for send in (driver.send_torque, driver.send_speed):
         with pytest.raises(DriverError, match="not armed"):
             send(0.01)
@@ -104,7 +104,7 @@ def test_the_device_refuses_a_bad_set_point_and_is_not_fed_by_it(driver, value):
         with pytest.raises(DriverError, match="out of range"):
             send(value)
     driver.port.wait(0.2)
-    assert driver.read() == (0.0, 0.0, 25.0, ("a watchdog timeout",))
+    assert driver.read() == Reading(0.0, 0.0, 25.0, ("a watchdog timeout",))
 
 
 @pytest.mark.parametrize(

@@ -48,7 +48,7 @@ def test_each_profile_follows_torque_then_speed_then_coasts(profile):
 @pytest.mark.parametrize("quirks", [{}, {"bootloader": "ignore"}, {"start_s": 0.8}])
 def test_a_probe_starts_the_application_once_and_drives_nothing(quirks):
     driver = connected(**quirks)
-    assert driver.read() == (0.0, 0.0, 25.0, ())
+    assert driver.read() == (0.0, 0.0, 25.0, (), 24.0, None)
     assert commands_sent(driver).count(INIT) == 1
     assert not driver.port.device.rotors[0].driven
 
@@ -116,7 +116,7 @@ def test_a_reading_takes_two_round_trips_and_the_slow_values_come_round():
 def test_a_fault_is_reported_and_refuses_arming():
     driver = connected("rw3")
     driver.port.device.wheels[0x20].faulty = True
-    assert [driver.read() for _ in range(2)][-1].faults
+    assert [driver.read() for _ in range(4)][-1].faults
     with pytest.raises(DriverError, match="cycle the power"):
         driver.arm(LIMITS)
 

@@ -121,6 +121,7 @@ def test_the_stand_in_makes_each_sound_reply(vector):
         settings=RotorSettings(),
         measure_speed=lambda: value,
         temperature_c=value,
+        bus_voltage_v=28.0,
         torque_nm=value * TORQUE_CONSTANT_NM_A,
     )
     file = vector.get("file", PROFILES["rw4"].speed_file)

@@ -8,6 +8,7 @@ from select import select
 import pytest
 import serial
 
+from fsw.link.transports import LinkError, open_serial
 from hil.drivers.interface import PortError, ReplyError
 from hil.drivers.port import Port
 from hil.drivers.registry import driver_class
@@ -24,6 +25,21 @@ def pty():
     for descriptor in (far, near):
         with suppress(OSError):
             os.close(descriptor)
+
+
+@pytest.mark.parametrize("opener", [Port, lambda name: open_serial(name, 115_200)])
+def test_the_cause_of_a_failed_opening_does_not_depend_on_the_path(opener, pty, tmp_path):
+    (tmp_path / "clock").touch()
+    (tmp_path / "busy").symlink_to(pty[1])
+    causes = {
+        "block-wheel": "No such file",
+        "clock": "not a serial port",
+        "busy": "another program",
+    }
+    with closing(Port(pty[1])):
+        for name, cause in causes.items():
+            with pytest.raises((PortError, LinkError), match=f"{name}: [a-z ]*{cause}"):
+                opener(str(tmp_path / name))
 
 
 def test_a_second_user_of_the_port_is_told_so(pty):

@@ -13,36 +13,10 @@ from hil.drivers.interface import DriverError
 from hil.plant.faults import Effect
 from hil.rig.coupling import faulted_torque
 from hil.rig.rig import Rig
-from hil.rig.wheel import RealWheel, Setup
 from hil.standins.rotor import Rotor, RotorSettings
 from hil.standins.server import Line, Server
 from tests.support import seeds
-from tests.wheels.support import LIMITS, OPTIONS, device, eventually, wired
-
-
-def setup(protocol="native", port="", **changes):
-    fields = {"inertia_kg_m2": 1e-3, "max_torque_nm": 0.05, "max_speed_rad_s": 100.0}
-    fields |= {"coulomb_nm": 1e-3, "viscous_nm_s": 1e-5, "options": OPTIONS[protocol]}
-    return Setup(protocol, port, **fields | changes)
-
-
-class Desk:
-    """One wheel under the bench's rules, in made-up time."""
-
-    def __init__(self, protocol="nsp", rotor=None, **changes):
-        self.wire = (driver := wired(protocol, device(protocol, rotor=rotor))).port
-        self.rotor = self.wire.device.rotors[0]
-        self.wheel = RealWheel(setup(protocol, **changes), driver, lambda: self.wire.device.time_s)
-
-    def drive(self, torque_nm, seconds):
-        speeds = []
-        for _ in range(round(seconds / 0.02)):
-            if not self.wheel.latched:
-                self.wheel.offer(torque_nm, torque_nm)
-                self.wheel.exchange()
-            self.wire.wait(0.02)
-            speeds.append(self.rotor.speed_rad_s)
-        return np.array(speeds)
+from tests.wheels.support import LIMITS, OPTIONS, Desk, device, eventually, push, setup, wired
 
 
 @pytest.mark.parametrize("protocol", OPTIONS)
@@ -123,9 +97,11 @@ def test_a_brake_that_speeds_the_wheel_up_gives_up():
 
 
 def test_overspeed_latches():
-    desk = Desk(inertia_kg_m2=1.0, rotor=RotorSettings(inertia_kg_m2=1e-4, lag_s=0.1))
+    desk = Desk(rotor=RotorSettings(initial_speed_rad_s=95.0))
     desk.wheel.arm()
-    desk.drive(0.05, 1)
+    obey = desk.rotor.drive_torque
+    desk.rotor.drive_torque = lambda torque_nm: obey(torque_nm + 0.008)  # an offset in its drive
+    desk.drive(0.05, 4)
     assert "over its limit" in desk.wheel.latched
 
 
@@ -173,12 +149,6 @@ def test_a_fault_is_made_by_changing_the_command(effect, speed, expected):
     wheel = Desk(rotor=RotorSettings(initial_speed_rad_s=speed)).wheel
     effect = build(Effect, {"powered": 1, "factor": 1} | effect)
     assert faulted_torque(wheel, effect, 0.02, 0.02) == pytest.approx(expected, abs=1e-5)
-
-
-def push(rig, torque_nm):
-    for wheel in rig.wheels:
-        wheel.offer(torque_nm, torque_nm)
-    rig.wake()
 
 
 @pytest.mark.parametrize("spin_down", [False, True])
