@@ -1,7 +1,7 @@
 """`report`, `export` and `replay`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Exit, Option
 
@@ -55,6 +55,24 @@ def export(
     note(f"Wrote {rows} rows to {' and '.join(map(str, files))}")
 
 
+def _shown(value: Any) -> str:
+    if isinstance(value, list):
+        return ", ".join(value) or "nothing"
+    return value if isinstance(value, str) else f"{value:.6g}"
+
+
+def _print_differences(found: dict[str, Any]) -> None:
+    when = f"That is at {found['first_difference_time_s']:g} s"
+    if found["compared_time_s"] != found["first_difference_time_s"]:
+        when += f". At {found['compared_time_s']:g} s, the nearest that can be compared"
+    print(f"{when}:" if found["differences"] else f"{when}: nothing that was recorded differs")
+    for item in found["differences"]:
+        then, now = _shown(item["recorded"]), _shown(item["replayed"])
+        if then == now:  # it differs only in its last digits
+            then, now = repr(item["recorded"]), repr(item["replayed"])
+        print(printable(f"  {item['what']}: recorded {then}, replayed {now}"))
+
+
 def replay(
     run: RunFolder,
     settings: Settings = None,
@@ -76,6 +94,12 @@ def replay(
         elif not found["identical"]:
             verdict = f"INCOMPLETE: inputs were lost before tick {found['inputs_lost_before_tick']}"
         print(verdict)
+        if found["first_difference_tick"] is not None:
+            _print_differences(found)
+        if found["other_version"]:
+            print("Another version of Polhode made this recording; today's flight code replayed it")
+        elif found["first_difference_tick"] is not None and not settings:
+            print("No setting was changed, so other flight code or another computer made this")
         for label, key in (("Recorded", "recorded_detections"), ("Replayed", "detections")):
             if found[key] is not None:
                 named = ", ".join(

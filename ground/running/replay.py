@@ -1,13 +1,14 @@
 """A recording's inputs and commands, through the flight code again."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fsw.diagnosis.isolations import Isolations, detections
-from fsw.events import LogReader
+from fsw.events import LogReader, Mode
 from fsw.executive.assembly import new_flight
 from fsw.executive.inputs import CAPACITY, InputRow, word_positions
 from fsw.executive.operator import Operator
@@ -17,6 +18,7 @@ from fsw.guidance.commanded import STOPS
 from fsw.link.messages import RefusedError
 from fsw.parts import names_in
 from fsw.records import block, build, new, new_array
+from ground.design.believing import believed_keys
 from ground.design.table import design_table
 from ground.errors import InputError, Notify
 from ground.recording.reader import Recording, open_recording
@@ -25,6 +27,18 @@ from ground.running.monitor import described_event
 from ground.scenario.code import code_of
 from ground.scenario.loading import from_document
 from ground.scenario.schema import Scenario
+
+# The columns of the `flight` channel that hold a command, by the field that carries it.
+_COMMAND_COLUMNS = {
+    "wheel_torque_nm": "wheel{}_command_nm",
+    "gimbal_rate_rad_s": "gimbal{}_command_rad_s",
+    "thruster_duty": "thruster{}_command",
+}
+# The flight side's own events, by the conclusion that each gives about its part.
+_CONCLUSIONS = {
+    "isolated": ("_isolated", "sensor_stuck", "sensor_noisy"),
+    "excluded": ("_excluded", "valve_shut", "user_isolated"),
+}
 
 
 class _Flight:
@@ -35,9 +49,9 @@ class _Flight:
         self.steps = 0
 
 
-def _commands(path: Path) -> dict[int, list[dict[str, Any]]]:
+def _commands(recording: Recording) -> dict[int, list[dict[str, Any]]]:
     """By the tick that they came before. They may be filed later than its inputs, so read ahead."""
-    recording, found = Recording(path), dict[int, list[dict[str, Any]]]()
+    found = dict[int, list[dict[str, Any]]]()
     for _ in recording.inputs():
         pass
     for command in recording.commands:
@@ -47,7 +61,8 @@ def _commands(path: Path) -> dict[int, list[dict[str, Any]]]:
 
 class _Replay:
     def __init__(self, scenario: Scenario, parameters: dict[str, Any], path: Path) -> None:
-        self._scenario, self._parameters, self._commands = scenario, parameters, _commands(path)
+        self._scenario, self._parameters, self.recording = scenario, parameters, Recording(path)
+        self._commands = _commands(self.recording)
         self._flight = _Flight(scenario, parameters)
         self.ticks, self.events = 0, list[dict[str, Any]]()
         self.first_difference: int | None = None
@@ -96,6 +111,93 @@ class _Replay:
             words = words[count:]
 
 
+def _fly_again(
+    scenario: Scenario, parameters: dict[str, Any], path: Path, last_tick: int | None = None
+) -> _Replay:
+    recording, again = Recording(path), _Replay(scenario, parameters, path)
+    for words in recording.inputs():
+        wanted = words if last_tick is None else words[words[:, 1] <= last_tick]
+        again.feed(word_positions(recording.input_layout), wanted)
+        if len(wanted) < len(words):
+            break
+    return again
+
+
+def _row_from(recording: Recording, time_s: float) -> dict[str, float]:
+    """The first `flight` row at or after this time, if any. It also reads all the events."""
+    row: dict[str, float] = {}
+    for channel, batch in recording.batches():
+        if channel == "flight" and not row:
+            for index in np.flatnonzero(batch["time_s"] >= time_s)[:1]:
+                row = {name: float(values[index]) for name, values in batch.items()}
+    return row
+
+
+def _concluded(events: Iterable[dict[str, Any]], endings: Sequence[str], by_s: float) -> list[str]:
+    parts = set()
+    for event in events:
+        if event["time_s"] <= by_s and event["event"].endswith(tuple(endings)):
+            parts.add(event["target"])
+        elif event["time_s"] <= by_s and event["event"] in ("part_restored", "rotor_restored"):
+            parts.discard(event["target"])
+    return sorted(parts)
+
+
+def _commands_beside(row: dict[str, float], commands: Any) -> Iterator[tuple[str, float, float]]:
+    columns = {
+        pattern.format(number): value
+        for field, pattern in _COMMAND_COLUMNS.items()
+        for number, value in enumerate(commands[field].tolist(), 1)
+    }
+    for axis, value in zip("xyz", commands.dump_torque_nm.tolist(), strict=True):
+        columns[f"dump_{axis}_nm"] = value
+    return ((name, row[name], value) for name, value in columns.items() if name in row)
+
+
+def _what_differs(
+    scenario: Scenario, parameters: dict[str, Any], path: Path, tick: int
+) -> dict[str, Any]:
+    """`inputs` keeps only a fingerprint of each answer, so this looks at the next `flight` row."""
+    recording, period_s = Recording(path), scenario.period_s
+    row = _row_from(recording, (tick - 0.5) * period_s)
+    tick = round(row["time_s"] / period_s) if row else tick
+    again = _fly_again(scenario, parameters, path, tick)
+    if again.commands.command_tick != tick:
+        row, tick = {}, int(again.commands.command_tick)  # the inputs end before that row
+    pairs: list[tuple[str, Any, Any]] = []
+    if row:
+        modes = (Mode(int(mode)).name.lower() for mode in (row["mode"], again.commands.mode))
+        pairs.append(("mode", next(modes), next(modes)))
+    for name, endings in _CONCLUSIONS.items():
+        then, now = (
+            _concluded(events, endings, (tick + 0.5) * period_s)
+            for events in (recording.events, again.events)
+        )
+        pairs.append((name, then, now))
+    return {
+        "compared_time_s": round(tick * period_s, 9),
+        "differences": [
+            {"what": name, "recorded": then, "replayed": now}
+            for name, then, now in itertools.chain(pairs, _commands_beside(row, again.commands))
+            if then != now
+        ],
+    }
+
+
+def _key_paths(document: Any, prefix: str = "") -> set[str]:
+    items = document.items() if isinstance(document, dict) else ()
+    return {prefix}.union(*(_key_paths(value, f"{prefix}.{key}") for key, value in items))
+
+
+def _is_from_another_version(
+    told: dict[str, Any], table: dict[str, Any], scenario: Scenario
+) -> bool:
+    """A recording names no version, but another one's shows in the keys that it stored."""
+    stored = {"scenario": told, "table": table["designed_for"]}
+    today = {"scenario": scenario.model_dump(), "table": believed_keys(scenario)}
+    return _key_paths(stored) != _key_paths(today)
+
+
 def replay(
     run: Path,
     settings: Sequence[str] = (),
@@ -103,9 +205,7 @@ def replay(
     notify: Notify = lambda _: None,
 ) -> dict[str, Any]:
     recording = open_recording(run)
-    batches = recording.inputs()
-    first = next(batches, None)
-    if first is None or recording.table is None:
+    if next(recording.inputs(), None) is None or recording.table is None:
         cause = "it is open loop, from `bench` alone, or was made with recording.inputs = false"
         cause = cause if recording.complete else "it is cut off before the first of them"
         raise InputError(f"{recording.path} holds no flight inputs: {cause}")
@@ -116,22 +216,22 @@ def replay(
         raise InputError("--set: a replay cannot change the rate, or what the craft is fitted with")
     parameters = (design_table(scenario, notify) if settings else recording.table)["parameters"]
     announce_compiling(scenario, parameters, [replay_rows], notify)
-    again, positions = (
-        _Replay(scenario, parameters, recording.path),
-        word_positions(recording.input_layout),
-    )
-    again.feed(positions, first)
-    for words in batches:
-        again.feed(positions, words)
-    gap = again.gap_tick
+    again = _fly_again(scenario, parameters, recording.path)
+    tick, gap = again.first_difference, again.gap_tick
+    where: dict[str, Any] = {"compared_time_s": None, "differences": []}
+    if tick is not None:
+        where = _what_differs(scenario, parameters, recording.path, tick)
     return {
-        "identical": again.first_difference is None and gap is None,
-        "first_difference_tick": again.first_difference,
+        "identical": tick is None and gap is None,
+        "first_difference_tick": tick,
+        "first_difference_time_s": None if tick is None else round(tick * scenario.period_s, 9),
+        **where,
+        "other_version": _is_from_another_version(told, recording.table, original),
         "ticks": again.ticks,
-        "complete": recording.complete,
+        "complete": again.recording.complete,
         "inputs_lost_before_tick": gap,
         **detections(again.isolations, scenario.period_s),
-        "recorded_detections": (recording.summary or {}).get("detections"),
+        "recorded_detections": (again.recording.summary or {}).get("detections"),
         "excluded": names_in(int(again.commands.excluded)),
         "suspects": names_in(int(again.commands.suspected)),
         "events": again.events[:1000],

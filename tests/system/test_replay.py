@@ -7,6 +7,7 @@ from ground.running.replay import replay
 from ground.running.run import run_scenario
 from ground.scenario.library import built_in_names
 from ground.scenario.loading import load_scenario
+from tests.compatibility.released import SAMPLES
 
 
 def record(name, folder, *settings, link="direct"):
@@ -23,6 +24,7 @@ def test_every_built_in_scenario_replays_bit_for_bit(name, tmp_path, polhode):
         summary = record(name, tmp_path / "run")
     again = replay(tmp_path / "run")
     assert (again["identical"], again["ticks"] > 0) == (True, True)
+    assert (again["other_version"], again["differences"]) == (False, [])
     assert [d["target"] for d in again["detections"]] == [
         d["target"] for d in summary["detections"]
     ]
@@ -39,6 +41,37 @@ def test_other_settings_show_where_and_what_differs(tmp_path, polhode):
     (before,), (after,) = patient["recorded_detections"], patient["detections"]
     assert after["time_s"] > before["time_s"] + 0.3
     assert 500 < patient["first_difference_tick"] <= before["time_s"] * 50 + 1
+    # The only rows are at 0 s and 10 s, so there is none to compare, but the events still tell.
+    assert patient["compared_time_s"] == patient["first_difference_time_s"]
+    assert {item["what"] for item in patient["differences"]} <= {"isolated", "excluded"}
+
+
+def test_a_released_recording_says_where_todays_flight_code_differs(polhode):
+    """The release detumbled a craft that was spinning as planned."""
+    run = SAMPLES / "recordings" / "planned-spin"
+    found = json.loads(polhode("replay", run, "--json").stdout)
+    assert (found["identical"], found["other_version"], found["ticks"]) == (False, True, 80)
+    assert found["first_difference_time_s"] == pytest.approx(found["first_difference_tick"] / 10)
+    assert found["compared_time_s"] == found["first_difference_time_s"] < 1
+    mode, *commands = found["differences"]
+    assert mode == {"what": "mode", "recorded": "detumble", "replayed": "pointing"}
+    assert [item["what"] for item in commands] == [f"wheel{n}_command_nm" for n in (1, 2, 3, 4)]
+    # It braked with all that it had, where today's code has next to nothing to correct.
+    assert max(abs(item["recorded"]) for item in commands) == pytest.approx(0.1, rel=0.05)
+
+    told = polhode("replay", run)
+    assert told.returncode == 1
+    assert told.stdout.startswith(f"DIFFERENT from tick {found['first_difference_tick']}\n")
+    assert "mode: recorded detumble, replayed pointing" in told.stdout
+    assert "Another version of Polhode" in told.stdout
+
+
+def test_a_thinned_recording_is_compared_at_its_next_row():
+    found = replay(SAMPLES / "recordings" / "wheels", ["diagnosis.persistence=30"])
+    assert 10 < found["first_difference_time_s"] <= found["compared_time_s"]
+    assert found["compared_time_s"] - found["first_difference_time_s"] < 0.2
+    assert found["compared_time_s"] / 0.2 == pytest.approx(round(found["compared_time_s"] / 0.2))
+    assert {"what": "isolated", "recorded": ["wheel3"], "replayed": []} in found["differences"]
 
 
 def test_a_recording_without_inputs_says_so(tmp_path, polhode):
