@@ -26,7 +26,8 @@ _DOUBTED = {
 _NO_FRICTION = 0.002
 _ZERO_TORQUE = {
     "coasts": "the wheel coasts, and friction slows it",
-    "holds speed": "the wheel holds its speed: its drive cancels friction, or none can be measured",
+    "holds speed": "the wheel holds its speed: its drive cancels friction, or it has next to none",
+    "unclear": "the readings are too rough to tell whether the wheel coasts or holds its speed",
 }
 
 
@@ -34,8 +35,10 @@ def _at_zero_torque(trace: Trace, fit: Fit) -> str:
     speed_rad_s = float(np.abs(trace.speeds_rad_s).max())
     friction_nm = fit.coulomb_nm + fit.viscous_nm_s * speed_rad_s
     sigma_nm = float(np.hypot(fit.doubts[1], fit.doubts[2] * speed_rad_s))
-    least_nm = max(2 * sigma_nm, _NO_FRICTION * float(np.abs(trace.torques_nm).max()))
-    return "coasts" if friction_nm > least_nm else "holds speed"
+    least_nm = _NO_FRICTION * float(np.abs(trace.torques_nm).max())
+    if friction_nm > max(2 * sigma_nm, least_nm):
+        return "coasts"
+    return "holds speed" if 2 * sigma_nm < 5 * least_nm else "unclear"
 
 
 def figures(trace: Trace, fit: Fit, known_inertia: float | None) -> dict[str, Any]:

@@ -69,7 +69,7 @@ class _Sequence:
         self._rig, (self.wheel,) = rig, rig.wheels
         self.limit_rad_s = self.wheel.setup.max_speed_rad_s
         self._recent, self._acceleration = self.wheel.sample, 0.0
-        self._noise_rad_s = 0.0
+        self._noise_rad_s, self.knows_sign = 0.0, False
 
     @property
     def speed(self) -> float:
@@ -84,7 +84,7 @@ class _Sequence:
                 gained / (sample.time_s - self._recent.time_s),
                 sample,
             )
-        outward = self._acceleration * sample.speed_rad_s > 0 and self.wheel.checks_sign
+        outward = self._acceleration * sample.speed_rad_s > 0 and self.knows_sign
         return sample.speed_rad_s + self._acceleration * _LOOK_AHEAD_S * outward
 
     def hold(
@@ -165,6 +165,8 @@ class _Sequence:
         if (gained := unbraked_rad_s - way * before) > 0.03 * self.limit_rad_s:
             inertia = impulse_nms / gained
             friction_nm = max(-slope, 0.0) * inertia
+            # The run-up has proved the sign, and the bursts' lag would pass for a wrong one.
+            self.wheel.checks_sign = False
             # One coast cannot tell the two kinds apart, and either may be all of it.
             self.monitor(
                 abs(push_nm),
@@ -212,7 +214,7 @@ def exercise(
     wheel.setup = wheel.setup._replace(sign=sign, inertia_kg_m2=inertia / 2, spin_down=spin_down)
     torque_nm = min(wheel.setup.max_torque_nm, inertia * sequence.limit_rad_s / 2.5)
     sequence.hold(0.0, 0.7)
-    wheel.checks_sign = True
+    wheel.checks_sign = sequence.knows_sign = True
     sequence.monitor(torque_nm, False)
     history: list[Sent | Sample] = []
     wheel.history = history

@@ -204,7 +204,7 @@ class RealWheel:
         gained_rad_s = self.sample.speed_rad_s - start.speed_rad_s
         friction_nm = setup.coulomb_nm + setup.viscous_nm_s * abs(start.speed_rad_s)
         pushed = abs(impulse_nms) / elapsed_s > max(0.25 * setup.max_torque_nm, 4 * friction_nm)
-        moved = abs(gained_rad_s) > 0.01 * setup.max_speed_rad_s
+        moved = abs(gained_rad_s) > max(0.01 * setup.max_speed_rad_s, 5 * setup.noise_rad_s)
         if (
             self.checks_sign
             and pushed
