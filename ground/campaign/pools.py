@@ -97,7 +97,7 @@ def _without_dask_logs() -> Iterator[None]:
 def cluster_pool(job: Job, address: str, notify: Notify) -> Iterator[Runner]:
     try:
         from distributed import Client, KilledWorker
-        from distributed.comm import CommClosedError
+        from distributed.comm.core import CommClosedError
     except ImportError as error:
         raise InputError(
             "--cluster needs Dask: pip install '.[cluster]' in Polhode's folder"

@@ -107,7 +107,7 @@ def probe(
                 counted["counted_turns"] = count_turns(driver, turns, interrupt, note)
             check_turns(counted["counted_turns"], turns, driver.options.get("pole_pairs"))
     if as_json:
-        print_json({"protocol": protocol, **identity._asdict(), **reading._asdict(), **counted})
+        print_json({"protocol": protocol, **identity._asdict(), **reading.by_name(), **counted})
         return
     print_table(
         [

@@ -8,7 +8,7 @@ import contextlib
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeVar
 
 if TYPE_CHECKING:
     from hil.drivers.port import Port
@@ -68,15 +68,39 @@ class Identity(NamedTuple):
     warnings: tuple[str, ...] = ()
 
 
-class Reading(NamedTuple):
+class _ReadingTuple(NamedTuple):
     speed_rad_s: float
     current_a: float | None = None
     temperature_c: float | None = None
     faults: tuple[str, ...] = ()  # in words; any at all stops the bench
+
+
+class Reading(_ReadingTuple):
+    """A tuple of four, as users' code unpacks it. The other two are there by name only."""
+
     bus_voltage_v: float | None = None
     # The rotor's mechanical turns as the device reckons them, with the user's pole pairs applied.
     # They count from an arbitrary start, so only a difference means anything.
     turns: float | None = None
+
+    def __new__(
+        cls,
+        speed_rad_s: float,
+        current_a: float | None = None,
+        temperature_c: float | None = None,
+        faults: tuple[str, ...] = (),
+        bus_voltage_v: float | None = None,
+        turns: float | None = None,
+    ) -> Self:
+        reading = super().__new__(cls, speed_rad_s, current_a, temperature_c, faults)
+        reading.bus_voltage_v, reading.turns = bus_voltage_v, turns
+        return reading
+
+    def by_name(self) -> dict[str, Any]:
+        return self._asdict() | {"bus_voltage_v": self.bus_voltage_v, "turns": self.turns}
+
+    def _replace(self, **changes: Any) -> Self:
+        return type(self)(**self.by_name() | changes)
 
 
 class Limits(NamedTuple):

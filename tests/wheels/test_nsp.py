@@ -48,7 +48,7 @@ def test_each_profile_follows_torque_then_speed_then_coasts(profile):
 @pytest.mark.parametrize("quirks", [{}, {"bootloader": "ignore"}, {"start_s": 0.8}])
 def test_a_probe_starts_the_application_once_and_drives_nothing(quirks):
     driver = connected(**quirks)
-    assert driver.read() == (0.0, 0.0, 25.0, (), 24.0, None)
+    assert tuple(driver.read().by_name().values()) == (0.0, 0.0, 25.0, (), 24.0, None)
     assert commands_sent(driver).count(INIT) == 1
     assert not driver.port.device.rotors[0].driven
 

@@ -53,7 +53,7 @@ def test_each_firmware_follows_torque_then_speed_and_recovers_from_its_watchdog(
 def test_a_probe_only_asks():
     driver = wired("odrive")
     assert driver.connect()[1::2] == ("set", ())
-    assert driver.read() == (0.0, 0.0, 25.0, (), 24.0, 0.0)
+    assert tuple(driver.read().by_name().values()) == (0.0, 0.0, 25.0, (), 24.0, 0.0)
     assert letters_sent(driver) == {"*", "f", "i", "r"}
 
 

@@ -9,7 +9,7 @@ import pytest
 import serial
 
 from fsw.link.transports import LinkError, open_serial
-from hil.drivers.interface import PortError, ReplyError
+from hil.drivers.interface import PortError, Reading, ReplyError
 from hil.drivers.port import Port
 from hil.drivers.registry import driver_class
 from hil.standins.rotor import RotorSettings
@@ -131,3 +131,10 @@ def test_a_serial_bridge_carries_a_reply_in_pieces(protocol, scheme):
                 driver = driver_class(protocol)(port, OPTIONS[protocol])
                 driver.connect()
                 assert driver.read().speed_rad_s == pytest.approx(50, abs=0.02)
+
+
+def test_a_reading_still_unpacks_into_four_and_keeps_the_rest_by_name():
+    reading = Reading(1.0, bus_voltage_v=12.0, turns=3.0)
+    speed_rad_s, _, _, faults = reading
+    assert (speed_rad_s, faults) == (1.0, ())
+    assert reading._replace(speed_rad_s=2.0).by_name() == reading.by_name() | {"speed_rad_s": 2.0}
