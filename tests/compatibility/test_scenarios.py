@@ -95,7 +95,8 @@ def test_every_key_and_choice_is_still_known():
     for key, entry in SURFACE["scenario_keys"].items():
         assert unknown not in complaint(key, 1), key
         for choice in re.findall(r"`([a-z][a-z-]*)`", entry["takes"]):
-            assert f"{key.rpartition('.')[2]}: {no_choice}" not in complaint(key, choice), choice
+            refusal = rf"{key.rpartition('.')[2]}\S*: {no_choice}"
+            assert not re.search(refusal, complaint(key, choice)), choice
 
 
 def test_every_fault_can_still_be_planned():
