@@ -145,7 +145,10 @@ def test_a_users_driver_is_found_by_its_entry_point_and_turns_its_wheel(shell, d
 def test_a_user_can_try_a_driver_by_itself(device):
     with contextlib.closing(Port(device.port, LineDriver.default_baud({}), 60)) as port:
         driver = LineDriver(port, {})
-        assert driver.connect().firmware == "line wheel"
+        # These are tuples, so a field added to one would break a user who unpacks it.
+        assert tuple(driver.connect()) == ("line wheel", "none", "It keeps its last command.", ())
+        assert tuple(driver.read()) == (0.0, None, None, ())
+        assert tuple(Limits(0.02, 100.0, 0.5)) == (0.02, 100.0, 0.5, False)
         with pytest.raises(DriverError):
             driver.command_torque(0.01)
         driver.arm(Limits(0.02, 100.0, 0.5))
