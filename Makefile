@@ -4,6 +4,7 @@ SCENARIO ?= wheel-failure
 # More than a small machine has cores, since the real-time tests mostly wait.
 WORKERS ?= 3
 SEED ?= 1
+COMMIT ?= HEAD
 # The newest for which Numba and all the rest have wheels. Numba also supports 3.15, but there
 # CVXPY and OSQP must be built from source. Without one on the path, micromamba fetches it.
 NEWEST ?= 3.14
@@ -12,7 +13,7 @@ PIP := pip install --quiet --disable-pip-version-check
 VIEWED := wheel-failure leo-diagnosis cubesat-diagnosis cmg-faults mars-rendezvous
 INSTALL := $(BIN)/python -m $(PIP) -c constraints.txt
 
-.PHONY: run test soak lint bench oldest newest viewers docs clean
+.PHONY: run test soak lint bench compatibility removals oldest newest viewers docs clean
 
 run: $(VENV)/.run
 	$(BIN)/polhode run $(SCENARIO)
@@ -33,6 +34,12 @@ lint: $(VENV)/.test $(VENV)/.lint
 
 bench: $(VENV)/.benchmark
 	$(BIN)/python -m benchmarks $(ARGS)
+
+compatibility: $(VENV)/.test
+	$(BIN)/python -m tools.compatibility $(COMMIT) $(ARGS)
+
+removals: $(VENV)/.test
+	$(BIN)/python -m tools.removals $(COMMIT)
 
 oldest:
 	$(PYTHON) -m venv --clear build/oldest

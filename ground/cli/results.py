@@ -99,7 +99,7 @@ def replay(
         if found["other_version"]:
             print("Another version of Polhode made this recording; today's flight code replayed it")
         elif found["first_difference_tick"] is not None and not settings:
-            print("No setting was changed, so other flight code or another computer made this")
+            print("No setting was changed, so another computer probably made this")
         for label, key in (("Recorded", "recorded_detections"), ("Replayed", "detections")):
             if found[key] is not None:
                 named = ", ".join(

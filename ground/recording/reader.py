@@ -37,6 +37,7 @@ class Recording:
     channel_names: list[str] = field(default_factory=list)
     complete: bool = False
     # For a replay; `inputs` fills these in.
+    flight_code: str | None = None  # format 1 has none
     flight_scenario: dict[str, Any] | None = None
     input_layout: list[tuple[str, int]] = field(default_factory=list)
     commands: list[dict[str, Any]] = field(default_factory=list)
@@ -75,6 +76,7 @@ class Recording:
                 json.loads(content["scenario"]),
                 json.loads(content["table"]),
             )
+            self.flight_code = content.get("flight_code")
             self.flight_scenario = json.loads(content.get("flight_scenario", "null"))
         elif name == "summary":
             self.summary = json.loads(content["json"])

@@ -23,7 +23,7 @@ from fsw.records import Floats
 from ground.errors import InputError, RunError
 from ground.recording import encodings
 from ground.recording.folder import discard_derived
-from ground.running.assembly import CHANNELS
+from ground.running.assembly import CHANNELS, flight_code
 from ground.scenario.schema import Scenario
 
 RECORDING_FORMAT = 2
@@ -103,6 +103,7 @@ class Recorder:
         self._writer.start(library="polhode")
         header = {
             "format": str(RECORDING_FORMAT),
+            "flight_code": flight_code(),
             "scenario": self._scenario.model_dump_json(),
             "table": json.dumps(self._table),
         }

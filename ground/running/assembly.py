@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from fsw.executive.assembly import chosen_kernels
+from fsw.executive.assembly import MODULES, chosen_kernels
 from fsw.executive.table import Table
 from fsw.executive.telemetry import FLIGHT_CHANNELS
-from fsw.kernel import is_compiled
+from fsw.kernel import is_compiled, kernel_digest
 from fsw.records import build
 from ground.errors import Notify
 from ground.scenario.bench_parameters import bench_parameters
@@ -16,6 +16,11 @@ from hil.telemetry import BENCH_CHANNELS
 
 CHANNELS = BENCH_CHANNELS | FLIGHT_CHANNELS
 _COMPILING = "Compiling the kernels. This takes about a minute, and only the first time"
+
+
+def flight_code() -> str:
+    """A digest of the flight kernels' source, and of the version of Numba that compiles it."""
+    return kernel_digest(*MODULES)
 
 
 def announce_compiling(

@@ -18,11 +18,10 @@ from fsw.guidance.commanded import STOPS
 from fsw.link.messages import RefusedError
 from fsw.parts import names_in
 from fsw.records import block, build, new, new_array
-from ground.design.believing import believed_keys
 from ground.design.table import design_table
 from ground.errors import InputError, Notify
 from ground.recording.reader import Recording, open_recording
-from ground.running.assembly import announce_compiling
+from ground.running.assembly import announce_compiling, flight_code
 from ground.running.monitor import described_event
 from ground.scenario.code import code_of
 from ground.scenario.loading import from_document
@@ -184,20 +183,6 @@ def _what_differs(
     }
 
 
-def _key_paths(document: Any, prefix: str = "") -> set[str]:
-    items = document.items() if isinstance(document, dict) else ()
-    return {prefix}.union(*(_key_paths(value, f"{prefix}.{key}") for key, value in items))
-
-
-def _is_from_another_version(
-    told: dict[str, Any], table: dict[str, Any], scenario: Scenario
-) -> bool:
-    """A recording names no version, but another one's shows in the keys that it stored."""
-    stored = {"scenario": told, "table": table["designed_for"]}
-    today = {"scenario": scenario.model_dump(), "table": believed_keys(scenario)}
-    return _key_paths(stored) != _key_paths(today)
-
-
 def replay(
     run: Path,
     settings: Sequence[str] = (),
@@ -226,7 +211,7 @@ def replay(
         "first_difference_tick": tick,
         "first_difference_time_s": None if tick is None else round(tick * scenario.period_s, 9),
         **where,
-        "other_version": _is_from_another_version(told, recording.table, original),
+        "other_version": recording.flight_code != flight_code(),
         "ticks": again.ticks,
         "complete": again.recording.complete,
         "inputs_lost_before_tick": gap,
