@@ -60,7 +60,11 @@ def _no_response(speed_rad_s: float, impulse_nms: float, known_inertia: float | 
         f"the speed reading stays at {speed_rad_s:.4g} rad/s after an impulse of {impulse_nms:.3g} "
         "N m s, so the wheel may be turning unseen. Check the speed sensor with `wheel probe "
         "--turns 10`, and that the rotor is free and powered"
-    ) + ". If it is only heavy, give --inertia" * (known_inertia is None)
+    ) + (
+        ". If it is only heavy, give --inertia"
+        if known_inertia is None
+        else ". If friction holds it, leave out --inertia, which bounds the impulse"
+    )
 
 
 class _Sequence:
@@ -146,14 +150,32 @@ class _Sequence:
         setup = self.wheel.setup._replace(noise_rad_s=self._noise_rad_s, **changes)
         self.wheel.monitor = ResponseMonitor(setup, *self.wheel.sample[:2], checks_excess)
 
+    def _push_until_level(self, push_nm: float, low: float, high: float) -> None:
+        """At the speed where friction takes all the torque, a sound reading looks stuck.
+
+        The coast that follows tells the two apart, so it must begin before the monitor latches.
+        """
+        moved_rad_s = max(0.01 * self.limit_rad_s, 5 * self._noise_rad_s)
+        worth_s = 4 * moved_rad_s * self.wheel.setup.inertia_kg_m2 / abs(push_nm)
+        seen_rad_s, seen_s = self.speed, time.monotonic()
+        end_s = seen_s + _RUN_UP_S / 2
+        while (now_s := time.monotonic()) < min(end_s, seen_s + worth_s + 2 * _LAG_S):
+            if abs(self.speed - seen_rad_s) > moved_rad_s:
+                seen_rad_s, seen_s = self.speed, now_s
+            if self.hold(push_nm, _STEP_S, low, high):
+                return
+
     def _run_up_and_weigh(self, push_nm: float, low: float, high: float) -> None:
         """A run-up and a coast give inertia and friction well enough to guard the faster steps."""
         before, started_s = self.speed, time.monotonic()
         before_nms = self.wheel.impulse_nms(started_s)
-        self.hold(push_nm, _RUN_UP_S / 2, low, high)
+        self._push_until_level(push_nm, low, high)
+        way = math.copysign(1.0, push_nm)
+        if way * (self.speed - before) > 0.03 * self.limit_rad_s:
+            # That proves the sign. A steep coast, or the bursts' lag, would pass for a wrong one.
+            self.wheel.checks_sign = False
         coast = np.array(self._listen(_COAST_S))
         impulse_nms = abs(self.wheel.impulse_nms(time.monotonic()) - before_nms)
-        way = math.copysign(1.0, push_nm)
         times_s, speeds = coast[:, 0] - started_s, way * coast[:, 1]
         # Past the lag, and before friction has brought it to rest.
         turning = np.flatnonzero(speeds > 0.3 * speeds.max())
@@ -165,8 +187,6 @@ class _Sequence:
         if (gained := unbraked_rad_s - way * before) > 0.03 * self.limit_rad_s:
             inertia = impulse_nms / gained
             friction_nm = max(-slope, 0.0) * inertia
-            # The run-up has proved the sign, and the bursts' lag would pass for a wrong one.
-            self.wheel.checks_sign = False
             # One coast cannot tell the two kinds apart, and either may be all of it.
             self.monitor(
                 abs(push_nm),

@@ -126,7 +126,7 @@ class ResponseMonitor:
             return (
                 f"its speed reading went from {self._speed_rad_s:.4g} to {speed_rad_s:.4g} rad/s, "
                 "far faster than the commanded torque can take it; check the torque scale "
-                "(torque constant, `inertia`) and the speed sensor, and check `sign`"
+                "(torque constant, `inertia`), the speed sensor and its `noise`, and check `sign`"
             )
         self._propagate(time_s)
         self._excess_rad_s = self._excess_after(time_s, speed_rad_s)

@@ -3,7 +3,9 @@
 Each hand-over is one tuple, replaced whole, so the loop never waits for a lock or a device.
 """
 
+import itertools
 import math
+import statistics
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -28,6 +30,8 @@ _OVERSPEED = 1.1
 _BLIND_AFTER_S = 0.25
 _APPROACH_S = 0.15
 _SPEED_LEAD_S = 0.3
+# The median step between two readings with Gaussian noise, in sigmas.
+_NOISE_READINGS, _MEDIAN_STEP = 16, 0.954
 # Many boards reset when their port is opened.
 _BOOT_S = 3.0
 # Unless a rise is stated: this share of the bus voltage at arming, and at least this much.
@@ -95,6 +99,7 @@ class RealWheel:
         self.sample, trouble = persistently(self._read)
         if trouble is not None:
             raise DriverError(f"will not arm: {trouble}")
+        noise_rad_s = max(setup.noise_rad_s, self._measured_noise_rad_s())
         device_nm = setup.max_torque_nm / setup.torque_scale
         limits = Limits(device_nm, setup.max_speed_rad_s, setup.watchdog_s, setup.by_speed)
         persistently(self.driver.arm, limits)
@@ -102,7 +107,13 @@ class RealWheel:
         self._set_speed_rad_s = self.sample.speed_rad_s
         self.sent = self.sent._replace(time_s=self._clock())
         if self.knows_inertia:
-            self.monitor = ResponseMonitor(setup, self.sample.time_s, self.sample.speed_rad_s)
+            self.setup = setup._replace(noise_rad_s=noise_rad_s)
+            self.monitor = ResponseMonitor(self.setup, self.sample.time_s, self.sample.speed_rad_s)
+
+    def _measured_noise_rad_s(self) -> float:
+        """From the median step between readings, which a coast or one wild reading hardly moves."""
+        speeds = [persistently(self._read)[0].speed_rad_s for _ in range(_NOISE_READINGS)]
+        return statistics.median(abs(b - a) for a, b in itertools.pairwise(speeds)) / _MEDIAN_STEP
 
     def offer(self, asked_nm: float, torque_nm: float) -> None:
         """Only the newest offer is ever sent, so a slow device builds no backlog."""

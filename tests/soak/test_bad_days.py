@@ -83,7 +83,7 @@ def test_a_craft_comes_through_a_bad_day(polhode, chance, day):
     else:
         assert summary["final_error_deg"] < math.degrees(plant.requirements.tolerance)
     if plant.wheels:
-        assert targets(summary) == [faults[0]["target"]]
+        assert set(targets(summary)) == {faults[0]["target"]}  # a restarted side names it again
     assert not [process for process in everyone if process.is_running()]
 
 

@@ -210,3 +210,12 @@ def test_the_manuals_driver_works_from_a_package_of_the_users_own(polhode):
             "wheel", "probe", "--protocol=line", "--port", server.name, "--timeout=2"
         )
     assert (found["firmware"], found["speed_rad_s"]) == ("line wheel", 12.5)
+
+
+def test_a_wheel_that_friction_holds_at_a_low_speed_is_not_taken_for_a_stuck_one(polhode):
+    with Server(
+        device("native", rotor=RotorSettings(inertia_kg_m2=5e-5, viscous_nm_s=1e-4))
+    ) as server:
+        limits = "--max-torque=0.005", "--max-speed=3000rpm", "--timeout=1", "--arm"
+        found = polhode.json("wheel", "test", *flags("native", server.name), *limits)
+    assert found["viscous_friction_nm_s"] == pytest.approx(1e-4, rel=0.1)

@@ -168,3 +168,11 @@ def test_ten_turns_are_counted_as_ten(protocol):
 def test_poles_given_as_pole_pairs_are_found_by_counting_turns():
     with pytest.raises(RunError, match=r"2(\.0\d)? times its reading.* 7\.0 pole pairs, not 14"):
         check_turns(turned_ten_times("vesc", pole_pairs=14), 10, 14)
+
+
+def test_noise_that_was_not_stated_is_measured_and_does_not_latch():
+    desk = armed("nsp", stated={"noise_rad_s": 0.05}, speed_sigma_rad_s=7.0)
+    for torque_nm in (0.0, 0.03, 0.0, -0.03):
+        desk.drive(torque_nm, 2)
+    assert desk.wheel.latched is None
+    assert 4 < desk.wheel.setup.noise_rad_s < 11
