@@ -8,6 +8,7 @@ from fsw.records import block, build, new_array
 from ground.campaign.cases import Cases
 from ground.design.table import design_table
 from ground.running.assembly import CHANNELS, bench_for
+from ground.running.injected import faults_flown
 from ground.running.summary import summarise
 from ground.scenario.loading import validate
 from hil.bench import outcome
@@ -22,11 +23,7 @@ def fly_with_a_restart(plant, table, restart_tick):
         flight, bench.last_tick, bench.finished = new_flight(table), last_tick, False
         while not bench.finished:
             run_fused(block(flight), block(bench), 0, *rows)
-    faults = [
-        found.model_dump() | {"time_s": found.at, "cleared_s": found.until}
-        for found in plant.faults
-    ]
-    return summarise(plant, outcome(bench), faults)
+    return summarise(plant, outcome(bench), faults_flown(plant, int(bench.tick)))
 
 
 @pytest.mark.parametrize(
@@ -45,5 +42,5 @@ def test_a_restart_amid_passing_faults_blames_no_sound_part(chance, is_long, nam
         summary = fly_with_a_restart(plant, table, round(restart_s * plant.rate))
         is_pointing = summary["mode"] == "pointing" or summary["lost_axes"]
         if summary["false_alarms"] or summary["error"] or not is_pointing:
-            blamed[number] = summary["mode"], summary["detections"]
+            blamed[number] = summary["mode"], summary["false_detections"]
     assert blamed == {}
