@@ -18,7 +18,7 @@ from ground.running.assembly import CHANNELS
 from ground.scenario.schema import Scenario
 from ground.scenario.sides import side_of
 from ground.scenario.units import Quantity
-from ground.scenario.values import Section, parts_of, section_of
+from ground.scenario.values import Section, marks_of, section_of
 from hil.vocabulary import VOCABULARY, WHOLE_GYRO_WORDS
 
 DOCS = Path(__file__).parent.parent / "docs"
@@ -49,7 +49,7 @@ def _key_tables(section: type[Section] = Scenario, path: str = "", many: bool = 
             is_list = get_origin(field.annotation) is list
             inner.append(_key_tables(table, f"{path}.{name}".lstrip("."), is_list))
             continue
-        parts = [*field.metadata, *parts_of(field.annotation)]
+        parts = marks_of(field)
         takes = [
             ", ".join(filter(None, (part.unit or "number", part.shape.replace("one", ""))))
             for part in parts

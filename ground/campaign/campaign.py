@@ -41,6 +41,9 @@ _TRIAL_DRAWS = 50
 
 # Given the cases done and wanted, a context that yields a function to call with each new total.
 Progress = Callable[[int, int], AbstractContextManager[Callable[[int], None]]]
+Rows = list[dict[str, Any]]
+# Given each finished batch, both packed and as its rows.
+Keep = Callable[[bytes, Rows], None]
 
 
 @dataclass(frozen=True)
@@ -70,13 +73,7 @@ def _prepare(
     return cases, Job(scenario.model_dump(), design, code_digest())
 
 
-def _rows_in(batch: bytes) -> list[dict[str, Any]]:
-    return list(msgpack.Unpacker(io.BytesIO(batch)))
-
-
-def _fly(
-    scenario: Scenario, job: Job, runs: int, crew: Crew, tally: Tally, keep: Callable[[bytes], None]
-) -> None:
+def _fly(scenario: Scenario, job: Job, runs: int, crew: Crew, tally: Tally, keep: Keep) -> None:
     remaining = runs - tally.runs
     if remaining == 0:
         return
@@ -96,20 +93,19 @@ def _fly(
     batches = (range(n, min(n + size, runs + 1)) for n in range(tally.runs + 1, runs + 1, size))
     with pool as runner, stop_request() as stop, crew.progress(tally.runs, runs) as show:
         for batch in runner(batches, stop):
-            keep(batch)
-            for row in _rows_in(batch):
+            rows = list(msgpack.Unpacker(io.BytesIO(batch)))
+            keep(batch, rows)
+            for row in rows:
                 tally.add(row)
             show(tally.runs)
 
 
-def measure(
-    scenario: Scenario, runs: int, crew: Crew, rows: list[dict[str, Any]] | None = None
-) -> dict[str, Any]:
+def measure(scenario: Scenario, runs: int, crew: Crew, rows: Rows | None = None) -> dict[str, Any]:
     """A campaign's summary, with nothing written. Its cases are added to `rows`."""
 
-    def keep(batch: bytes) -> None:
+    def keep(_: bytes, more: Rows) -> None:
         if rows is not None:
-            rows.extend(_rows_in(batch))
+            rows.extend(more)
 
     tally = Tally()
     _fly(scenario, _prepare(scenario, runs, crew.notify)[1], runs, crew, tally, keep)
@@ -158,9 +154,9 @@ def run_campaign(
         folder = Path("runs") / f"{file_stem(scenario.name)}-campaign-{mark}"
     tally, caveats = Tally(), Caveats(cases.meant_to_move())
 
-    def keep(batch: bytes) -> None:
+    def keep(batch: bytes, rows: Rows) -> None:
         store.append(batch)
-        for row in _rows_in(batch):
+        for row in rows:
             caveats.add(row)
 
     with ExitStack() as stack:

@@ -3,8 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
-from pydantic.fields import FieldInfo
-
+from ground.scenario.dispersions import declaration_of
 from ground.scenario.plant_sections import Fault
 from ground.scenario.schema import Dispersion, Scenario
 from ground.scenario.units import bare_number
@@ -47,16 +46,6 @@ def _is_angular_fault(target: Any, kind: Any) -> bool:
         return False
 
 
-def _declaration(key: str) -> FieldInfo | None:
-    section: type[Section] | None = Scenario
-    declared = None
-    for part in key.split("."):
-        if section is not None and not part.isdecimal():
-            declared = section.model_fields.get(part)
-            section = declared and section_of(declared.annotation)
-    return declared
-
-
 def _draws_fault_angles(dispersion: dict[str, Any], document: dict[str, Any]) -> bool:
     _, number, *_ = dispersion["key"].split(".")
     faults, when = document.get("faults", []), dispersion.get("when", {})
@@ -67,7 +56,7 @@ def _draws_fault_angles(dispersion: dict[str, Any], document: dict[str, Any]) ->
 
 
 def _drawn_angles(dispersion: dict[str, Any], key: str, document: Any) -> Iterator[_Angle]:
-    declared = _declaration(dispersion["key"])
+    declared = declaration_of(dispersion["key"])
     if declared is None or dispersion.get("relative"):
         return
     laws = {law: dispersion.get(law) for law in ("uniform", "normal", "choice")}

@@ -4,6 +4,7 @@ import functools
 from typing import Annotated, Any, Literal, NamedTuple, get_origin
 
 from pydantic import TypeAdapter, ValidationError
+from pydantic.fields import FieldInfo
 
 from ground.errors import KeyedError
 from ground.scenario import thrusters, values
@@ -30,7 +31,7 @@ class Target(NamedTuple):
 
 
 def _shape_and_unit(field: Any) -> tuple[Shape, str | None]:
-    parts = [*field.metadata, *values.parts_of(field.annotation)]
+    parts = values.marks_of(field)
     for part in parts:
         if isinstance(part, Quantity):
             return "vector" if part.shape == "per axis" else part.shape, part.unit
@@ -67,12 +68,20 @@ def target_of(key: str) -> Target:
     return Target(path, shape, unit, elements.index(rest))
 
 
+def declaration_of(key: str) -> FieldInfo | None:
+    section: type[values.Section] | None = Scenario
+    declared = None
+    for part in key.split("."):
+        if section is not None and not part.isdecimal():
+            declared = section.model_fields.get(part)
+            section = declared and values.section_of(declared.annotation)
+    return declared
+
+
 @functools.cache
 def _reader(path: tuple[str, ...]) -> TypeAdapter[Any]:
-    section: Any = Scenario
-    for name in (part for part in path if not part.isdecimal()):
-        field = section.model_fields[name]
-        section = values.section_of(field.annotation)
+    field = declaration_of(".".join(path))
+    assert field is not None
     kind: Any = Annotated[field.annotation, None, *field.metadata]
     return TypeAdapter(kind)
 

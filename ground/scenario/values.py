@@ -44,17 +44,17 @@ def parts_of(annotation: Any) -> Iterator[Any]:
         yield from parts_of(part)
 
 
-def _marks(declared: FieldInfo) -> list[Any]:
+def marks_of(declared: FieldInfo) -> list[Any]:
     return [*declared.metadata, *parts_of(declared.annotation)]
 
 
 def unit_of(declared: FieldInfo) -> str | None:
     """Of a key that is a quantity."""
-    return next((mark.unit for mark in _marks(declared) if isinstance(mark, Quantity)), None)
+    return next((mark.unit for mark in marks_of(declared) if isinstance(mark, Quantity)), None)
 
 
 def is_attitude(declared: FieldInfo) -> bool:
-    return any(getattr(mark, "func", None) is attitude for mark in _marks(declared))
+    return any(getattr(mark, "func", None) is attitude for mark in marks_of(declared))
 
 
 def _unit_length(values: list[float]) -> list[float]:
