@@ -6,9 +6,9 @@ It is the solver's oracle in the tests and its yardstick here, so the two share 
 import math
 from typing import Annotated
 
-from fsw.kernel import kernel
+from fsw.core.kernel import kernel
+from fsw.core.records import Floats, Integers, Record
 from fsw.maths.bounded import MAX_UNKNOWNS, BoundedProblem
-from fsw.records import Floats, Integers, Record
 
 
 class Workspace(Record):

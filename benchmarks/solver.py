@@ -7,11 +7,11 @@ from typing import Any
 
 from benchmarks.enumeration import Workspace, enumerate_patterns
 from benchmarks.support import Result
+from fsw.core.kernel import kernel
+from fsw.core.records import block, build, new_array
 from fsw.executive.assembly import new_flight
 from fsw.executive.table import Table
-from fsw.kernel import kernel
 from fsw.maths.bounded import BoundedProblem, solve_bounded
-from fsw.records import block, build, new_array
 from ground.design.table import design_table
 from ground.running.assembly import CHANNELS, bench_for
 from ground.scenario.loading import load_scenario

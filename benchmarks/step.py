@@ -7,9 +7,9 @@ from typing import Any
 
 from benchmarks import basilisk
 from benchmarks.support import Result
+from fsw.core.records import block, build, new_array
 from fsw.executive.assembly import new_flight
 from fsw.executive.table import Table
-from fsw.records import block, build, new_array
 from ground.design.table import design_table
 from ground.running.assembly import CHANNELS, bench_for
 from ground.scenario.loading import load_scenario

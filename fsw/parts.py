@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from fsw.records import DIRECTIONS, MAX_CMGS, MAX_THRUSTERS, MAX_WHEELS
+from fsw.core.records import DIRECTIONS, MAX_CMGS, MAX_THRUSTERS, MAX_WHEELS
 
 FIRST_WHEEL = 0
 FIRST_TACHOMETER = FIRST_WHEEL + MAX_WHEELS

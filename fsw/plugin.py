@@ -6,8 +6,8 @@ number, from 1, of an actuator to take out, or 0. Both are marked `@kernel`.
 
 from typing import Annotated
 
-from fsw.kernel import kernel
-from fsw.records import MAX_THRUSTERS, Floats, Record, Stored3, Stored3x3, Stored4
+from fsw.core.kernel import kernel
+from fsw.core.records import MAX_THRUSTERS, Floats, Record, Stored3, Stored3x3, Stored4
 
 __all__ = ["View", "kernel"]
 

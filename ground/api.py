@@ -10,8 +10,8 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
+from fsw.core.records import Floats
 from fsw.parts import PART_NAMES
-from fsw.records import Floats
 from ground.design.table import design_table
 from ground.errors import InputError, RunError
 from ground.running.arrays import ArrayRun, Telemetry

@@ -8,25 +8,25 @@ from typing import Any, cast
 
 import numpy as np
 
-from fsw.diagnosis.isolations import detections
-from fsw.events import Event, EventLog, Mode, log_event
+from fsw.core.events import Event, EventLog, Mode, log_event
+from fsw.core.frames import ActuatorFrame
+from fsw.core.kernel import kernel
+from fsw.core.records import Record, fill, new, overwrite
+from fsw.core.slots import address_of, call_slot
+from fsw.fdir.isolations import detections
 from fsw.guidance.reference import Plan, segment_index
-from fsw.kernel import kernel
-from fsw.link.frames import ActuatorFrame
 from fsw.maths.vectors import dot, subtract, vector
 from fsw.parts import LIDAR, LINK, NO_PART, names_in
-from fsw.records import Record, fill, new, overwrite
-from fsw.slots import address_of, call_slot
 from hil.capture import Capture, capture_figures, score_approach
-from hil.plant.body import Body, integrate, start_body
-from hil.plant.chaser import Chaser, integrate_chaser, start_chaser
-from hil.plant.cmgs import Cmgs, integrate_cmgs, start_cmgs
-from hil.plant.drive import Drive, set_commands
-from hil.plant.faults import Faults, update_effects
-from hil.plant.link import Link, carry_commands, carry_sensors, start_link
-from hil.plant.sensors import Sensors, sample, sample_chaser, sample_cmgs, start_sensors
-from hil.plant.thrusters import Thrusters, fire
-from hil.plant.wheel import MAX_STEP_S
+from hil.devices.cmg import Cmgs, integrate_cmgs, start_cmgs
+from hil.devices.drive import Drive, set_commands
+from hil.devices.faults import Faults, update_effects
+from hil.devices.link import Link, carry_commands, carry_sensors, start_link
+from hil.devices.sensors import Sensors, sample, sample_chaser, sample_cmgs, start_sensors
+from hil.devices.thruster import Thrusters, fire
+from hil.devices.wheel import MAX_STEP_S
+from hil.dynamics.body import Body, integrate, start_body
+from hil.dynamics.chaser import Chaser, integrate_chaser, start_chaser
 from hil.scoring import (
     Score,
     error_angle_rad,

@@ -3,14 +3,14 @@
 import math
 from typing import Any
 
+from fsw.core.kernel import kernel
+from fsw.core.records import Record
 from fsw.guidance.approach import Approach
 from fsw.guidance.reference import Plan, reference
-from fsw.kernel import kernel
 from fsw.maths.quaternions import difference, quaternion, to_body
 from fsw.maths.vectors import add_scaled, dot, norm, subtract, vector
-from fsw.records import Record
-from hil.plant.body import Body
-from hil.plant.chaser import Chaser
+from hil.dynamics.body import Body
+from hil.dynamics.chaser import Chaser
 
 
 class Capture(Record):

@@ -1,11 +1,11 @@
 """The flight tick and the bench tick in one compiled loop, with no link between them."""
 
-from fsw.events import LOG_CAPACITY
+from fsw.core.events import LOG_CAPACITY
+from fsw.core.kernel import kernel
 from fsw.executive.inputs import CAPACITY
 from fsw.executive.state import Flight
 from fsw.executive.telemetry import FlightRow, SensorRow, write_flight_rows
 from fsw.executive.tick import step as flight_step
-from fsw.kernel import kernel
 from hil.bench import Bench, has_ended, start, step, ticks_per_call
 from hil.telemetry import BenchRow, TruthRow, is_recorded, write_bench_rows
 

@@ -1,10 +1,10 @@
 """The plant driven by a schedule of commands, with no flight software."""
 
-from fsw.kernel import kernel
-from fsw.records import PerCmg, PerThruster, PerWheel, Record
+from fsw.core.kernel import kernel
+from fsw.core.records import PerCmg, PerThruster, PerWheel, Record
 from hil.bench import Bench, abandon, arrive, has_ended, move, start, ticks_per_call
-from hil.plant.drive import apply_within_limits
-from hil.plant.thrusters import accepted_duty, is_long_enough
+from hil.devices.drive import apply_within_limits
+from hil.devices.thruster import accepted_duty, is_long_enough
 from hil.telemetry import BenchRow, TruthRow, is_recorded, write_bench_rows
 
 

@@ -10,21 +10,21 @@ import time
 from functools import partial
 from typing import Any
 
-from fsw.events import Event
+from fsw.core.events import Event
+from fsw.core.frames import ActuatorFrame, SensorFrame
+from fsw.core.kernel import kernel, ready
+from fsw.core.records import block, new
 from fsw.executive.scheduler import catch_up_s
 from fsw.executive.service import Orders, Service
 from fsw.guidance.commanded import steer_plan
 from fsw.guidance.reference import Plan
-from fsw.kernel import kernel, ready
-from fsw.link.frames import ActuatorFrame, SensorFrame
 from fsw.link.ground_port import Handler
 from fsw.link.messages import Kind, Message, RecordCodec, RefusedError, bytes_per_tick
 from fsw.link.transports import LinkError
 from fsw.parts import NO_PART, PART_NAMES
-from fsw.records import block, new
 from hil.bench import Bench, fill_slots, has_ended, new_bench, outcome, start, step
+from hil.devices.faults import add_fault, clear_faults
 from hil.drivers.interface import DriverError
-from hil.plant.faults import add_fault, clear_faults
 from hil.rig.coupling import Coupling
 from hil.rig.heartbeat import start_heartbeat, tell_ground
 from hil.rig.rig import Rig

@@ -6,18 +6,18 @@ its own work and the figures do not depend on what is recorded.
 
 import math
 
-from fsw.diagnosis.isolations import Isolations, note_isolations
-from fsw.events import Event, EventLog, Mode, log_event
+from fsw.core.events import Event, EventLog, Mode, log_event
+from fsw.core.frames import ActuatorFrame, Fitted, fold_commands
+from fsw.core.kernel import kernel, out_of_line
+from fsw.core.records import Record
+from fsw.fdir.isolations import Isolations, note_isolations
 from fsw.guidance.reference import Plan, reference
 from fsw.guidance.stopping import Progress, follow_plan
-from fsw.kernel import kernel, out_of_line
-from fsw.link.frames import ActuatorFrame, Fitted, fold_commands
 from fsw.maths.quaternions import multiply, quaternion, vector_part
 from fsw.maths.vectors import dot, vector
 from fsw.parts import NO_PART, PART_COUNT
-from fsw.records import Record
-from hil.plant.body import Body
-from hil.plant.cmgs import Cmgs
+from hil.devices.cmg import Cmgs
+from hil.dynamics.body import Body
 
 
 class Score(Record):

@@ -2,16 +2,16 @@
 
 from typing import Annotated
 
-from fsw.channels import axes, gyros
+from fsw.core.channels import axes, gyros
+from fsw.core.kernel import kernel, out_of_line
+from fsw.core.records import Note, PerCmg, PerThruster, PerWheel, Record, Stored3, Stored4
 from fsw.guidance.reference import reference
-from fsw.kernel import kernel, out_of_line
 from fsw.maths.quaternions import quaternion, store_quaternion
 from fsw.maths.vectors import norm, store, vector
 from fsw.parts import FIRST_GIMBAL, FIRST_GYRO
-from fsw.records import Note, PerCmg, PerThruster, PerWheel, Record, Stored3, Stored4
 from hil.bench import Bench, has_ended
-from hil.plant.environment import external_torque
-from hil.plant.wheel import fault_torque
+from hil.devices.wheel import fault_torque
+from hil.dynamics.environment import external_torque
 from hil.scoring import error_angle_rad
 
 

@@ -2,11 +2,11 @@
 
 from typing import Annotated
 
+from fsw.core.kernel import kernel
+from fsw.core.records import Record, Stored3, Stored4
 from fsw.guidance.stopping import Progress, follow_plan
-from fsw.kernel import kernel
 from fsw.maths.quaternions import quaternion, store_quaternion
 from fsw.maths.vectors import store, vector
-from fsw.records import Record, Stored3, Stored4
 from hil.bench import Bench
 
 _TICKS = 4096

@@ -14,10 +14,10 @@ import numpy as np
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
+from fsw.core.records import build
 from fsw.executive import tick
 from fsw.executive.assembly import new_flight
 from fsw.executive.table import Table
-from fsw.records import build
 from ground.design.table import design_table
 from ground.running.arrays import ArrayRun
 from ground.running.assembly import bench_for

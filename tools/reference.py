@@ -9,11 +9,11 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
-from fsw.channels import columns
-from fsw.events import MEANINGS
+from fsw.core.channels import columns
+from fsw.core.events import MEANINGS
+from fsw.core.records import notes
 from fsw.link.messages import DICTIONARY
 from fsw.parts import Counts
-from fsw.records import notes
 from ground.running.assembly import CHANNELS
 from ground.scenario.schema import Scenario
 from ground.scenario.sides import side_of

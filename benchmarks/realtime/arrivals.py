@@ -7,10 +7,10 @@ import time
 
 import numpy as np
 
+from fsw.core.records import Integers
 from fsw.link.framing import Counters, Deframer
 from fsw.link.messages import Kind, decode
 from fsw.link.transports import Transport
-from fsw.records import Integers
 
 FILE_VARIABLE = "POLHODE_BENCHMARK_ARRIVALS"
 _SIOCGSTAMPNS = 0x8907  # Linux: the receive time of the datagram that was read last

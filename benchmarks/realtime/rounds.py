@@ -13,12 +13,12 @@ from unittest import mock
 import numpy as np
 
 from benchmarks.realtime.arrivals import FILE_VARIABLE, lateness_ns
+from fsw.core.frames import ActuatorFrame
+from fsw.core.records import Integers, new
 from fsw.executive.process import _FRAME_WAIT
 from fsw.executive.scheduler import _SPIN_NS, catch_up_s
 from fsw.link.endpoint import Terms
-from fsw.link.frames import ActuatorFrame
 from fsw.link.messages import Encoder, Kind, RecordCodec
-from fsw.records import Integers, new
 from ground.design.table import design_table
 from ground.recording.writer import Recorder
 from ground.running import launching

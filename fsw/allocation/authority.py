@@ -2,14 +2,14 @@
 
 from typing import Annotated
 
-from fsw.diagnosis.health import Health, flagged
-from fsw.events import Event, EventLog, log_values
-from fsw.kernel import kernel, out_of_line
+from fsw.core.events import Event, EventLog, log_values
+from fsw.core.kernel import kernel, out_of_line
+from fsw.core.records import MAX_WHEELS, Record, Stored3, Stored3x3
+from fsw.devices.model import Model
+from fsw.estimation.conclusions import Health, flagged
 from fsw.maths.matrices import add_outer, diagonalise, invert, row_of, set_diagonal
 from fsw.maths.vectors import Vec3, add_scaled, apply, dot, mostly_positive, scale, store, vector
-from fsw.model import Model
 from fsw.parts import NO_PART
-from fsw.records import MAX_WHEELS, Record, Stored3, Stored3x3
 
 # An axis is lost when the wheels' singular value along it is below this, about sin(3 deg). Asking
 # for torque there would take twenty times as much from the wheels, nearly all of it cancelling.

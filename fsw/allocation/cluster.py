@@ -5,13 +5,13 @@ from enum import IntEnum
 from typing import Annotated
 
 from fsw.allocation.authority import LEAST_EFFECTIVENESS
-from fsw.diagnosis.health import Health, flagged
-from fsw.kernel import kernel
+from fsw.core.kernel import kernel
+from fsw.core.records import MAX_CMGS, Floats, PerCmg, Record, Stored3, Stored3x3
+from fsw.estimation.conclusions import Health, flagged
 from fsw.maths.bounded import BoundedProblem
 from fsw.maths.matrices import add_outer, determinant, invert, set_diagonal
 from fsw.maths.vectors import Vec3, apply, dot, vector
 from fsw.parts import FIRST_GIMBAL, FIRST_ROTOR
-from fsw.records import MAX_CMGS, Floats, PerCmg, Record, Stored3, Stored3x3
 
 # Shen's weights: the dither's size and frequency, and how the damping falls off with det(AA').
 _DITHER, _DITHER_RAD_S = 0.01, 10.0

@@ -8,15 +8,15 @@ import math
 from enum import IntEnum
 
 from fsw.allocation.cluster import gimbal_gain, steerable
-from fsw.diagnosis.health import Health
-from fsw.events import Event, EventLog, log_event
-from fsw.kernel import kernel
+from fsw.core.events import Event, EventLog, log_event
+from fsw.core.kernel import kernel
+from fsw.core.records import Floats, PerCmg, Record, Stored3x3
+from fsw.devices.cmg import CmgTracks, cmg_axes
+from fsw.devices.model import Model
+from fsw.estimation.conclusions import Health
 from fsw.maths.matrices import add_outer, determinant, invert, set_diagonal
 from fsw.maths.vectors import Vec3, add_scaled, apply, clip, dot, norm, scale
-from fsw.model import Model
-from fsw.navigation.cmgs import CmgTracks, cmg_axes
 from fsw.parts import NO_PART
-from fsw.records import Floats, PerCmg, Record, Stored3x3
 
 _PATIENCE_S = 4.0
 _STARTS, _ITERATIONS = 64, 20  # one start a tick, so that a tick's work stays bounded

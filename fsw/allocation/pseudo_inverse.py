@@ -1,10 +1,10 @@
 """Ruggiero's allocation: a fixed pseudo-inverse, clipped wheel by wheel."""
 
 from fsw.allocation.authority import Authority
-from fsw.kernel import kernel
+from fsw.core.kernel import kernel
+from fsw.core.records import Floats
+from fsw.devices.model import Model
 from fsw.maths.vectors import ZERO, Vec3, add, add_scaled, clip, dot, vector
-from fsw.model import Model
-from fsw.records import Floats
 
 
 @kernel

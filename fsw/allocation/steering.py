@@ -18,9 +18,12 @@ from fsw.allocation.cluster import (
     steerable,
 )
 from fsw.allocation.escape import Escape
-from fsw.diagnosis.health import Health, flagged
-from fsw.events import Event, EventLog, log_event, log_values
-from fsw.kernel import kernel
+from fsw.core.events import Event, EventLog, log_event, log_values
+from fsw.core.kernel import kernel
+from fsw.core.records import Floats, PerCmg, Record, Stored3x3
+from fsw.devices.cmg import CmgTracks, cmg_axes
+from fsw.devices.model import Model
+from fsw.estimation.conclusions import Health, flagged
 from fsw.maths.bounded import solve_bounded
 from fsw.maths.matrices import copy, diagonalise, row_of
 from fsw.maths.vectors import (
@@ -35,10 +38,7 @@ from fsw.maths.vectors import (
     store,
     vector,
 )
-from fsw.model import Model
-from fsw.navigation.cmgs import CmgTracks, cmg_axes
 from fsw.parts import FIRST_GIMBAL, FIRST_ROTOR, NO_PART
-from fsw.records import Floats, PerCmg, Record, Stored3x3
 
 _CLIMB = 0.5
 # With no null space, the square root of the measure is kept above this, and nears it at this rate.

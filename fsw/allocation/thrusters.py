@@ -2,13 +2,13 @@
 
 from typing import Annotated
 
-from fsw.diagnosis.health import Health, flagged
-from fsw.kernel import kernel
+from fsw.core.kernel import kernel
+from fsw.core.records import MAX_THRUSTERS, Floats, PerThruster, Record
+from fsw.devices.model import Model
+from fsw.estimation.conclusions import Health, flagged
 from fsw.maths.bounded import BoundedProblem, solve_bounded
 from fsw.maths.vectors import ZERO, Vec3, add_scaled, clip, dot, scale, vector
-from fsw.model import Model
 from fsw.parts import FIRST_THRUSTER
-from fsw.records import MAX_THRUSTERS, Floats, PerThruster, Record
 
 # Fonod's gamma: how much more the demand matters than the fuel.
 _DEMAND_WEIGHT = 1e6

@@ -12,13 +12,13 @@ from fsw.allocation.cluster import (
     pose_tracking,
     set_dither,
 )
-from fsw.kernel import kernel
+from fsw.core.kernel import kernel
+from fsw.core.records import Floats
+from fsw.devices.cmg import CmgTracks, cmg_axes
+from fsw.devices.model import Model
 from fsw.maths.bounded import solve_bounded
 from fsw.maths.matrices import invert
 from fsw.maths.vectors import Vec3, add_scaled, apply, clip, dot, scale, store, vector
-from fsw.model import Model
-from fsw.navigation.cmgs import CmgTracks, cmg_axes
-from fsw.records import Floats
 
 # Unequal on purpose: equal weights can hold the gimbals in a symmetric singular state.
 _WILLINGNESS = (20.0, 30.0, 50.0, 10.0)

@@ -7,14 +7,14 @@ fault, friction and the speed limit. The freedom that is left steers wheel speed
 import math
 
 from fsw.allocation.authority import Authority
-from fsw.diagnosis.health import Health, flagged
-from fsw.events import Event, EventLog, log_event
-from fsw.kernel import kernel, out_of_line
+from fsw.core.events import Event, EventLog, log_event
+from fsw.core.kernel import kernel, out_of_line
+from fsw.core.records import Floats, PerWheel, Record
+from fsw.devices.model import Model, WheelModel, sliding_friction
+from fsw.devices.wheel import WheelTrack, WheelTracks
+from fsw.estimation.conclusions import Health, flagged
 from fsw.maths.bounded import BoundedProblem, solve_bounded
 from fsw.maths.vectors import Vec3, add_scaled, clip, dot, scale, vector
-from fsw.model import Model, WheelModel, sliding_friction
-from fsw.navigation.wheels import WheelTrack, WheelTracks
-from fsw.records import Floats, PerWheel, Record
 
 SPEED_GUARD = 0.95  # share of the top speed that a wheel is kept below
 _SPEED_COMFORT = 0.7  # above this share, spare torque is spent on slowing it

@@ -10,10 +10,10 @@ import math
 from fsw.allocation.authority import Authority
 from fsw.allocation.wheels import SPEED_GUARD
 from fsw.control.feedback import ControlSettings
-from fsw.kernel import kernel
+from fsw.core.kernel import kernel
+from fsw.devices.model import Model
+from fsw.devices.wheel import WheelTracks
 from fsw.maths.vectors import Vec3, add_scaled, apply, cross, dot, norm, scale, vector
-from fsw.model import Model
-from fsw.navigation.wheels import WheelTracks
 
 # Gyroscopic torque falls with the rate, so over a stop it takes about this share of its peak.
 _MEAN_GYROSCOPIC = 0.7

@@ -4,11 +4,11 @@ import math
 
 from fsw.allocation.cluster import Cluster, gimbal_gain, steerable
 from fsw.control.feedback import ControlSettings
-from fsw.diagnosis.health import Health
-from fsw.kernel import kernel
+from fsw.core.kernel import kernel
+from fsw.devices.cmg import CmgTracks
+from fsw.devices.model import Model
+from fsw.estimation.conclusions import Health
 from fsw.maths.vectors import Vec3, apply, cross, dot, norm, scale, vector
-from fsw.model import Model
-from fsw.navigation.cmgs import CmgTracks
 
 # Of what the cluster can hold, a slew uses this much, which keeps it off the saturation surface.
 _ENVELOPE_SHARE = 0.8

@@ -1,10 +1,10 @@
 """Momentum dumping: an outside torque against the craft's momentum, which the wheels give up."""
 
-from fsw.events import Event, EventLog, log_event
-from fsw.kernel import kernel
+from fsw.core.events import Event, EventLog, log_event
+from fsw.core.kernel import kernel
+from fsw.core.records import Record
 from fsw.maths.vectors import ZERO, Vec3, norm, scale
 from fsw.parts import NO_PART
-from fsw.records import Record
 
 # The torque is eased in and out, so that lagging wheels can keep up with it.
 _EASING_S = 3.0

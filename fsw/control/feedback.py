@@ -2,9 +2,9 @@
 
 from enum import IntEnum
 
-from fsw.kernel import kernel
+from fsw.core.kernel import kernel
+from fsw.core.records import Record, Stored3x3
 from fsw.maths.vectors import Vec3, add, apply, scale
-from fsw.records import Record, Stored3x3
 
 
 class Law(IntEnum):

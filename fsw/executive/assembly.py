@@ -2,6 +2,9 @@
 
 from typing import Any
 
+from fsw.core.frames import SensorFrame
+from fsw.core.records import new
+from fsw.core.slots import address_of
 from fsw.executive import (
     cmg_craft,
     papers,
@@ -13,9 +16,6 @@ from fsw.executive import (
 from fsw.executive.state import Flight
 from fsw.executive.table import Table
 from fsw.executive.user_code import Code, user_slots
-from fsw.link.frames import SensorFrame
-from fsw.records import new
-from fsw.slots import address_of
 
 # Every module that a flight kernel can come from, for the digest that campaign workers compare.
 MODULES = ("fsw.executive.tick", __name__)

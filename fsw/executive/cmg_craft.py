@@ -5,9 +5,11 @@ from fsw.allocation.escape import cross_over, plan_escape
 from fsw.allocation.steering import command_gimbals, steer, survey, watch_momentum
 from fsw.allocation.weighted_steering import steer_as_published
 from fsw.control.cluster_limit import cluster_rate_limit
-from fsw.diagnosis.cmg_monitor import monitor_cmgs
-from fsw.diagnosis.gimbal_adaptive import estimate_gimbal_faults
-from fsw.events import Mode
+from fsw.core.events import Mode
+from fsw.core.frames import SensorFrame
+from fsw.core.kernel import kernel
+from fsw.devices.cmg import sum_cluster, track_cmgs
+from fsw.estimation.attitude import total_momentum
 from fsw.executive.commanding import (
     braking_demand,
     free_approach,
@@ -16,8 +18,8 @@ from fsw.executive.commanding import (
     take_aim,
 )
 from fsw.executive.state import Flight, acting_health
-from fsw.kernel import kernel
-from fsw.link.frames import SensorFrame
+from fsw.fdir.cmg_monitor import monitor_cmgs
+from fsw.fdir.gimbal_adaptive import estimate_gimbal_faults
 from fsw.maths.quaternions import (
     to_rotation,
 )
@@ -27,8 +29,6 @@ from fsw.maths.vectors import (
     store,
     vector,
 )
-from fsw.navigation.attitude import total_momentum
-from fsw.navigation.cmgs import sum_cluster, track_cmgs
 
 
 @kernel

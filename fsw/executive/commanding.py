@@ -2,10 +2,11 @@
 
 from fsw.control.braking import limit_approach
 from fsw.control.feedback import Law, feedback_torque
-from fsw.events import Mode, Stage
+from fsw.core.events import Mode, Stage
+from fsw.core.kernel import kernel, out_of_line
+from fsw.estimation.attitude import total_momentum
 from fsw.executive.state import Flight, run_stage
 from fsw.guidance.reference import reference
-from fsw.kernel import kernel, out_of_line
 from fsw.maths.quaternions import (
     Quaternion,
     difference,
@@ -27,7 +28,6 @@ from fsw.maths.vectors import (
     subtract,
     vector,
 )
-from fsw.navigation.attitude import total_momentum
 
 # The attitude and rate relative to the reference, and the reference's acceleration, in body axes.
 Aim = tuple[Quaternion, Vec3, Vec3]

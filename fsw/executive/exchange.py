@@ -4,13 +4,13 @@ from typing import Any
 
 from numba import types
 
+from fsw.core.frames import ActuatorFrame, SensorFrame
+from fsw.core.kernel import kernel
+from fsw.core.records import Integers, Record
 from fsw.executive.state import Flight
 from fsw.executive.telemetry import FlightRow, SensorRow, write_flight_rows
 from fsw.executive.tick import step
-from fsw.kernel import kernel
 from fsw.link.compiled import BUFFER_BYTES, Codec, Layout, pack_frame, unpack_frame
-from fsw.link.frames import ActuatorFrame, SensorFrame
-from fsw.records import Integers, Record
 
 _types: Any = types
 _SIGNATURE = _types.intp(_types.intc, _types.uintp, _types.uintp)

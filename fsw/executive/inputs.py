@@ -4,11 +4,11 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from fsw.kernel import kernel, out_of_line
-from fsw.link.frames import HASH_PRIME, ActuatorFrame, SensorFrame, fold_commands
-from fsw.model import Model
+from fsw.core.frames import HASH_PRIME, ActuatorFrame, SensorFrame, fold_commands
+from fsw.core.kernel import kernel, out_of_line
+from fsw.core.records import Record
+from fsw.devices.model import Model
 from fsw.parts import Counts
-from fsw.records import Record
 
 CAPACITY = 128
 

@@ -1,10 +1,10 @@
 """Which mode the craft is in, and why."""
 
-from fsw.events import Event, EventLog, Mode, log_event
-from fsw.kernel import kernel
+from fsw.core.events import Event, EventLog, Mode, log_event
+from fsw.core.kernel import kernel
+from fsw.core.records import Record
 from fsw.maths.vectors import Vec3, add_scaled, clip, dot, norm
 from fsw.parts import NO_PART
-from fsw.records import Record
 
 _RESUME_AFTER_S = 1.0
 

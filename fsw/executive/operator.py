@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from fsw.allocation.cluster import SteeringLaw
-from fsw.events import Event, Mode, log_event
+from fsw.core.events import Event, Mode, log_event
+from fsw.core.records import build, new
 from fsw.executive.assembly import chosen_kernels
 from fsw.executive.state import Flight
 from fsw.executive.table import Table
@@ -16,7 +17,6 @@ from fsw.guidance.commanded import steer_plan
 from fsw.guidance.reference import Plan
 from fsw.link.messages import RefusedError
 from fsw.parts import NO_PART, PART_NAMES, Counts, split_name
-from fsw.records import build, new
 
 Arguments = dict[str, Any]
 

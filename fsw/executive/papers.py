@@ -1,12 +1,12 @@
 """The slots for the papers' own observers on a wheel craft."""
 
-from fsw.diagnosis.balance import gyro_rate
-from fsw.diagnosis.body_sliding_mode import observe_body
-from fsw.diagnosis.geometric import observe_geometric
-from fsw.diagnosis.observer_bank import observe_bank
-from fsw.diagnosis.wheel_sliding_mode import observe_wheels
+from fsw.core.kernel import kernel
 from fsw.executive.state import Flight
-from fsw.kernel import kernel
+from fsw.fdir.balance import gyro_rate
+from fsw.fdir.body_sliding_mode import observe_body
+from fsw.fdir.geometric import observe_geometric
+from fsw.fdir.observer_bank import observe_bank
+from fsw.fdir.wheel_sliding_mode import observe_wheels
 from fsw.maths.vectors import vector
 
 

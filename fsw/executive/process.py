@@ -5,7 +5,10 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from fsw.events import Mode
+from fsw.core.events import Mode
+from fsw.core.frames import ActuatorFrame, SensorFrame
+from fsw.core.kernel import ready
+from fsw.core.records import block, build, new
 from fsw.executive.assembly import new_flight
 from fsw.executive.exchange import Exchange, answer, flight_tick, receive
 from fsw.executive.inputs import InputReader
@@ -16,14 +19,11 @@ from fsw.executive.table import Table
 from fsw.executive.telemetry import FLIGHT_CHANNELS
 from fsw.executive.user_code import Code
 from fsw.guidance.commanded import STOPS
-from fsw.kernel import ready
 from fsw.link.compiled import describe_layout
-from fsw.link.frames import ActuatorFrame, SensorFrame
 from fsw.link.ground_port import Handler
 from fsw.link.messages import Kind, Message, RecordCodec
 from fsw.link.transports import LinkError
 from fsw.parts import names_in
-from fsw.records import block, build, new
 
 _SENSORS, _ACTUATORS, _IDLE = int(Kind.SENSORS), int(Kind.ACTUATORS), int(Kind.IDLE)
 _POLL_S, _STEPPED_POLL_S = 0.05, 0.001

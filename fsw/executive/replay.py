@@ -1,10 +1,10 @@
 """The flight tick, driven by recorded inputs."""
 
-from fsw.diagnosis.isolations import Isolations, note_isolations
+from fsw.core.kernel import kernel
 from fsw.executive.inputs import InputRow, fingerprint
 from fsw.executive.state import Flight
 from fsw.executive.tick import step
-from fsw.kernel import kernel
+from fsw.fdir.isolations import Isolations, note_isolations
 
 
 @kernel

@@ -11,8 +11,9 @@ from dataclasses import asdict
 from select import select
 from typing import Any, TypedDict
 
-from fsw.channels import as_floats, columns
-from fsw.events import EventLog, LogReader
+from fsw.core.channels import as_floats, columns
+from fsw.core.events import EventLog, LogReader
+from fsw.core.records import Record, new_array
 from fsw.executive.inputs import InputReader
 from fsw.executive.scheduler import RateGroup, RateGroups, claim_processor, release_processor
 from fsw.link.endpoint import Endpoint, Terms
@@ -22,7 +23,6 @@ from fsw.link.messages import Kind
 from fsw.link.signing import Sessions
 from fsw.link.transports import LinkError, open_transport
 from fsw.parts import Counts
-from fsw.records import Record, new_array
 
 _ROWS_PER_MESSAGE = 32
 _BYTES_PER_MESSAGE = MAX_FRAME_BYTES - 512  # room for the header and the framing

@@ -8,33 +8,33 @@ from fsw.allocation.steering import Steering
 from fsw.allocation.thrusters import ThrusterAllocator
 from fsw.allocation.wheels import Allocator
 from fsw.control.dumping import Dump
-from fsw.diagnosis.body_sliding_mode import BodyObserver
-from fsw.diagnosis.cmg_monitor import CmgMonitor
-from fsw.diagnosis.geometric import Geometric
-from fsw.diagnosis.gimbal_adaptive import AdaptiveEstimator
-from fsw.diagnosis.health import Health
-from fsw.diagnosis.observer_bank import Bank
-from fsw.diagnosis.sensor_monitor import SensorMonitor
-from fsw.diagnosis.thruster_monitor import ThrusterMonitor
-from fsw.diagnosis.unknown_input import UnknownInput
-from fsw.diagnosis.wheel_monitor import Monitor
-from fsw.diagnosis.wheel_sliding_mode import WheelObserver
-from fsw.events import EventLog
+from fsw.core.events import EventLog
+from fsw.core.frames import ActuatorFrame
+from fsw.core.kernel import kernel
+from fsw.core.records import Record, Stored3
+from fsw.core.slots import call_slot
+from fsw.devices.cmg import CmgTracks
+from fsw.devices.thruster import ThrusterTracks
+from fsw.devices.wheel import WheelTracks
+from fsw.estimation.attitude import Navigation
+from fsw.estimation.conclusions import Health
+from fsw.estimation.position import Position
+from fsw.estimation.readings import Fix, Readings
 from fsw.executive.inputs import Inputs
 from fsw.executive.modes import Modes
 from fsw.executive.table import Table
+from fsw.fdir.body_sliding_mode import BodyObserver
+from fsw.fdir.cmg_monitor import CmgMonitor
+from fsw.fdir.geometric import Geometric
+from fsw.fdir.gimbal_adaptive import AdaptiveEstimator
+from fsw.fdir.observer_bank import Bank
+from fsw.fdir.sensor_monitor import SensorMonitor
+from fsw.fdir.thruster_monitor import ThrusterMonitor
+from fsw.fdir.unknown_input import UnknownInput
+from fsw.fdir.wheel_monitor import Monitor
+from fsw.fdir.wheel_sliding_mode import WheelObserver
 from fsw.guidance.stopping import Progress
-from fsw.kernel import kernel
-from fsw.link.frames import ActuatorFrame
-from fsw.navigation.attitude import Navigation
-from fsw.navigation.cmgs import CmgTracks
-from fsw.navigation.position import Position
-from fsw.navigation.readings import Fix, Readings
-from fsw.navigation.thrusters import ThrusterTracks
-from fsw.navigation.wheels import WheelTracks
 from fsw.plugin import View
-from fsw.records import Record, Stored3
-from fsw.slots import call_slot
 
 
 class Slots(Record):

@@ -5,24 +5,24 @@ from typing import Annotated
 from fsw.allocation.thrusters import ThrusterSettings
 from fsw.control.dumping import DumpSettings
 from fsw.control.feedback import ControlSettings
-from fsw.diagnosis.balance import SensorSettings
-from fsw.diagnosis.body_sliding_mode import BodyObserverSettings
-from fsw.diagnosis.geometric import GeometricSettings
-from fsw.diagnosis.gimbal_adaptive import AdaptiveSettings
-from fsw.diagnosis.observer_bank import BankSettings
-from fsw.diagnosis.staleness import Timeouts
-from fsw.diagnosis.thruster_monitor import ThrusterMonitorSettings
-from fsw.diagnosis.unknown_input import UnknownInputSettings
-from fsw.diagnosis.wheel_monitor import MonitorSettings
-from fsw.diagnosis.wheel_sliding_mode import WheelObserverSettings
+from fsw.core.records import Floats, Record
+from fsw.devices.model import Model
+from fsw.estimation.attitude import NavigationSettings
+from fsw.estimation.position import PositionSettings
+from fsw.estimation.staleness import Timeouts
 from fsw.executive.modes import ModeSettings
+from fsw.fdir.balance import SensorSettings
+from fsw.fdir.body_sliding_mode import BodyObserverSettings
+from fsw.fdir.geometric import GeometricSettings
+from fsw.fdir.gimbal_adaptive import AdaptiveSettings
+from fsw.fdir.observer_bank import BankSettings
+from fsw.fdir.thruster_monitor import ThrusterMonitorSettings
+from fsw.fdir.unknown_input import UnknownInputSettings
+from fsw.fdir.wheel_monitor import MonitorSettings
+from fsw.fdir.wheel_sliding_mode import WheelObserverSettings
 from fsw.guidance.approach import Approach
 from fsw.guidance.reference import Plan
-from fsw.model import Model
-from fsw.navigation.attitude import NavigationSettings
-from fsw.navigation.position import PositionSettings
 from fsw.plugin import MAX_PARAMETERS
-from fsw.records import Floats, Record
 
 
 class Table(Record):

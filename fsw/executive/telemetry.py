@@ -2,17 +2,10 @@
 
 from typing import Annotated
 
-from fsw.channels import axes, gyros
-from fsw.diagnosis.alarm import level
-from fsw.diagnosis.health import flagged
-from fsw.diagnosis.observer_bank import FIRST_GYRO_OBSERVER, FIRST_WHEEL_OBSERVER, GLOBAL
-from fsw.executive.state import Flight
-from fsw.kernel import kernel, out_of_line
-from fsw.link.frames import SensorFrame
-from fsw.maths.quaternions import quaternion, store_quaternion
-from fsw.maths.vectors import apply, norm, store, subtract, vector
-from fsw.parts import FIRST_DIRECTION, FIRST_TACHOMETER
-from fsw.records import (
+from fsw.core.channels import axes, gyros
+from fsw.core.frames import SensorFrame
+from fsw.core.kernel import kernel, out_of_line
+from fsw.core.records import (
     Floats,
     Note,
     PerCmg,
@@ -23,6 +16,13 @@ from fsw.records import (
     Stored3,
     Stored4,
 )
+from fsw.estimation.conclusions import flagged
+from fsw.executive.state import Flight
+from fsw.fdir.alarm import level
+from fsw.fdir.observer_bank import FIRST_GYRO_OBSERVER, FIRST_WHEEL_OBSERVER, GLOBAL
+from fsw.maths.quaternions import quaternion, store_quaternion
+from fsw.maths.vectors import apply, norm, store, subtract, vector
+from fsw.parts import FIRST_DIRECTION, FIRST_TACHOMETER
 
 
 class FlightRow(Record):

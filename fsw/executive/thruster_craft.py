@@ -9,9 +9,20 @@ from fsw.allocation.thrusters import (
     modulate,
     pose,
 )
-from fsw.diagnosis.health import flagged
-from fsw.diagnosis.staleness import check_pulse
-from fsw.events import Event, Mode, log_event
+from fsw.core.events import Event, Mode, log_event
+from fsw.core.frames import SensorFrame
+from fsw.core.kernel import kernel
+from fsw.devices.pulse import take_sample
+from fsw.devices.thruster import track_thrusters
+from fsw.estimation.conclusions import flagged
+from fsw.estimation.position import (
+    VELOCITY,
+    correct_position,
+    drift_acceleration,
+    predict_position,
+    publish_position,
+)
+from fsw.estimation.staleness import check_pulse
 from fsw.executive.commanding import (
     braking_demand,
     free_approach,
@@ -21,8 +32,7 @@ from fsw.executive.commanding import (
 )
 from fsw.executive.state import Flight, acting_health
 from fsw.guidance.approach import wanted_velocity
-from fsw.kernel import kernel
-from fsw.link.frames import SensorFrame
+from fsw.maths.orbit import from_orbit_frame, to_orbit_frame
 from fsw.maths.quaternions import quaternion, to_body, to_inertial
 from fsw.maths.vectors import (
     ZERO,
@@ -35,16 +45,6 @@ from fsw.maths.vectors import (
     subtract,
     vector,
 )
-from fsw.navigation.orbit import from_orbit_frame, to_orbit_frame
-from fsw.navigation.position import (
-    VELOCITY,
-    correct_position,
-    drift_acceleration,
-    predict_position,
-    publish_position,
-)
-from fsw.navigation.pulse import take_sample
-from fsw.navigation.thrusters import track_thrusters
 from fsw.parts import FIRST_THRUSTER, LIDAR, NO_PART
 
 

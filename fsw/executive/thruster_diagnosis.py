@@ -4,14 +4,18 @@ from fsw.allocation.thrusters import (
     check_soon,
     is_controllable,
 )
-from fsw.diagnosis.health import isolate
-from fsw.diagnosis.thruster_isolation import judge_thrusters
-from fsw.diagnosis.thruster_monitor import NONE, OPEN, add_thrust, take_gyro
-from fsw.diagnosis.unknown_input import detect, isolate_by_direction, observe_groups
-from fsw.events import Event, log_event
+from fsw.core.events import Event, log_event
+from fsw.core.kernel import kernel
+from fsw.estimation.conclusions import isolate
+from fsw.estimation.position import (
+    doubt_velocity,
+)
 from fsw.executive.state import Flight, acting_health
 from fsw.executive.thruster_craft import orbit_to_body
-from fsw.kernel import kernel
+from fsw.fdir.thruster_isolation import judge_thrusters
+from fsw.fdir.thruster_monitor import NONE, OPEN, add_thrust, take_gyro
+from fsw.fdir.unknown_input import detect, isolate_by_direction, observe_groups
+from fsw.maths.orbit import gradient_torque
 from fsw.maths.quaternions import quaternion
 from fsw.maths.vectors import (
     ZERO,
@@ -21,10 +25,6 @@ from fsw.maths.vectors import (
     norm,
     store,
     vector,
-)
-from fsw.navigation.orbit import gradient_torque
-from fsw.navigation.position import (
-    doubt_velocity,
 )
 from fsw.parts import FIRST_THRUSTER, GYRO_BITS, THRUSTER_BITS
 

@@ -3,17 +3,27 @@
 import math
 
 from fsw.allocation.wheels import watch_speeds
-from fsw.diagnosis.health import flagged, report_findings
-from fsw.diagnosis.kinematics import OFFSET
-from fsw.diagnosis.staleness import check_staleness
-from fsw.events import Event, Mode, Stage, log_event
+from fsw.core.events import Event, Mode, Stage, log_event
+from fsw.core.frames import SensorFrame
+from fsw.core.kernel import kernel, out_of_line
+from fsw.core.records import Floats
+from fsw.devices.lag import LagTrack
+from fsw.devices.wheel import start_tracks
+from fsw.estimation.attitude import (
+    attitude_doubt_rad,
+    navigate,
+    restart_navigation,
+    start_navigation,
+)
+from fsw.estimation.conclusions import flagged, report_findings
+from fsw.estimation.readings import fix_by_tracker, take_readings
+from fsw.estimation.staleness import check_staleness
 from fsw.executive.commanding import motion_now, planned_rate
 from fsw.executive.inputs import keep_inputs
 from fsw.executive.modes import enter_mode, update_mode, watch_link
 from fsw.executive.state import Flight, acting_health, run_stage
+from fsw.fdir.kinematics import OFFSET
 from fsw.guidance.stopping import follow_plan
-from fsw.kernel import kernel, out_of_line
-from fsw.link.frames import SensorFrame
 from fsw.maths.quaternions import quaternion
 from fsw.maths.vectors import (
     ZERO,
@@ -21,17 +31,7 @@ from fsw.maths.vectors import (
     store,
     vector,
 )
-from fsw.navigation.attitude import (
-    attitude_doubt_rad,
-    navigate,
-    restart_navigation,
-    start_navigation,
-)
-from fsw.navigation.lag import LagTrack
-from fsw.navigation.readings import fix_by_tracker, take_readings
-from fsw.navigation.wheels import start_tracks
 from fsw.parts import FIRST_GIMBAL, FIRST_THRUSTER, GYRO_BITS, NO_PART
-from fsw.records import Floats
 
 # The period of the checks that nothing urgent depends on.
 _HOUSEKEEPING_S = 0.1

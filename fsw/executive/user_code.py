@@ -10,17 +10,17 @@ from typing import Any, NamedTuple
 
 from numba.core.errors import NumbaError
 
-from fsw.diagnosis.health import flagged, isolate
-from fsw.events import Event
+from fsw.core.events import Event
+from fsw.core.kernel import kernel
+from fsw.core.slots import address_of, call_foreign
+from fsw.estimation.attitude import total_momentum
+from fsw.estimation.conclusions import flagged, isolate
 from fsw.executive.commanding import take_aim
 from fsw.executive.state import Flight
-from fsw.kernel import kernel
 from fsw.maths.matrices import copy
 from fsw.maths.quaternions import quaternion, store_quaternion, to_rotation
 from fsw.maths.vectors import store, vector
-from fsw.navigation.attitude import total_momentum
 from fsw.parts import FIRST_GIMBAL, FIRST_THRUSTER, FIRST_WHEEL
-from fsw.slots import address_of, call_foreign
 
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")
 

@@ -6,7 +6,13 @@ from fsw.allocation.wheels import allocate_bounded
 from fsw.control.braking import wheel_rate_limit
 from fsw.control.dumping import dump_torque
 from fsw.control.feedback import Law
-from fsw.events import Mode
+from fsw.core.events import Mode
+from fsw.core.frames import SensorFrame
+from fsw.core.kernel import kernel
+from fsw.devices.model import UNLIMITED
+from fsw.devices.wheel import track_wheels
+from fsw.estimation.attitude import total_momentum
+from fsw.estimation.readings import first_attitude, fix_by_triad
 from fsw.executive.commanding import (
     braking_demand,
     free_approach,
@@ -15,8 +21,6 @@ from fsw.executive.commanding import (
     take_aim,
 )
 from fsw.executive.state import Flight, acting_health
-from fsw.kernel import kernel
-from fsw.link.frames import SensorFrame
 from fsw.maths.quaternions import (
     quaternion,
 )
@@ -31,10 +35,6 @@ from fsw.maths.vectors import (
     subtract,
     vector,
 )
-from fsw.model import UNLIMITED
-from fsw.navigation.attitude import total_momentum
-from fsw.navigation.readings import first_attitude, fix_by_triad
-from fsw.navigation.wheels import track_wheels
 
 
 @kernel

@@ -2,21 +2,21 @@
 
 import math
 
-from fsw.diagnosis.balance import add_frame, open_interval, take_rate
-from fsw.diagnosis.health import flagged
-from fsw.diagnosis.sensor_isolation import judge_sensors, sensors_in_dispute
-from fsw.diagnosis.sensor_monitor import check_sensors, is_due, start_afresh
-from fsw.diagnosis.twins import check_twins
-from fsw.diagnosis.wheel_isolation import judge_wheel, weigh_votes
-from fsw.diagnosis.wheel_monitor import acquit, check_wheel, needs_entry
-from fsw.diagnosis.witness import fade_evidence
-from fsw.events import Stage
+from fsw.core.events import Stage
+from fsw.core.kernel import kernel, out_of_line
+from fsw.estimation.attitude import RATE
+from fsw.estimation.conclusions import flagged
 from fsw.executive.state import Flight, run_stage
-from fsw.kernel import kernel, out_of_line
+from fsw.fdir.balance import add_frame, open_interval, take_rate
+from fsw.fdir.sensor_isolation import judge_sensors, sensors_in_dispute
+from fsw.fdir.sensor_monitor import check_sensors, is_due, start_afresh
+from fsw.fdir.twins import check_twins
+from fsw.fdir.wheel_isolation import judge_wheel, weigh_votes
+from fsw.fdir.wheel_monitor import acquit, check_wheel, needs_entry
+from fsw.fdir.witness import fade_evidence
+from fsw.maths.orbit import gradient_torque
 from fsw.maths.quaternions import quaternion
 from fsw.maths.vectors import Vec3, add, apply, dot, norm, store, vector
-from fsw.navigation.attitude import RATE
-from fsw.navigation.orbit import gradient_torque
 from fsw.parts import DIRECTION_BITS, FIRST_GYRO, GYRO_BITS, WHEEL_BITS
 
 

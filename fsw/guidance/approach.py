@@ -1,8 +1,8 @@
 """Where a chaser should be going: along a line to the target, or back out along it."""
 
-from fsw.kernel import kernel
+from fsw.core.kernel import kernel
+from fsw.core.records import Record, Stored3
 from fsw.maths.vectors import Vec3, add_scaled, clip, dot, norm, scale, subtract, vector
-from fsw.records import Record, Stored3
 
 
 class Approach(Record):

@@ -8,7 +8,8 @@ by a quintic in time, so its rate and acceleration are exact and continuous.
 import math
 from typing import Annotated
 
-from fsw.kernel import kernel, out_of_line
+from fsw.core.kernel import kernel, out_of_line
+from fsw.core.records import Record, Stored3, Stored4
 from fsw.maths.quaternions import (
     Quaternion,
     difference,
@@ -22,7 +23,6 @@ from fsw.maths.quaternions import (
     turn,
 )
 from fsw.maths.vectors import ZERO, Vec3, add_scaled, cross, dot, norm, scale, store, vector
-from fsw.records import Record, Stored3, Stored4
 
 MAX_SEGMENTS = 64
 

@@ -8,8 +8,9 @@ sides to different targets. `docs/methods/guidance.md` gives the equations.
 
 import math
 
+from fsw.core.kernel import kernel, out_of_line
+from fsw.core.records import Record, Stored3, Stored4
 from fsw.guidance.reference import Plan, motion_at, restart_from, segment_index
-from fsw.kernel import kernel, out_of_line
 from fsw.maths.quaternions import (
     Quaternion,
     difference,
@@ -20,7 +21,6 @@ from fsw.maths.quaternions import (
     turn,
 )
 from fsw.maths.vectors import Vec3, clip, norm, scale, store, subtract, vector
-from fsw.records import Record, Stored3, Stored4
 
 # A slew that has come this near to its target is finished.
 ARRIVED_RAD = math.radians(0.5)

@@ -9,10 +9,10 @@ from typing import Annotated
 
 import numpy as np
 
-from fsw.kernel import kernel
+from fsw.core.kernel import kernel
+from fsw.core.records import Bytes, Integers, Record
 from fsw.link.framing import CRC_RESIDUE
 from fsw.link.messages import HEADER_LENGTH, PROTOCOL_VERSION, SCALAR, RecordCodec
-from fsw.records import Bytes, Integers, Record
 
 BUFFER_BYTES = 65536  # a whole datagram, since what is not read of one is lost
 _MAX_FIELDS, _MAX_WORDS, _MAX_BODY_BYTES = 32, 128, 2048

@@ -13,11 +13,11 @@ from typing import Any, NamedTuple, cast
 import msgpack
 import numpy as np
 
-from fsw.link.frames import OPTIONAL_FIELD, ActuatorFrame, SensorFrame
+from fsw.core.frames import OPTIONAL_FIELD, ActuatorFrame, SensorFrame
+from fsw.core.records import Record, block, new
 from fsw.link.framing import Counters, frame
 from fsw.link.signing import BLANK_TAG, Signer
 from fsw.parts import Counts
-from fsw.records import Record, block, new
 
 PROTOCOL_VERSION = 1
 HEADER_LENGTH = 5

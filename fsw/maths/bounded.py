@@ -2,9 +2,9 @@
 
 from typing import Annotated
 
-from fsw.kernel import kernel
+from fsw.core.kernel import kernel
+from fsw.core.records import Floats, Integers, Record
 from fsw.maths.vectors import clip
-from fsw.records import Floats, Integers, Record
 
 MAX_UNKNOWNS = 16
 _Column = Annotated[Floats, MAX_UNKNOWNS]

@@ -4,9 +4,9 @@ White noise makes successive changes of a reading oppose each other, by its vari
 ramp does not, so a real push is not taken for noise.
 """
 
-from fsw.kernel import kernel
+from fsw.core.kernel import kernel
+from fsw.core.records import Record
 from fsw.maths.vectors import clip
-from fsw.records import Record
 
 _SHARE, _DECAY = 0.1, 0.98
 # In stated variances. One spike cannot lift it that far.

@@ -2,8 +2,8 @@
 
 from typing import Annotated
 
-from fsw.kernel import kernel
-from fsw.records import Floats, Record, Stored4
+from fsw.core.kernel import kernel
+from fsw.core.records import Floats, Record, Stored4
 
 Vec4 = tuple[float, float, float, float]
 

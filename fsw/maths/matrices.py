@@ -2,9 +2,9 @@
 
 import math
 
-from fsw.kernel import kernel
+from fsw.core.kernel import kernel
+from fsw.core.records import Floats
 from fsw.maths.vectors import Vec3, cross, dot
-from fsw.records import Floats
 
 _JACOBI_SWEEPS = 12
 

@@ -2,9 +2,9 @@
 
 import math
 
-from fsw.kernel import kernel
+from fsw.core.kernel import kernel
+from fsw.core.records import Floats
 from fsw.maths.vectors import Vec3, add, add_scaled, cross, dot, norm, scale
-from fsw.records import Floats
 
 Quaternion = tuple[float, float, float, float]
 IDENTITY = (1.0, 0.0, 0.0, 0.0)

@@ -2,8 +2,8 @@
 
 import math
 
-from fsw.kernel import kernel
-from fsw.records import Floats
+from fsw.core.kernel import kernel
+from fsw.core.records import Floats
 
 Vec3 = tuple[float, float, float]
 ZERO = (0.0, 0.0, 0.0)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fsw.records import Floats
+from fsw.core.records import Floats
 from ground.campaign.scoring import names_of
 from ground.campaign.worker import SAMPLES
 from ground.running.summary import THRUSTER_FIGURES

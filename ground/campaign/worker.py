@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import msgpack
 import numpy as np
 
-from fsw.events import Stage
+from fsw.core.events import Stage
+from fsw.core.kernel import kernel_digest, ready
+from fsw.core.records import block, build, new, new_array, overwrite
 from fsw.executive.assembly import MODULES, new_flight
 from fsw.executive.state import Flight
 from fsw.executive.table import Table
-from fsw.kernel import kernel_digest, ready
-from fsw.records import block, build, new, new_array, overwrite
 from ground.campaign.cases import Case, Cases
 from ground.campaign.caveats import case_caveats
 from ground.campaign.scoring import ESTIMATED_FIELDS, TRUE_FIELDS, Flown, scored

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from fsw.records import Floats
+from fsw.core.records import Floats
 from ground.report.plots import COLOURS
 from ground.scenario.schema import Scenario
 from ground.scenario.units import RPM_PER_RAD_S

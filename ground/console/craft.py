@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from fsw.events import Mode
+from fsw.core.events import Mode
 from fsw.parts import ACTUATORS, PART_NAMES, split_name
 from ground.scenario.schema import Scenario
 from hil.vocabulary import VOCABULARY, WHOLE_GYRO_WORDS

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from fsw.records import Floats
+from fsw.core.records import Floats
 from ground.console.charts import Key, Series, charts_for, fill, plotted_keys
 from ground.console.source import READINGS, SHOWN_EVENTS, Event
 from ground.errors import InputError, RunError

@@ -8,7 +8,7 @@ import hashlib
 import math
 from typing import Any
 
-from fsw.records import DIRECTIONS
+from fsw.core.records import DIRECTIONS
 from ground.design.belief import Belief, ErrorBounds, Fields, GyroDrift, Sensor
 from ground.scenario import craft
 from ground.scenario.cmgs import cmg_fields

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fsw.diagnosis.observer_bank import SMOOTHING_S
+from fsw.fdir.observer_bank import SMOOTHING_S
 from ground.design.belief import Belief
 from ground.design.model import disturbance_nm, torquers
 from ground.design.thresholds import sensor_period_s, sigmas

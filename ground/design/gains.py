@@ -8,7 +8,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from fsw.cache import cache_folder
+from fsw.core.cache import cache_folder
 from ground.design.belief import Belief
 from ground.design.problem import design_problem
 from ground.design.thrusters import solve_thrusters, thruster_problem

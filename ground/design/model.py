@@ -1,12 +1,12 @@
-"""The flight side's model of the craft, as the fields of `fsw.model.Model`."""
+"""The flight side's model of the craft, as the fields of `fsw.devices.model.Model`."""
 
 import math
 from typing import Any
 
 import numpy as np
 
-from fsw.model import UNLIMITED
-from fsw.navigation.pulse import ENDLESS
+from fsw.devices.model import UNLIMITED
+from fsw.devices.pulse import ENDLESS
 from ground.design.belief import Belief, Sensor
 from ground.design.thresholds import most_repeats, sigmas
 from ground.scenario.flight_sections import PAPER_METHODS

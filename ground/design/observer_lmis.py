@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fsw.records import Floats
+from fsw.core.records import Floats
 from ground.errors import KeyedError
 
 # The paper's disc, in rad/s. The half-plane and the cone touch it.

@@ -6,8 +6,8 @@ import numpy as np
 
 from fsw.allocation.cluster import SteeringLaw
 from fsw.control.feedback import Law
-from fsw.events import Mode
-from fsw.model import UNLIMITED
+from fsw.core.events import Mode
+from fsw.devices.model import UNLIMITED
 from ground.design.belief import Belief
 from ground.design.detectors import detector_settings
 from ground.design.model import disturbance_nm, is_filtered, model_parameters

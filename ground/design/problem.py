@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fsw.records import Floats
+from fsw.core.records import Floats
 from ground.design.belief import Belief
 from ground.design.model import is_filtered, model_parameters, torquers
 from ground.scenario.flight_sections import PAPER_METHODS, PD_METHODS

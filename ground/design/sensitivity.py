@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from fsw.diagnosis.alarm import OUTLIER, QUICK_SIGMA, SLOW_SIGMA
-from fsw.diagnosis.ledger import UNMODELLED
-from fsw.diagnosis.wheel_monitor import SCALE_MARGIN, WINDOWS
-from fsw.model import UNLIMITED
+from fsw.devices.model import UNLIMITED
+from fsw.fdir.alarm import OUTLIER, QUICK_SIGMA, SLOW_SIGMA
+from fsw.fdir.ledger import UNMODELLED
+from fsw.fdir.wheel_monitor import SCALE_MARGIN, WINDOWS
 from ground.design.belief import Belief
 
 # A fault right at a threshold is found half of the time.

@@ -6,7 +6,7 @@ from typing import Any
 import cvxpy
 import numpy as np
 
-from fsw.records import Floats
+from fsw.core.records import Floats
 from ground.design.problem import Problem
 
 # The optimum lies on the region's edge. Aiming just inside leaves room for the solver's tolerance.

@@ -7,7 +7,7 @@ neighbouring ones are correlated. So the true rate is lower than the one asked f
 import math
 from statistics import NormalDist
 
-from fsw.navigation.pulse import ENDLESS
+from fsw.devices.pulse import ENDLESS
 from ground.design.belief import Belief
 
 # Four windows for each of up to eight wheels, and the tests on the sensors, rounded up.

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import linprog
 from scipy.sparse.csgraph import connected_components
 
-from fsw.records import Floats
+from fsw.core.records import Floats
 
 _PARALLEL = math.cos(math.radians(10))
 _NOTHING = 1e-6

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from fsw.diagnosis.unknown_input import WINDOW
-from fsw.records import MAX_THRUSTERS
+from fsw.core.records import MAX_THRUSTERS
+from fsw.fdir.unknown_input import WINDOW
 from ground.design.belief import Belief
 from ground.design.model import disturbance_nm, thruster_scales
 from ground.design.thresholds import most_repeats, sigmas, timeout_s

@@ -6,7 +6,7 @@ from typing import TypedDict
 import numpy as np
 from scipy.linalg import expm
 
-from fsw.records import Floats
+from fsw.core.records import Floats
 from ground.design.problem import Problem
 
 

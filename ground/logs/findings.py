@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fsw.records import Floats
+from fsw.core.records import Floats
 from ground.logs.tracking import (
     GAINS,
     Mask,

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from fsw.diagnosis.effectiveness import (
+from fsw.core.records import Floats, new
+from fsw.devices.model import WheelModel
+from fsw.fdir.effectiveness import (
     EFFECTIVENESS,
     Effectiveness,
     start_effectiveness,
     update_effectiveness,
 )
-from fsw.diagnosis.ledger import LEDGER_LENGTH, Ledger
-from fsw.model import WheelModel
-from fsw.records import Floats, new
+from fsw.fdir.ledger import LEDGER_LENGTH, Ledger
 from ground.logs.tracking import Series, Tracking
 
 

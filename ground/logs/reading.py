@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fsw.records import Floats
+from fsw.core.records import Floats
 from ground.errors import InputError
 from ground.logs.grid import TIME_TITLE, Grid, read_grid
 from ground.logs.numbers import CellError, decimal_mark, split_cell, to_float

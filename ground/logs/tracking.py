@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fsw.records import Floats
+from fsw.core.records import Floats
 
 Mask = NDArray[np.bool_]
 

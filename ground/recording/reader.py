@@ -13,7 +13,7 @@ from mcap.exceptions import McapError
 from mcap.stream_reader import StreamReader, breakup_chunk
 from zstandard import ZstdError
 
-from fsw.records import Floats
+from fsw.core.records import Floats
 from ground.errors import InputError
 from ground.recording.encodings import CDR_HEADER, unpack_command, unpack_inputs
 from ground.recording.folder import RECORDING_NAME

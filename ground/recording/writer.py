@@ -17,9 +17,9 @@ from typing import Any, BinaryIO, Self
 import numpy as np
 from mcap.writer import IndexType, Writer
 
-from fsw.channels import columns
+from fsw.core.channels import columns
+from fsw.core.records import Floats
 from fsw.executive.inputs import input_layout
-from fsw.records import Floats
 from ground.errors import InputError, RunError
 from ground.recording import encodings
 from ground.recording.folder import discard_derived

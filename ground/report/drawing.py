@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fsw.records import MAX_THRUSTERS, Floats
+from fsw.core.records import MAX_THRUSTERS, Floats
 from ground.recording.reader import Recording
 from ground.report import page, plots, wording
 from ground.report.plots import AMBER, COLOURS, GREEN, GREY, RED

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fsw.records import Floats
+from fsw.core.records import Floats
 from ground.campaign.campaign import Crew, measure
 from ground.campaign.cases import Cases
 from ground.reproduce.rows import passed_row, percent, root_mean_square, row

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from fsw.allocation.thrusters import ThrusterAllocator, allocate_thrust, pose
-from fsw.diagnosis.health import Health
+from fsw.core.records import build, new
+from fsw.estimation.conclusions import Health
 from fsw.executive.table import Table
 from fsw.parts import FIRST_THRUSTER
-from fsw.records import build, new
 from ground.campaign.campaign import Crew, measure
 from ground.design.table import design_table
 from ground.reproduce.rows import percent, row, share_meeting

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fsw.records import Floats
+from fsw.core.records import Floats
 from ground.campaign.campaign import Crew, measure
 from ground.reproduce.rows import passed_row, row, share_meeting, verdict_row
 from ground.running.arrays import ArrayRun

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from fsw.channels import columns
-from fsw.records import Floats
+from fsw.core.channels import columns
+from fsw.core.records import Floats
 from ground.design.table import design_table
 from ground.errors import InputError
 from ground.running.assembly import CHANNELS

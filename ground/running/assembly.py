@@ -2,16 +2,16 @@
 
 from typing import Any
 
+from fsw.core.kernel import is_compiled, kernel_digest
+from fsw.core.records import build
 from fsw.executive.assembly import MODULES, chosen_kernels
 from fsw.executive.table import Table
 from fsw.executive.telemetry import FLIGHT_CHANNELS
-from fsw.kernel import is_compiled, kernel_digest
-from fsw.records import build
 from ground.errors import Notify
 from ground.scenario.bench_parameters import bench_parameters
 from ground.scenario.schema import Scenario
 from hil.bench import Bench, bench_kernels, fill_slots, new_bench
-from hil.plant.faults import add_fault
+from hil.devices.faults import add_fault
 from hil.telemetry import BENCH_CHANNELS
 
 CHANNELS = BENCH_CHANNELS | FLIGHT_CHANNELS

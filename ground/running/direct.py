@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from fsw.channels import as_floats, columns
-from fsw.events import LogReader
+from fsw.core.channels import as_floats, columns
+from fsw.core.events import LogReader
+from fsw.core.kernel import ready
+from fsw.core.records import block, build, new_array
 from fsw.executive.assembly import new_flight
 from fsw.executive.inputs import InputReader
 from fsw.executive.table import Table
-from fsw.kernel import ready
-from fsw.records import block, build, new_array
 from ground.errors import Notify
 from ground.interrupts import stop_request
 from ground.running.assembly import CHANNELS, announce_compiling, bench_for

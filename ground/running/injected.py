@@ -6,7 +6,7 @@ from typing import Any
 
 from fsw.parts import split_name
 from ground.scenario.schema import Scenario
-from hil.plant.faults import tick_at
+from hil.devices.faults import tick_at
 from hil.vocabulary import Injection
 
 Fault = dict[str, Any]

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
-from fsw.diagnosis.wheel_monitor import WINDOWS
+from fsw.fdir.wheel_monitor import WINDOWS
 from fsw.parts import ACTUATORS, split_name
 from ground.design.believing import check_period_s
 from ground.running.injected import Fault, is_lasting, strikes

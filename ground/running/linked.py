@@ -10,7 +10,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from fsw.channels import columns
+from fsw.core.channels import columns
 from fsw.executive.exchange import flight_tick
 from fsw.executive.inputs import input_layout
 from fsw.link.messages import Kind

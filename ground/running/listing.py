@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from fsw.cache import cache_folder
+from fsw.core.cache import cache_folder
 from ground.errors import InputError, RunError
 from ground.running.remote import Remote
 from ground.scenario.schema import Scenario

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import Any, Protocol, runtime_checkable
 
-from fsw.events import Event, Mode, Stage, describe
+from fsw.core.events import Event, Mode, Stage, describe
+from fsw.core.records import Floats
 from fsw.parts import ACTUATORS
-from fsw.records import Floats
 from ground.running.commands import describe_command
 from ground.running.injected import FaultLog
 from ground.running.summary import Summary, summarise

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fsw.channels import columns
+from fsw.core.channels import columns
 from fsw.executive.telemetry import FLIGHT_CHANNELS
 from fsw.link.messages import Kind, Message
 from ground.errors import InputError, RunError

@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from fsw.diagnosis.isolations import Isolations, detections
-from fsw.events import LogReader, Mode
+from fsw.core.events import LogReader, Mode
+from fsw.core.records import block, build, new, new_array
 from fsw.executive.assembly import new_flight
 from fsw.executive.inputs import CAPACITY, InputRow, word_positions
 from fsw.executive.operator import Operator
 from fsw.executive.replay import replay_rows
 from fsw.executive.table import Table
+from fsw.fdir.isolations import Isolations, detections
 from fsw.guidance.commanded import STOPS
 from fsw.link.messages import RefusedError
 from fsw.parts import names_in
-from fsw.records import block, build, new, new_array
 from ground.design.table import design_table
 from ground.errors import InputError, Notify
 from ground.recording.reader import Recording, open_recording

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from fsw.model import UNLIMITED
+from fsw.core.records import DIRECTIONS
+from fsw.devices.model import UNLIMITED
 from fsw.parts import Counts
-from fsw.records import DIRECTIONS
 from ground.errors import KeyedError
 from ground.scenario.craft import (
     believed_cmgs,
@@ -22,8 +22,8 @@ from ground.scenario.real_wheels import MEASURED_KEYS, real_wheel_mistakes, with
 from ground.scenario.review import Mistakes, Review, broken_rules
 from ground.scenario.schema import Scenario
 from ground.scenario.values import OneOrEach, Section, each
-from hil.plant.thrusters import MAX_THRUST_DELAY_TICKS
-from hil.plant.wheel import MAX_STEP_S
+from hil.devices.thruster import MAX_THRUST_DELAY_TICKS
+from hil.devices.wheel import MAX_STEP_S
 
 _AT_CAPTURE = (
     "lateral_offset",

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from fsw.records import DIRECTIONS
+from fsw.core.records import DIRECTIONS
 from ground.scenario.cmgs import cmg_fields
 from ground.scenario.craft import noisy_gyro, wheel_fields
 from ground.scenario.plan import approach_parameters, plan_parameters

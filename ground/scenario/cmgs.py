@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from fsw.model import UNLIMITED
+from fsw.devices.model import UNLIMITED
 from ground.errors import KeyedError
 from ground.scenario import values
 from ground.scenario.units import Quantity
@@ -75,7 +75,7 @@ class Cmgs(Section):
 
 
 def cmg_fields(cmgs: Cmgs) -> list[dict[str, Any]]:
-    """Each unit, as the fields of `hil.plant.cmgs.Cmg`."""
+    """Each unit, as the fields of `hil.devices.cmg.Cmg`."""
     spin, across, gimbal = cmgs.gimbal_inertia
     transverse = each(cmgs.rotor_transverse_inertia, cmgs.count)
     columns: dict[str, Any] = dict(

@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from fsw.allocation.authority import LOST_BELOW
-from fsw.model import UNLIMITED
-from fsw.records import Floats
+from fsw.core.records import Floats
+from fsw.devices.model import UNLIMITED
 from ground.scenario.cmgs import Cmgs, mean_inertia
 from ground.scenario.plant_sections import Gyro, Sensors, Wheels
 from ground.scenario.schema import Scenario

@@ -2,10 +2,10 @@
 
 from typing import Any
 
+from fsw.core.records import build
 from fsw.guidance.reference import Segment, facing, motion_at
 from fsw.maths.quaternions import IDENTITY, difference, to_rotation, turn
 from fsw.maths.vectors import ZERO, Vec3
-from fsw.records import build
 from ground.scenario.flight_sections import Guidance
 from ground.scenario.schema import Scenario
 from ground.scenario.surroundings import in_orbit_frame

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, ValidationInfo, field_validator
 
-from fsw.records import MAX_WHEELS
+from fsw.core.records import MAX_WHEELS
 from ground.errors import KeyedError
 from ground.scenario.plant_sections import Sensors, Wheels
 from ground.scenario.units import Quantity, to_si

@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, model_validator
 
+from fsw.core.records import DIRECTIONS
 from fsw.parts import Counts
 from fsw.plugin import MAX_PARAMETERS
-from fsw.records import DIRECTIONS
 from ground.scenario import flight_sections as flight
 from ground.scenario import plant_sections as plant
 from ground.scenario import values

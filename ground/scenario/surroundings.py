@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
+from fsw.maths.orbit import Landmark
 from fsw.maths.quaternions import Quaternion, multiply, to_body
 from fsw.maths.vectors import Vec3
-from fsw.navigation.orbit import Landmark
 from ground.scenario.schema import Scenario
 
 # Takes the orbit frame's x, y and z to +y, -z and -x, where the orbit starts.

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import PlainValidator
 
-from fsw.records import MAX_THRUSTERS, Floats
+from fsw.core.records import MAX_THRUSTERS, Floats
 from ground.scenario import values
 from ground.scenario.units import Quantity
 from ground.scenario.values import OneOrEach, Section, each

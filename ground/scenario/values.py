@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, PlainValidator
 from pydantic.fields import FieldInfo
 
-from fsw.records import MAX_WHEELS
+from fsw.core.records import MAX_WHEELS
 from ground.scenario.units import Quantity, to_si
 
 OneOrEach = float | list[float]

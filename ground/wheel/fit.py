@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy.optimize import minimize
 from scipy.signal import lfilter
 
-from fsw.records import Floats
+from fsw.core.records import Floats
 from ground.errors import RunError
 from ground.wheel.sequence import Trace
 

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fsw.records import Floats
+from fsw.core.records import Floats
 from ground.errors import Notify, RunError
 from hil.rig.response import ResponseMonitor
 from hil.rig.rig import Rig

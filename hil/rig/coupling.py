@@ -4,8 +4,8 @@ import math
 import time
 
 from hil.bench import Bench
+from hil.devices.faults import Effect
 from hil.drivers.interface import limited
-from hil.plant.faults import Effect
 from hil.rig.rig import Rig
 from hil.rig.wheel import RealWheel, Sample
 

@@ -4,11 +4,11 @@ import math
 import random
 from typing import NamedTuple
 
-from fsw.kernel import kernel, ready
-from fsw.records import Record, block, build
+from fsw.core.kernel import kernel, ready
+from fsw.core.records import Record, block, build
+from hil.devices.faults import Faults
 from hil.drivers.interface import limited
-from hil.plant.body import Body, integrate, start_body
-from hil.plant.faults import Faults
+from hil.dynamics.body import Body, integrate, start_body
 
 _DESK_KG_M2 = 1e12
 _SPEED_LOOP_STEP_S = 0.002

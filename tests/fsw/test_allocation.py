@@ -8,8 +8,8 @@ from scipy.optimize import linprog
 from fsw.allocation.authority import update_authority
 from fsw.allocation.pseudo_inverse import allocate_by_inverse
 from fsw.allocation.wheels import allocate_bounded
+from fsw.core.records import new
 from fsw.executive.state import Flight
-from fsw.records import new
 from tests.support import fault, fly, seeds, vectors
 
 

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 from benchmarks.enumeration import Workspace, enumerate_patterns
 from fsw.allocation.weighted_steering import steer_as_published
-from fsw.records import new
+from fsw.core.records import new
 from ground.campaign.campaign import Crew, measure
 from ground.errors import InputError
 from ground.reproduce import shen

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from fsw.events import LogReader, Mode, describe
+from fsw.core.events import LogReader, Mode, describe
+from fsw.core.frames import SensorFrame
+from fsw.core.kernel import kernel
+from fsw.core.slots import address_of
 from fsw.executive.state import Flight
-from fsw.kernel import kernel
-from fsw.link.frames import SensorFrame
-from fsw.slots import address_of
 from ground.running import assembly
 from hil.bench import Bench, fill_slots
 from tests.support import Loop, fly, scenario

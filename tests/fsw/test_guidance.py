@@ -3,8 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
+from fsw.core.records import build
 from fsw.guidance.reference import Plan, reference
-from fsw.records import build
 from ground.scenario.plan import plan_parameters
 from ground.scenario.schema import Scenario
 from tests.support import fly, quaternions, rotation, vectors

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
+from fsw.core.records import build, new
 from fsw.guidance.reference import Plan, reference
 from fsw.guidance.stopping import ARRIVED_RAD, Progress, follow_plan
-from fsw.records import build, new
 from ground.scenario.flight_sections import Guidance
 from ground.scenario.loading import load_scenario
 from ground.scenario.plan import plan_parameters

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numba.core.errors import NumbaError
 
-from fsw.kernel import kernel, kernel_sources
+from fsw.core.kernel import kernel, kernel_sources
 from tests.support import ROOT
 
 
@@ -26,7 +26,7 @@ def test_editing_a_callee_in_another_file_changes_the_result(tmp_path):
     code = """
 from fsw.control.feedback import ControlSettings, feedback_torque
 from fsw.guidance.reference import Plan, reference
-from fsw.records import build
+from fsw.core.records import build
 segment = {"moves": True, "attitude": [1, 0, 0, 0], "rate_rad_s": [1, 0, 0]}
 target = reference(build(Plan, {"segment_count": 1, "segments": [segment]}), 1.0)[0]
 gains = build(ControlSettings, {"attitude_gain_nm": [[1, 0, 0], [0, 1, 0], [0, 0, 1]]})
@@ -41,7 +41,7 @@ print(round(torque[0], 3), len(reference.stats.cache_hits))
 
 
 def test_the_cache_key_covers_files_that_only_hold_constants():
-    assert {"fsw.parts", "fsw.records", "fsw.kernel", "hil.vocabulary"} <= kernel_sources(
+    assert {"fsw.parts", "fsw.core.records", "fsw.core.kernel", "hil.vocabulary"} <= kernel_sources(
         "hil.bench"
     )
 

@@ -11,14 +11,14 @@ from cobs import cobs
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from fsw.core.frames import SensorFrame
+from fsw.core.records import new
 from fsw.link.compiled import Codec, Layout, describe_layout, pack_frame, unpack_frame
 from fsw.link.endpoint import Endpoint
-from fsw.link.frames import SensorFrame
 from fsw.link.framing import MAX_FRAME_BYTES, Counters, Deframer, frame
 from fsw.link.messages import Encoder, Kind, RecordCodec, decode
 from fsw.link.transports import LinkError, UdpTransport, open_serial, split_address
 from fsw.parts import Counts
-from fsw.records import new
 from tests.support import seeds
 
 values = st.recursive(

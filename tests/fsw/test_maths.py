@@ -6,12 +6,12 @@ from numpy.testing import assert_allclose
 from scipy.optimize import lsq_linear
 from scipy.spatial.transform import Rotation
 
+from fsw.core.records import new
 from fsw.maths import quaternions as q
 from fsw.maths import vectors as v
 from fsw.maths.bounded import BoundedProblem, solve_bounded
 from fsw.maths.jitter import Jitter, follow_jitter
 from fsw.maths.matrices import diagonalise, invert
-from fsw.records import new
 from tests.support import quaternions, rotation, seeds, vectors
 
 

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fsw.events import Mode
+from fsw.core.events import Mode
 from fsw.executive.modes import is_tumbling
 from fsw.executive.operator import Operator
 from tests.support import DATA, Loop, fault, fly, scenario, vectors

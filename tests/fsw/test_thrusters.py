@@ -6,13 +6,13 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from fsw.allocation.thrusters import ThrusterAllocator, allocate_thrust, is_controllable, pose
-from fsw.diagnosis.health import Health
+from fsw.core.frames import ActuatorFrame
+from fsw.core.records import build, new
+from fsw.devices.model import Model
+from fsw.estimation.conclusions import Health
 from fsw.executive.inputs import fingerprint
 from fsw.executive.table import Table
-from fsw.link.frames import ActuatorFrame
-from fsw.model import Model
 from fsw.parts import FIRST_THRUSTER
-from fsw.records import build, new
 from ground.design.observer_lmis import lipschitz_constant, projection, solve_gain, verify_observer
 from ground.design.table import design_table
 from ground.design.thruster_geometry import authority

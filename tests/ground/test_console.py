@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from aiohttp.test_utils import TestClient, TestServer
 
-from fsw.events import Event, describe
+from fsw.core.events import Event, describe
 from fsw.parts import NO_PART, PART_NAMES
 from ground.console.access import Gate
 from ground.console.craft import describe_craft

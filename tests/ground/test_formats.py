@@ -6,11 +6,11 @@ import zlib
 import pyarrow.parquet
 import pytest
 
-from fsw.link.frames import ActuatorFrame, SensorFrame
+from fsw.core.frames import ActuatorFrame, SensorFrame
+from fsw.core.records import new
 from fsw.link.framing import Counters, Deframer
 from fsw.link.messages import Kind, RecordCodec, decode
 from fsw.parts import Counts
-from fsw.records import new
 from ground.campaign.cases import Cases
 from ground.design.table import read_table
 from ground.recording.export import export_channel

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 from fsw.parts import Counts
 from hil import bench
-from hil.plant.faults import add_fault, clear_faults
+from hil.devices.faults import add_fault, clear_faults
 from hil.vocabulary import MAX_FAULTS, VOCABULARY, FaultError, Injection, check
 from tests.hil.test_plant import open_loop
 from tests.support import Loop, fault, fly, scenario

@@ -5,14 +5,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fsw.diagnosis.isolations import MAX_ISOLATIONS, Isolations, detections, note_isolations
-from fsw.findings import FINDING_COUNT, Finding
+from fsw.core.frames import ActuatorFrame
+from fsw.core.health import FINDING_COUNT, Finding
+from fsw.core.records import new
+from fsw.fdir.isolations import MAX_ISOLATIONS, Isolations, detections, note_isolations
 from fsw.link.compiled import Codec, Layout, describe_layout, pack_frame
-from fsw.link.frames import ActuatorFrame
 from fsw.link.framing import Counters, Deframer
 from fsw.link.messages import Encoder, Kind, RecordCodec, decode
 from fsw.parts import PART_COUNT, PART_NAMES, TRACKER_BIT, Counts
-from fsw.records import new
 
 words = st.just(0) | st.integers(0, 2**PART_COUNT - 1)
 findings = st.lists(words, min_size=FINDING_COUNT, max_size=FINDING_COUNT)

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from fsw.records import new
+from fsw.core.records import new
 from ground.scenario.loading import validate
-from hil.plant.noise import Stream, normal, seed_stream
+from hil.devices.noise import Stream, normal, seed_stream
 from tests.support import DATA, RPM, Run, fault, fly, rotation, seeds
 
 CUBE = {"axes": np.eye(3).tolist(), "inertia": 0.01}

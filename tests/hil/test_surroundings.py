@@ -4,9 +4,9 @@ from hypothesis import given
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
+from fsw.core.records import new
+from fsw.estimation.triad import triad
 from fsw.maths.kalman import Filter, carry, measure_first
-from fsw.navigation.triad import triad
-from fsw.records import new
 from tests.support import Run, fault, quaternions, rotation, scenario, seeds
 
 ORBIT_RAD_S = np.sqrt(3.986004418e14 / 6728140**3)

@@ -6,9 +6,9 @@ import math
 import numpy as np
 import psutil
 
-from fsw.link.frames import ActuatorFrame
+from fsw.core.frames import ActuatorFrame
+from fsw.core.records import new
 from fsw.link.messages import RecordCodec
-from fsw.records import new
 from ground.campaign.cases import Cases
 from ground.scenario.loading import validate
 from ground.scenario.writing import as_toml

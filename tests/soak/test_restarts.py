@@ -2,9 +2,9 @@
 
 import pytest
 
+from fsw.core.records import block, build, new_array
 from fsw.executive.assembly import new_flight
 from fsw.executive.table import Table
-from fsw.records import block, build, new_array
 from ground.campaign.cases import Cases
 from ground.design.table import design_table
 from ground.running.assembly import CHANNELS, bench_for

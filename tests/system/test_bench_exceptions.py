@@ -12,8 +12,8 @@ from tests.wheels.support import device
 # Every Python that the command starts loads this first.
 BREAKAGE = """
 import hil.bench
-from fsw.slots import address_of
-from fsw.kernel import kernel
+from fsw.core.slots import address_of
+from fsw.core.kernel import kernel
 
 @kernel
 def _move_with_wheels(bench, time_s, interval_s):

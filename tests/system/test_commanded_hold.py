@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from fsw.core.records import new
 from fsw.guidance.commanded import steer_plan
-from fsw.records import new
 from ground.running import replay as replay_module
 from ground.running.listing import find_system
 from ground.running.replay import replay

@@ -6,11 +6,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fsw.records import build
+from fsw.core.records import build
 from ground.wheel.fit import fit_trace
 from ground.wheel.sequence import Trace
+from hil.devices.faults import Effect
 from hil.drivers.interface import DriverError
-from hil.plant.faults import Effect
 from hil.rig.coupling import faulted_torque
 from hil.rig.rig import Rig
 from hil.standins.rotor import Rotor, RotorSettings

@@ -1,0 +1,1 @@
+"""The emulated devices, with their faults."""

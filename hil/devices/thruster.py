@@ -1,0 +1,116 @@
+"""Thrusters with latch valves. A pulse is spread over its tick, after its delay and rise time."""
+
+import math
+from typing import Annotated
+
+from fsw.core.kernel import kernel
+from fsw.core.records import MAX_THRUSTERS, Floats, Record, Stored3
+from fsw.maths.vectors import ZERO, Vec3, add_scaled, clip, store, vector
+from fsw.parts import FIRST_THRUSTER
+from hil.devices.faults import Faults
+
+HISTORY = 64
+MAX_THRUST_DELAY_TICKS = 30
+
+
+class Thruster(Record):
+    force_body_n: Stored3
+    torque_body_nm: Stored3
+    flow_kg_s: float
+    delay_s: float
+    rise_s: float
+    least_duty: float
+    valve_s: float  # to travel from open to shut
+
+    duty: float
+    shut: bool
+    shutness: float  # 0 is open
+    asked_s: float  # running integrals: of the duty,
+    on_s: float  # of the duty while the valve is open,
+    open_s: float  # and of the valve's opening
+    delayed_s: float
+    level: float
+    given: float  # share of full thrust over the last step
+    asked_history_s: Annotated[Floats, HISTORY]
+
+
+class Thrusters(Record):
+    count: int
+    units: Annotated[list[Thruster], MAX_THRUSTERS]
+    steps: int
+    times_s: Annotated[Floats, HISTORY]
+    force_body_n: Stored3
+    torque_body_nm: Stored3
+    fuel_kg: float
+
+
+@kernel
+def is_long_enough(thruster: Thruster, ticks: float) -> bool:
+    return ticks >= thruster.least_duty * (1.0 - 1e-9)
+
+
+@kernel
+def accepted_duty(thruster: Thruster, duty: float) -> float:
+    duty = clip(duty, 0.0, 1.0)
+    return duty if is_long_enough(thruster, duty) else 0.0
+
+
+@kernel
+def command_thruster(thruster: Thruster, duty: float) -> None:
+    thruster.duty = accepted_duty(thruster, duty)
+
+
+@kernel
+def _asked_by(thrusters: Thrusters, thruster: Thruster, time_s: float) -> float:
+    """The running integral of the duty at an earlier time."""
+    times, history = thrusters.times_s, thruster.asked_history_s
+    for step in range(thrusters.steps, max(thrusters.steps - HISTORY + 1, 0), -1):
+        later, earlier = step % HISTORY, (step - 1) % HISTORY
+        if time_s >= times[earlier]:
+            share = (time_s - times[earlier]) / (times[later] - times[earlier])
+            return float(history[earlier] + share * (history[later] - history[earlier]))
+    return thruster.delayed_s
+
+
+@kernel
+def fire(thrusters: Thrusters, faults: Faults, time_s: float, interval_s: float) -> None:
+    """Work out the mean force and torque over an interval."""
+    force: Vec3 = ZERO
+    torque: Vec3 = ZERO
+    thrusters.steps += 1
+    slot, end_s = thrusters.steps % HISTORY, time_s + interval_s
+    thrusters.times_s[slot] = end_s
+    for index in range(thrusters.count):
+        thruster, effect = thrusters.units[index], faults.effects[FIRST_THRUSTER + index]
+        travel_s = thruster.valve_s * (
+            1.0 - thruster.shutness if thruster.shut else thruster.shutness
+        )
+        moving, start = min(travel_s / interval_s, 1.0), thruster.shutness
+        thruster.shutness = 1.0 * thruster.shut
+        if travel_s > interval_s:
+            thruster.shutness = (
+                start + (1.0 if thruster.shut else -1.0) * interval_s / thruster.valve_s
+            )
+        opening = 1.0 - thruster.shutness - 0.5 * moving * (start - thruster.shutness)
+        thruster.asked_s += thruster.duty * interval_s
+        thruster.on_s += opening * thruster.duty * interval_s
+        thruster.open_s += opening * interval_s
+        thruster.asked_history_s[slot] = thruster.asked_s
+
+        delayed_s = _asked_by(thrusters, thruster, end_s - thruster.delay_s)
+        level = duty = (delayed_s - thruster.delayed_s) / interval_s
+        thruster.delayed_s = delayed_s
+        if thruster.rise_s > 0.0 and abs(thruster.level - duty) > 1e-30:
+            behind, kept = thruster.level - duty, math.exp(-interval_s / thruster.rise_s)
+            level, duty = (
+                duty + behind * kept,
+                duty + behind * (1.0 - kept) * thruster.rise_s / interval_s,
+            )
+        thruster.level = level
+        duty += effect.leak * (1.0 - duty)
+        thruster.given = opening * effect.powered * effect.factor * duty
+        thrusters.fuel_kg += thruster.given * thruster.flow_kg_s * interval_s
+        force = add_scaled(force, thruster.given, vector(thruster.force_body_n))
+        torque = add_scaled(torque, thruster.given, vector(thruster.torque_body_nm))
+    store(thrusters.force_body_n, force)
+    store(thrusters.torque_body_nm, torque)

@@ -1,0 +1,1 @@
+"""The craft's equations of motion, to which each effector adds its share."""

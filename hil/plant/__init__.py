@@ -1,1 +1,0 @@
-"""The true craft: body, environment, actuators, sensors and faults."""
