@@ -8,18 +8,17 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache
-from numba.core.compiler import Compiler
+import numpy as np
 from numba.extending import intrinsic
 
-from fsw.core.cache import cache_folder
+from fsw.core.dispatch import Kernel
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_config: Any = numba.config
 _PACKAGES = Path(__file__).parents[2]
 _CACHED = ("fsw.", "hil.")
 _IMPORT = re.compile(r"^(?:from|import) ([\w.]+)(?: import (\([^)]*|.*))?", re.MULTILINE)
+_known_types: dict[Any, Any] = {}
 
 
 @functools.cache
@@ -49,51 +48,10 @@ def kernel_digest(*modules: str) -> str:
     return digest.hexdigest()[:16]
 
 
-class _ShortLoopCompiler(Compiler):
-    """Our loops run a few times over records, and vectorising them costs more than it saves."""
-
-    def compile_extra(self, func: Any) -> Any:
-        # Numba has only global switches for this, and it compiles one function at a time.
-        users = _config.LOOP_VECTORIZE, _config.SLP_VECTORIZE
-        _config.LOOP_VECTORIZE, _config.SLP_VECTORIZE = False, True
-        try:
-            return cast(Any, super()).compile_extra(func)
-        finally:
-            _config.LOOP_VECTORIZE, _config.SLP_VECTORIZE = users
-
-
-class _QuickCache(FunctionCache):
-    """Numba sets up its whole compiler, and SciPy, before it loads anything. Ours need neither."""
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        return cast(Any, self)._load_overload(sig, target_context)
-
-
 def kernel(function: Function) -> Function:
-    """Compile a function on first use, and keep the result on disk.
-
-    Without fastmath, results are the same wherever the kernel is inlined. Without Numba's runtime,
-    code that would allocate does not compile. Inlining everything halves the cost of a tick.
-    """
+    """Compile a function on first use, and keep the result on disk if the function is ours."""
     module = function.__module__
-    cached = module.startswith(_CACHED)
-    users_folder = _config.CACHE_DIR
-    if cached:
-        _config.CACHE_DIR = str(cache_folder() / "kernels" / f"{module}-{kernel_digest(module)}")
-    options: dict[str, Any] = {
-        "_nrt": False,
-        "no_cfunc_wrapper": True,
-        "error_model": "numpy",
-        "forceinline": True,
-        "pipeline_class": _ShortLoopCompiler,
-    }
-    try:
-        dispatcher: Any = numba.njit(nogil=True, **options)(function)
-        if cached:
-            dispatcher._cache = cast(Any, _QuickCache)(function)
-        return cast(Function, dispatcher)
-    finally:
-        _config.CACHE_DIR = users_folder
+    return cast(Function, Kernel(function, kernel_digest(module) if _source(module) else None))
 
 
 def _keep_apart(_: Any) -> Any:
@@ -111,14 +69,25 @@ def _keep_apart(_: Any) -> Any:
 out_of_line = cast(Callable[[], None], intrinsic(_keep_apart))
 
 
+def types_of(function: Any, *values: Any) -> tuple[Any, ...]:
+    """Numba's types for these arguments. It takes milliseconds to work out a large record's."""
+
+    def type_of(value: Any) -> Any:
+        if not isinstance(value, np.ndarray | np.void):
+            return function.typeof_pyval(value)
+        key = type(value), value.dtype, value.dtype.isalignedstruct, value.ndim, value.flags.num
+        if key not in _known_types:
+            _known_types[key] = function.typeof_pyval(value)
+        return _known_types[key]
+
+    return tuple(map(type_of, values))
+
+
 def ready(function: Function, *arguments: Any) -> Function:
     """Compile for these arguments now. The result skips Numba's type check: pass the same types."""
-    dispatcher: Any = function
-    return cast(Function, dispatcher.compile(tuple(map(dispatcher.typeof_pyval, arguments))))
+    return cast(Function, cast(Kernel, function).compile(types_of(function, *arguments)))
 
 
 def is_compiled(*functions: Any) -> bool:
     """Whether calling these kernels will be quick: they are in memory, or on disk."""
-    return all(
-        function.signatures or function._cache._cache_file._load_index() for function in functions
-    )
+    return all(function.has_machine_code() for function in functions)

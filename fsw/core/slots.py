@@ -12,6 +12,7 @@ import numba
 from numba.core import callconv, cgutils
 from numba.extending import intrinsic
 
+from fsw.core.kernel import types_of
 from fsw.core.records import Record, new
 
 _types: Any = numba.types
@@ -67,9 +68,4 @@ call_foreign = _caller(is_foreign=True)
 def address_of(function: Any, *kinds: type) -> int:
     """Compile a kernel that returns nothing, for arguments of these record classes or floats."""
     samples = (new(kind) if issubclass(kind, Record) else kind() for kind in kinds)
-    signature = tuple(map(function.typeof_pyval, samples))
-    function.compile(signature)
-    compiled = function.overloads[signature]
-    if compiled.signature.return_type != _types.none:
-        raise TypeError(f"{function.__name__} must return nothing")
-    return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+    return int(function.address(types_of(function, *samples)))
