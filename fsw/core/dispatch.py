@@ -1,8 +1,11 @@
 """A kernel as Python sees it. It gets machine code only when it is called, or put in a slot."""
 
+# Numba's private parts have no annotations.
+# mypy: disable-error-code="no-untyped-call, untyped-decorator, attr-defined"
+
 import functools
-import re
 import sys
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from numba import _dynfunc
@@ -12,7 +15,7 @@ from numba.core.environment import Environment
 
 from fsw.core import kernel_store
 from fsw.core.linking import install, join, machine_code, toolchain
-from fsw.core.lowering import OPTIONS, SYMBOL, Inner, closure, expose, short_hash
+from fsw.core.lowering import NOPYTHON, SYMBOL, Inner, closure, expose, label, short_hash
 
 
 class _Root(NamedTuple):
@@ -22,26 +25,40 @@ class _Root(NamedTuple):
     constants: list[Any]
 
 
+def _with_room(function: Callable[..., Any], *arguments: Any) -> Any:
+    return function(*arguments)
+
+
+# CPython keeps frames in blocks of 16 kB, and maps and unmaps one whenever a call crosses the end
+# of the last, which cost the compiler a tenth of its time. A frame of just over 1 MB gets a block
+# of 2 MB, in which all its callees then fit.
+_with_room.__code__ = _with_room.__code__.replace(co_stacksize=2**17)
+
+
 class Kernel(registry.CPUDispatcher):
     """`digest` covers the source that the function can reach. Without one, nothing is kept."""
 
     def __init__(self, function: Any, digest: str | None) -> None:
-        super().__init__(function, targetoptions=OPTIONS)
+        super().__init__(function, targetoptions=NOPYTHON)
         self._digest = digest
         self._addresses: dict[Any, int] = {}
 
+    def __reduce__(self) -> Any:
+        return self.py_func.__qualname__
+
     @functools.cached_property
     def _stem(self) -> str | None:
+        if self._digest is None:
+            return None
         function = self.py_func
         captured = [cell.cell_contents for cell in function.__closure__ or ()]
         # The source does not tell apart the kernels that one function makes.
         marks = [_mark(value) for value in (*captured, *(function.__defaults__ or ()))]
-        if self._digest is None or None in marks:
+        if None in marks:
             return None
-        label = re.sub(r"\W", "_", function.__name__, flags=re.ASCII)
-        code = function.__code__
+        place = list(function.__code__.co_positions())
         folder = f"{function.__module__}-{short_hash(self._digest, toolchain())}"
-        return f"{folder}/{label}-{short_hash(list(code.co_positions()), marks)}"
+        return f"{folder}/{label(function)}-{short_hash(place, marks)}"
 
     @functools.cached_property
     def inner(self) -> Inner:
@@ -58,7 +75,7 @@ class Kernel(registry.CPUDispatcher):
         if root:
             self._cache_hits[kinds] += 1
             return root
-        piece = self.inner.lowered(kinds).metadata
+        piece = _with_room(self.inner.lowered, kinds).metadata
         modules, entry, constants = closure(name), SYMBOL + name, []
         if for_python:
             wrapper, entry, constants = self.inner.wrapper(kinds)

@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import inspect
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -12,6 +13,7 @@ import numpy as np
 from numba.extending import intrinsic
 
 from fsw.core.dispatch import Kernel
+from fsw.core.lowering import OPTIONS
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -50,6 +52,10 @@ def kernel_digest(*modules: str) -> str:
 
 def kernel(function: Function) -> Function:
     """Compile a function on first use, and keep the result on disk if the function is ours."""
+    if cast(Any, numba.config).DISABLE_JIT:
+        return function
+    if inspect.isgeneratorfunction(function):  # it is several functions, which Numba must link
+        return cast(Function, numba.njit(**OPTIONS)(function))
     module = function.__module__
     return cast(Function, Kernel(function, kernel_digest(module) if _source(module) else None))
 

@@ -1,5 +1,7 @@
 """From LLVM IR to machine code: a root and all that it calls are optimised as one module."""
 
+# mypy: disable-error-code="import-untyped"
+
 import functools
 import sys
 from collections.abc import Iterable
@@ -41,7 +43,7 @@ def join(modules: Iterable[Any], entry: str, linkage: str = "internal") -> Any:
 
 
 def tidy(module: Any) -> None:
-    """Most of Numba's IR only moves values about. Drop that once, and not from each inlined copy."""
+    """Most of Numba's IR only moves values about. Drop that once, not from each inlined copy."""
     with llvm.create_new_module_pass_manager() as manager, _passes(1) as builder:
         manager.add_sroa_pass()
         manager.add_simplify_cfg_pass()

@@ -4,12 +4,14 @@ Numba would also wrap each kernel for Python, link in its callees, optimise them
 machine code. Most kernels are only ever inlined, so here all that is left to the roots.
 """
 
+# Numba's private parts have no annotations.
+# mypy: disable-error-code="no-untyped-call, untyped-decorator, attr-defined, import-untyped"
+
 import copy
 import ctypes
 import hashlib
 import itertools
 import re
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from llvmlite import binding as llvm
@@ -24,7 +26,8 @@ from fsw.core.linking import join, tidy
 
 # Without fastmath, results are the same wherever a kernel is inlined. Without Numba's runtime,
 # code that would allocate does not compile. Inlining everything halves the cost of a tick.
-OPTIONS = {"nopython": True, "_nrt": False, "error_model": "numpy", "forceinline": True}
+OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "forceinline": True}
+NOPYTHON = OPTIONS | {"nopython": True}
 # A kernel's symbol is this and its name in the cache. Numba wants the start of a C++ name.
 SYMBOL = "_ZN."
 
@@ -49,17 +52,22 @@ def short_hash(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
 
 
-def _shorten_record_names(describe: Callable[..., None] = types.Record.__init__) -> None:
+def label(function: Any) -> str:
+    return re.sub(r"\W", "_", function.__name__, flags=re.ASCII)
+
+
+def _shorten_names(record: Any) -> None:
     """A record type's name spells out all its nested fields, and Numba prints it at every step."""
+    describe = record.__init__
 
     def initialise(self: Any, *arguments: Any, **keywords: Any) -> None:
         describe(self, *arguments, **keywords)
         self.name = f"Record({', '.join(list(self.fields)[:3])}, ...; {short_hash(self.name)})"
 
-    types.Record.__init__ = initialise
+    record.__init__, record.__repr__ = initialise, types.Type.__repr__
 
 
-_shorten_record_names()
+_shorten_names(types.Record)
 
 
 def _piece(name: str) -> Piece | None:
@@ -180,13 +188,12 @@ def _plain(kind: Any) -> Any:
 
 
 class Inner(registry.CPUDispatcher):
-    """A kernel as other compiled code sees it. `stem` starts its names in the cache, if it has any."""
+    """A kernel as compiled code sees it. `stem` starts its names in the cache, if it has any."""
 
     def __init__(self, function: Any, stem: str | None) -> None:
-        super().__init__(function, targetoptions=OPTIONS)
+        super().__init__(function, targetoptions=NOPYTHON)
         self._stem = stem
-        label = re.sub(r"\W", "_", function.__name__, flags=re.ASCII)
-        self._own_stem = f"uncached/{label}-{next(_numbers)}"
+        self._own_stem = f"uncached/{label(function)}-{next(_numbers)}"
         self._failures: dict[Any, Exception] = {}
 
     def name_for(self, kinds: tuple[Any, ...]) -> str:
@@ -196,8 +203,9 @@ class Inner(registry.CPUDispatcher):
         return f"{stem}-{short_hash(text)}"
 
     def _lower(self, name: str, kinds: tuple[Any, ...]) -> Piece:
-        flags, library = compiler.Flags(), _Library(name)
-        self.targetdescr.options.parse_as_flags(flags, OPTIONS)
+        flags: Any = compiler.Flags()
+        library = _Library(name)
+        self.targetdescr.options.parse_as_flags(flags, self.targetoptions)
         flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
         pipeline = _Compiler(self.typingctx, _CONTEXT, library, kinds, None, flags, {})
         with self._compiling_counter:
@@ -260,7 +268,7 @@ class Inner(registry.CPUDispatcher):
         return template, parameters, kinds, {}
 
     def wrapper(self, kinds: tuple[Any, ...]) -> tuple[Any, str, list[Any]]:
-        """The module that lets Python call this kernel, its entry, and the objects that it needs."""
+        """The module that lets Python call this kernel, its entry, and the objects it needs."""
         description = self.lowered(kinds).fndesc
         library, entry = _Library(f"{description.uid}.call"), description.llvm_cpython_wrapper_name
         environment = Environment({})

@@ -15,7 +15,7 @@ from hil.devices.faults import add_fault
 from hil.telemetry import BENCH_CHANNELS
 
 CHANNELS = BENCH_CHANNELS | FLIGHT_CHANNELS
-_COMPILING = "Compiling the kernels. This takes about a minute, and only the first time"
+_COMPILING = "Compiling the kernels. This takes about half a minute, and only the first time"
 
 
 def flight_code() -> str:
