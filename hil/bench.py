@@ -15,18 +15,20 @@ from fsw.core.records import Record, fill, new, overwrite
 from fsw.core.slots import address_of, call_slot
 from fsw.fdir.isolations import detections
 from fsw.guidance.reference import Plan, segment_index
-from fsw.maths.vectors import dot, subtract, vector
+from fsw.maths.vectors import dot, store, vector
 from fsw.parts import LIDAR, LINK, NO_PART, names_in
 from hil.capture import Capture, capture_figures, score_approach
-from hil.devices.cmg import Cmgs, integrate_cmgs, start_cmgs
+from hil.devices.cmg import Cmgs, torque_error_nm
 from hil.devices.drive import Drive, set_commands
+from hil.devices.dumper import Dumper
 from hil.devices.faults import Faults, update_effects
 from hil.devices.link import Link, carry_commands, carry_sensors, start_link
 from hil.devices.sensors import Sensors, sample, sample_chaser, sample_cmgs, start_sensors
-from hil.devices.thruster import Thrusters, fire
-from hil.devices.wheel import MAX_STEP_S
-from hil.dynamics.body import Body, integrate, start_body
-from hil.dynamics.chaser import Chaser, integrate_chaser, start_chaser
+from hil.devices.thruster import Thrusters
+from hil.devices.wheel import Wheels
+from hil.dynamics.body import MAX_STEP_S, Body
+from hil.dynamics.chaser import Chaser
+from hil.dynamics.effectors import integrator_for
 from hil.scoring import (
     Score,
     error_angle_rad,
@@ -50,8 +52,10 @@ class Stage(IntEnum):
 
 
 class Slots(Record):
+    start: int
     move: int
-    sense: int  # what only this kind of craft has
+    sense_cmgs: int
+    sense_thrusters: int
     arrive: int
 
 
@@ -61,6 +65,8 @@ class Bench(Record):
     last_tick: int
     seed: int
     body: Body
+    wheels: Wheels
+    dumper: Dumper
     cmgs: Cmgs
     sensors: Sensors
     drive: Drive
@@ -81,36 +87,16 @@ class Bench(Record):
 
 
 @kernel
-def _move_with_wheels(bench: Bench, time_s: float, interval_s: float) -> None:
-    integrate(bench.body, bench.faults, time_s, interval_s)
-
-
-@kernel
-def _move_with_cmgs(bench: Bench, time_s: float, interval_s: float) -> None:
-    integrate_cmgs(bench.body, bench.cmgs, bench.faults, time_s, interval_s)
-    missed = subtract(vector(bench.cmgs.torque_body_nm), vector(bench.drive.demand_body_nm))
-    bench.score.torque_error_nm = max(abs(missed[0]), abs(missed[1]), abs(missed[2]))
-
-
-@kernel
 def _sense_cmgs(bench: Bench) -> None:
-    if bench.tick == 0:
-        start_cmgs(bench.body, bench.cmgs)
     sample_cmgs(bench.sensors, bench.cmgs)
     score_cluster(bench.score, bench.cmgs)
-
-
-@kernel
-def _move_with_thrusters(bench: Bench, time_s: float, interval_s: float) -> None:
-    fire(bench.thrusters, bench.faults, time_s, interval_s)
-    integrate_chaser(bench.body, bench.chaser, bench.thrusters, time_s, interval_s)
+    bench.score.torque_error_nm = torque_error_nm(bench.cmgs) if bench.tick else 0.0
+    store(bench.cmgs.demand_body_nm, vector(bench.drive.demand_body_nm))
 
 
 @kernel
 def _sense_chaser(bench: Bench) -> None:
     tick, period_s, position_m = bench.tick, bench.period_s, vector(bench.chaser.position_m)
-    if tick == 0:
-        start_chaser(bench.body)
     sample_chaser(
         bench.sensors, bench.thrusters, bench.faults.effects[LIDAR], position_m, tick, period_s
     )
@@ -120,15 +106,11 @@ def _sense_chaser(bench: Bench) -> None:
         log_event(bench.log, Event.TARGET_REACHED.value, NO_PART, bench.capture.lateral_offset_m)
 
 
-def bench_kernels(cmg_count: int, thruster_count: int) -> dict[str, Any]:
+def bench_kernels(bench: Bench) -> dict[str, Any]:
     """What goes in each slot."""
-    if thruster_count:
-        return {"move": _move_with_thrusters, "sense": _sense_chaser}
-    return (
-        {"move": _move_with_cmgs, "sense": _sense_cmgs}
-        if cmg_count
-        else {"move": _move_with_wheels}
-    )
+    kernels = integrator_for(bench)._asdict()
+    kernels |= {"sense_cmgs": _sense_cmgs} if bench.cmgs.count else {}
+    return kernels | ({"sense_thrusters": _sense_chaser} if bench.thrusters.count else {})
 
 
 def new_bench(parameters: Mapping[str, Any], spent: Bench | None = None) -> Bench:
@@ -142,7 +124,7 @@ def new_bench(parameters: Mapping[str, Any], spent: Bench | None = None) -> Benc
 
 def fill_slots(bench: Bench) -> None:
     """Compiles whatever is not compiled yet. Nothing moves until this is done."""
-    for slot, function in bench_kernels(bench.cmgs.count, bench.thrusters.count).items():
+    for slot, function in bench_kernels(bench).items():
         kinds = (Bench, float, float) if slot == "move" else (Bench,)
         setattr(bench.slots, slot, address_of(function, *kinds))
     bench.slots.arrive = address_of(_arrive, Bench)
@@ -155,16 +137,17 @@ def _arrive(bench: Bench) -> None:
     tick, period_s, faults = bench.tick, bench.period_s, bench.faults
     bench.log.tick = tick
     if tick == 0:
-        start_body(bench.body)
+        call_slot(bench.slots.start, (bench,))
         start_sensors(bench.sensors, bench.seed)
         start_link(bench.link, bench.seed)
     if tick >= faults.next_change_tick:
         update_effects(faults, bench.log, tick, period_s)
     follow_truth(bench.score, bench.body, tick * period_s)
-    call_slot(bench.slots.sense, (bench,))
-    sample(bench.sensors, bench.body, faults, tick, period_s)
+    call_slot(bench.slots.sense_cmgs, (bench,))
+    call_slot(bench.slots.sense_thrusters, (bench,))
+    sample(bench.sensors, bench.body, bench.wheels, faults, tick, period_s)
     carry_sensors(bench.link, faults.effects[LINK], bench.sensors.frame, tick, period_s)
-    score_state(bench.score, bench.body, tick, period_s)
+    score_state(bench.score, bench.body, bench.wheels, tick, period_s)
     rate = vector(bench.body.rate_body_rad_s)
     bench.diverged = not dot(rate, rate) < MAX_RATE_RAD_S**2
 
@@ -211,20 +194,21 @@ def start(bench: Bench) -> None:
 def _step(bench: Bench, commands: ActuatorFrame) -> None:
     tick, period_s, link = bench.tick, bench.period_s, bench.link
     move(bench, tick * period_s, period_s)
-    dumpers = 3 if bench.drive.max_dump_nm > 0.0 else 0
+    dumpers = 3 if bench.dumper.max_torque_nm > 0.0 else 0
     for axis in range(dumpers):
-        bench.sensors.frame.dump_impulse_nms[axis] += bench.drive.dump_body_nm[axis] * period_s
+        bench.sensors.frame.dump_impulse_nms[axis] += bench.dumper.command_body_nm[axis] * period_s
     is_new = commands.command_tick > bench.received_tick
     if is_new:
         bench.received_tick = commands.command_tick
-        counts = bench.body.wheel_count, bench.cmgs.count, bench.thrusters.count, dumpers
+        counts = bench.wheels.count, bench.cmgs.count, bench.thrusters.count, dumpers
         score_commands(bench.score, commands, counts, bench.log)
     carry_commands(link, bench.faults.effects[LINK], commands, is_new, tick, period_s)
     set_commands(
         bench.drive,
-        bench.body,
+        bench.wheels,
         bench.cmgs,
         bench.thrusters,
+        bench.dumper,
         link.commands,
         bench.log,
         tick,
@@ -272,7 +256,7 @@ def outcome(bench: Bench) -> dict[str, Any]:
         max(int(bench.tick), 0),
         float(bench.period_s),
     )
-    speeds = cast(Any, body.wheels)["speed_rad_s"][: body.wheel_count].tolist()
+    speeds = cast(Any, bench.wheels.units)["speed_rad_s"][: bench.wheels.count].tolist()
     angles = cast(Any, bench.cmgs.units)["angle_rad"][: bench.cmgs.count].tolist()
     state = np.concatenate(
         [
@@ -280,7 +264,7 @@ def outcome(bench: Bench) -> dict[str, Any]:
             body.rate_body_rad_s,
             speeds,
             angles,
-            bench.chaser.position_m[: 3 * bool(bench.thrusters.count)],
+            bench.chaser.position_m[: 3 * bool(bench.chaser.mass_kg)],
         ]
     ).astype("<f8")
     digest = hashlib.sha256(

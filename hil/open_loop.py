@@ -37,7 +37,7 @@ def drop_short_firings(bench: Bench, schedule: list[ScheduleEntry]) -> None:
 @kernel
 def _advance(bench: Bench, schedule: list[ScheduleEntry], upcoming: int) -> int:
     """Cross one tick, stopping at each entry inside it. Return the next entry to come."""
-    body, period_s = bench.body, bench.period_s
+    period_s = bench.period_s
     start_s, done_s, slack_s = bench.tick * period_s, 0.0, 1e-9 * period_s
     for _ in range(upcoming, len(schedule)):
         entry = schedule[upcoming]
@@ -48,7 +48,7 @@ def _advance(bench: Bench, schedule: list[ScheduleEntry], upcoming: int) -> int:
             move(bench, start_s + done_s, offset_s - done_s)
             done_s = offset_s
         wanted = entry.wheel_torque_nm, entry.gimbal_rate_rad_s, entry.thruster_duty
-        apply_within_limits(body, bench.cmgs, bench.thrusters, wanted)
+        apply_within_limits(bench.wheels, bench.cmgs, bench.thrusters, wanted)
         upcoming += 1
     move(bench, start_s + done_s, period_s - done_s)
     arrive(bench)

@@ -17,6 +17,7 @@ from fsw.maths.quaternions import multiply, quaternion, vector_part
 from fsw.maths.vectors import dot, vector
 from fsw.parts import NO_PART, PART_COUNT
 from hil.devices.cmg import Cmgs
+from hil.devices.wheel import Wheels
 from hil.dynamics.body import Body
 
 
@@ -59,7 +60,7 @@ def follow_truth(score: Score, body: Body, time_s: float) -> None:
 
 
 @kernel
-def score_state(score: Score, body: Body, tick: int, period_s: float) -> None:
+def score_state(score: Score, body: Body, wheels: Wheels, tick: int, period_s: float) -> None:
     target, _, _ = reference(score.plan, tick * period_s)
     undone = target[0], -target[1], -target[2], -target[3]
     offset = vector_part(multiply(undone, quaternion(body.attitude)))
@@ -69,8 +70,8 @@ def score_state(score: Score, body: Body, tick: int, period_s: float) -> None:
         score.settled_tick = tick + 1
     if tick >= score.steady_from_tick:
         score.steady_sum += score.error
-    for index in range(body.wheel_count):
-        score.peak_speed_rad_s = max(score.peak_speed_rad_s, abs(body.wheels[index].speed_rad_s))
+    for index in range(wheels.count):
+        score.peak_speed_rad_s = max(score.peak_speed_rad_s, abs(wheels.units[index].speed_rad_s))
 
 
 @kernel

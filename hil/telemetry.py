@@ -7,7 +7,7 @@ from fsw.core.kernel import kernel, out_of_line
 from fsw.core.records import Note, PerCmg, PerThruster, PerWheel, Record, Stored3, Stored4
 from fsw.guidance.reference import reference
 from fsw.maths.quaternions import quaternion, store_quaternion
-from fsw.maths.vectors import norm, store, vector
+from fsw.maths.vectors import add, norm, store, vector
 from fsw.parts import FIRST_GIMBAL, FIRST_GYRO
 from hil.bench import Bench, has_ended
 from hil.devices.wheel import fault_torque
@@ -83,13 +83,18 @@ def write_bench_rows(bench: Bench, truth: TruthRow, row: BenchRow) -> None:
     store(truth.rate, vector(body.rate_body_rad_s))
     store_quaternion(row.target, reference(bench.score.plan, row.time_s)[0])
     row.error_rad = error_angle_rad(bench.score.error)
-    attitude = quaternion(body.attitude)
-    store(row.outside, external_torque(body.environment, body.inertia_kg_m2, attitude, row.time_s))
+    environment, attitude, inertia = (
+        body.environment,
+        quaternion(body.attitude),
+        body.whole_inertia_kg_m2,
+    )
+    steady = add(vector(environment.torque_body_nm), vector(bench.dumper.torque_body_nm))
+    store(row.outside, external_torque(environment, inertia, attitude, row.time_s, steady))
     for axis in range(3):
         effect = bench.faults.effects[FIRST_GYRO + axis]
         row.gyro_offset[axis] = effect.offset + (effect.factor - 1.0) * truth.rate[axis]
-    for index in range(body.wheel_count):
-        wheel, effect = body.wheels[index], bench.faults.effects[index]
+    for index in range(bench.wheels.count):
+        wheel, effect = bench.wheels.units[index], bench.faults.effects[index]
         truth.speed[index], row.torque[index] = wheel.speed_rad_s, wheel.motor_nm
         gain = effect.powered * effect.factor * wheel.torque_scale
         row.effectiveness[index] = 0.0 if effect.stuck else gain

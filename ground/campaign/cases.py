@@ -32,7 +32,7 @@ class Case(NamedTuple):
 
 
 def _plans(scenario: Scenario) -> Any:
-    return plan_parameters(scenario), scenario.thrusters and approach_parameters(scenario)
+    return plan_parameters(scenario), scenario.translates and approach_parameters(scenario)
 
 
 class Cases:

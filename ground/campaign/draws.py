@@ -7,6 +7,7 @@ import numpy as np
 
 from fsw.maths.quaternions import multiply
 from ground.errors import KeyedError
+from ground.scenario.actuator_checks import kinds_counted
 from ground.scenario.dispersions import (
     Target,
     in_si,
@@ -40,18 +41,20 @@ def nominal_value(document: Document, path: tuple[str, ...]) -> Any:
     return value_at(document, rest if len(rest) > 1 else ("body", *rest))
 
 
-def unit_count(document: Document) -> int:
-    if document["thrusters"]:
-        return len(document["thrusters"]["positions"])
-    if document["wheels"]:
-        return len(document["wheels"]["axes"])
-    return len(document["cmgs"]["gimbal_axes"] or range(4)) if document["cmgs"] else 0
+def unit_count(document: Document, path: tuple[str, ...]) -> int:
+    wheels, cmgs, thrusters = (document[name] for name in ("wheels", "cmgs", "thrusters"))
+    counts = {
+        "wheels": wheels and len(wheels["axes"]),
+        "CMGs": cmgs and len(cmgs["gimbal_axes"] or range(4)),
+        "thrusters": thrusters and len(thrusters["positions"]),
+    }
+    return sum(counts[kind] or 0 for kind in kinds_counted(path))
 
 
 def width_of(document: Document, target: Target) -> int:
     """How many numbers a key has."""
     if target.shape in ("per unit", "axes"):
-        return unit_count(document) * (3 if target.shape == "axes" else 1)
+        return unit_count(document, target.path) * (3 if target.shape == "axes" else 1)
     return 3 if target.shape in ("vector", "attitude", "inertia") else 1
 
 

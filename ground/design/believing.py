@@ -159,11 +159,11 @@ def believe(scenario: Scenario) -> Belief:
 
 
 def _mass_kg(scenario: Scenario) -> float | None:
-    return (scenario.model.mass or scenario.body.mass) if scenario.thrusters else None
+    return (scenario.model.mass or scenario.body.mass) if scenario.translates else None
 
 
 def _approach(scenario: Scenario) -> Fields:
-    return approach_parameters(scenario) if scenario.thrusters else {}
+    return approach_parameters(scenario) if scenario.translates else {}
 
 
 def believed_keys(scenario: Scenario) -> dict[str, Any]:

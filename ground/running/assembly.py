@@ -30,7 +30,7 @@ def announce_compiling(
     plant = (
         {}
         if all(function.__module__.startswith("fsw") for function in harness)
-        else bench_kernels(scenario.counts.cmgs, scenario.counts.thrusters)
+        else bench_kernels(new_bench(bench_parameters(scenario)))
     )
     if not is_compiled(*harness, *flight.values(), *plant.values()):
         notify(_COMPILING)

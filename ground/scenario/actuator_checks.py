@@ -23,7 +23,7 @@ from ground.scenario.review import Mistakes, Review, broken_rules
 from ground.scenario.schema import Scenario
 from ground.scenario.values import OneOrEach, Section, each
 from hil.devices.thruster import MAX_THRUST_DELAY_TICKS
-from hil.devices.wheel import MAX_STEP_S
+from hil.dynamics.body import MAX_STEP_S
 
 _AT_CAPTURE = (
     "lateral_offset",
@@ -45,18 +45,19 @@ _BELONGING = {
         "open_loop.gimbal",
     ),
     "thrusters": (
-        *("fixed-point", "thruster-", "unknown-input", "approach", "sensors.lidar"),
-        *(
-            "initial.position",
-            "initial.velocity",
-            "body.centre",
-            "model.mass",
-            "model.centre_of_mass",
-        ),
-        *("control.position", "diagnosis.check", "diagnosis.rate_bound", "diagnosis.likelihood"),
-        *(f"requirements.{name}" for name in _AT_CAPTURE),
-        *("model.thrusters", "open_loop.thruster"),
+        *("fixed-point", "thruster-", "unknown-input", "approach", "model.thrusters"),
+        *("body.centre", "model.centre_of_mass", "open_loop.thruster"),
+        *("diagnosis.check", "diagnosis.rate_bound", "diagnosis.likelihood"),
     ),
+}
+_TRANSLATING = (
+    *("sensors.lidar", "initial.position", "initial.velocity", "model.mass", "control.position"),
+    *(f"requirements.{name}" for name in _AT_CAPTURE),
+)
+_COUNTED = {
+    "wheels": ("wheels", "tachometer", "wheel_torque"),
+    "CMGs": ("cmgs", "tachometer", "encoder", "gimbal_rate"),
+    "thrusters": ("thrusters", "thruster_duty"),
 }
 _PER_UNIT_TABLES = (
     *("wheels", "cmgs", "thrusters", "model.cmgs", "model.wheels", "model.thrusters"),
@@ -65,9 +66,9 @@ _PER_UNIT_TABLES = (
 
 
 def check_actuators(review: Review, varied: Collection[str] | None) -> None:
-    review.check(_one_kind)
     review.check(lambda scenario: scenario.cmgs.mistakes() if scenario.cmgs else ())
     review.check(_settings_for_other_kinds, varied)
+    review.check(_papers_on_a_mix)
     if not review.check(_counts):
         return  # the rest goes unit by unit
     if review.has("cmgs"):
@@ -120,37 +121,50 @@ def _real_wheel(scenario: Scenario, number: int) -> Mistakes:
 
 def _with_measured_values(scenario: Scenario) -> Scenario:
     assert scenario.wheels is not None
-    tables = with_measured_values(scenario.wheels, scenario.sensors, scenario.real_wheels)
+    rotors = _unit_counts(scenario).get("CMGs", 0)
+    tables = with_measured_values(scenario.wheels, scenario.sensors, scenario.real_wheels, rotors)
     return scenario.model_copy(update=tables)
 
 
-def _fitted(scenario: Scenario) -> list[str]:
-    return [kind for kind in _BELONGING if getattr(scenario, kind.lower())] or ["wheels"]
+def _unit_counts(scenario: Scenario) -> dict[str, int]:
+    """Of the kinds of actuator that the craft has."""
+    others = {"CMGs": scenario.cmgs, "thrusters": scenario.thrusters}
+    counts = {kind: table.count for kind, table in others.items() if table}
+    return {"wheels": scenario.wheel_count} | counts if scenario.wheels or not counts else counts
 
 
-def _one_kind(scenario: Scenario) -> Mistakes:
-    if len(fitted := _fitted(scenario)) > 1:
-        hint = "; [dumping] unloads wheels" * (fitted == ["wheels", "thrusters"])
-        cause = f"a craft has {fitted[0]} or {fitted[1]}, not both{hint}"
-        yield KeyedError(fitted[1].lower(), cause)
+def _in_words(counts: dict[str, int]) -> str:
+    return " and ".join(f"{count} {kind}" for kind, count in counts.items())
 
 
 def _settings_for_other_kinds(scenario: Scenario, varied: Collection[str] | None) -> Mistakes:
-    """A setting for a kind of actuator that the craft lacks is refused, not ignored."""
-    fitted = _fitted(scenario)[0]
-    stated = [
+    """A setting for what the craft lacks is refused, not ignored."""
+    fitted = [kind for kind in _BELONGING if getattr(scenario, kind.lower())] or ["wheels"]
+    usable = tuple(mark for kind in fitted for mark in _BELONGING[kind])
+    for key, choice in (
         ("control.method", scenario.control.method),
         ("allocation.method", scenario.allocation.method),
         *(("diagnosis.methods", method) for method in scenario.diagnosis.methods or ()),
         *((key, None) for key in sorted(_stated_keys(scenario, only=varied))),
-    ]
-    for kind, marks in _BELONGING.items():
-        for key, choice in stated if kind != fitted else ():
-            name = choice or key.replace("model.sensors.", "sensors.")
-            if name.startswith(marks) and not name.startswith(_BELONGING[fitted]):
-                what = f"'{choice}' is" if choice else "is"
-                has = hardware_counts(scenario)
-                yield KeyedError(key, f"{what} for {kind}, and this craft has {has}")
+    ):
+        name = choice or key.replace("model.sensors.", "sensors.")
+        kinds = [kind for kind, marks in _BELONGING.items() if name.startswith(marks)]
+        if name.startswith(_TRANSLATING) and not scenario.translates:
+            kinds = ["thrusters that move the craft, alone or on an [approach]"]
+        if kinds and not name.startswith(usable):
+            what, has = f"'{choice}' is" if choice else "is", _in_words(_unit_counts(scenario))
+            yield KeyedError(key, f"{what} for {kinds[0]}, and this craft has {has}")
+
+
+def _papers_on_a_mix(scenario: Scenario) -> Mistakes:
+    allocator, law = scenario.allocation.method, scenario.control.method
+    if len(counts := _unit_counts(scenario)) > 1 and scenario.allocation_method != "bounded":
+        cause = f"allocates to one kind of actuator, and this craft has {_in_words(counts)}"
+        if allocator:
+            yield KeyedError("allocation.method", f"'{allocator}' {cause}; use 'bounded'")
+        else:
+            cause = f"'{law}' brings its paper's allocator, which {cause}"
+            yield KeyedError("control.method", f"{cause}; set allocation.method to 'bounded'")
 
 
 def _stated_keys(
@@ -181,22 +195,27 @@ def _per_unit_sections(scenario: Scenario) -> Iterator[tuple[str, Section]]:
         yield f"open_loop.{number}", entry
 
 
+def kinds_counted(path: Collection[str]) -> list[str]:
+    """The kinds of actuator for whose units a key's list has one value each."""
+    return [kind for kind, marks in _COUNTED.items() if any(mark in path for mark in marks)]
+
+
 def _counts(scenario: Scenario) -> Mistakes:
-    counts = hardware_counts(scenario)
+    fitted = _unit_counts(scenario)
     for prefix, section in _per_unit_sections(scenario):
         for name, value in section:
-            if (
-                isinstance(value, list)
-                and len(value) != counts.actuators
-                and name != "gimbal_inertia"
-            ):
-                cause = f"has {len(value)} values for {counts}; give one value, or one each"
-                yield KeyedError(f"{prefix}.{name}", cause)
+            if not isinstance(value, list) or name == "gimbal_inertia":
+                continue
+            kinds = kinds_counted([*prefix.split("."), name])
+            counts = {kind: count for kind, count in fitted.items() if kind in kinds}
+            if counts and len(value) != sum(counts.values()):
+                cause = f"has {len(value)} values for {_in_words(counts)}"
+                yield KeyedError(f"{prefix}.{name}", f"{cause}; give one value, or one each")
 
 
 def _believed_cmgs(scenario: Scenario) -> Mistakes:
     model = scenario.model.cmgs
-    if model.pyramid is not None and hardware_counts(scenario).cmgs != 4:
+    if model.pyramid is not None and _unit_counts(scenario).get("CMGs") != 4:
         yield KeyedError("model.cmgs.pyramid", "is for a cluster of four")
     elif model.pyramid is not None or model.gimbal_axes or model.spin_axes:
         for mistake in believed_cmgs(scenario).mistakes():
@@ -243,15 +262,16 @@ def _damping(scenario: Scenario) -> Mistakes:
 
 
 def _axes_span(scenario: Scenario) -> Mistakes:
-    if not scenario.is_open_loop and (lost := lost_axes(scenario)):
+    is_alone = len(_unit_counts(scenario)) == 1  # other actuators may serve the axis
+    if is_alone and not scenario.is_open_loop and (lost := lost_axes(scenario)):
         axis = ", ".join(f"{part:.2f}" for part in lost[0])
         key = "model.wheels.axes" if scenario.model.wheels.axes else "wheels.axes"
         yield KeyedError(key, f"the axes do not span: they give no torque about ({axis})")
 
 
 def _mass(scenario: Scenario) -> Mistakes:
-    if scenario.body.mass is None:
-        yield KeyedError("body.mass", "is required with thrusters")
+    if scenario.translates and scenario.body.mass is None:
+        yield KeyedError("body.mass", "is required with thrusters that move the craft")
 
 
 def _thruster_timing(scenario: Scenario) -> Mistakes:
@@ -267,7 +287,7 @@ def _thruster_timing(scenario: Scenario) -> Mistakes:
 
 def _approach(scenario: Scenario) -> Mistakes:
     if scenario.approach is None:
-        for name in _AT_CAPTURE:
+        for name in _AT_CAPTURE if scenario.translates else ():
             if getattr(scenario.requirements, name) is not None:
                 yield KeyedError(f"requirements.{name}", "needs an [approach] table")
         return

@@ -15,22 +15,23 @@ from ground.scenario.values import each
 _STEADY_WINDOW_S = 50.0
 
 
-def _body(scenario: Scenario) -> dict[str, Any]:
-    wheels, (attitude, rate) = scenario.wheels, initial_state(scenario)
-    count, fitted = scenario.wheel_count, []
+def _wheels(scenario: Scenario) -> dict[str, Any]:
+    wheels, count, fitted = scenario.wheels, scenario.wheel_count, []
     if wheels:
         speeds, scales = each(wheels.initial_speed, count), each(wheels.torque_scale, count)
         for fields, speed, scale in zip(wheel_fields(wheels), speeds, scales, strict=True):
             fitted.append(fields | {"speed_rad_s": speed, "torque_scale": scale})
     for real in scenario.real_wheels:
         fitted[real.wheel - 1] |= {"is_real": True, "torque_scale": 1.0}
+    return {"count": count, "has_real": bool(scenario.real_wheels), "units": fitted}
+
+
+def _body(scenario: Scenario) -> dict[str, Any]:
+    attitude, rate = initial_state(scenario)
     return {
         "inertia_kg_m2": scenario.body.inertia,
         "attitude": attitude,
         "rate_body_rad_s": rate,
-        "wheel_count": count,
-        "has_real_wheels": bool(scenario.real_wheels),
-        "wheels": fitted,
         "environment": environment_fields(scenario),
     }
 
@@ -55,7 +56,8 @@ def _sensors(scenario: Scenario) -> dict[str, Any]:
     kept = math.exp(-scenario.sample_period_s(gyro.rate) / gyro.correlation_time)
     wander = {"wander_sigma": gyro.bias_instability, "wander_kept": kept}
     walk = gyro.bias_walk * math.sqrt(scenario.sample_period_s(gyro.rate) / 3600)
-    tachometers = channels(scenario.sensors.tachometer, scenario.wheel_count)
+    cmg_count = scenario.cmgs.count if scenario.cmgs else 0
+    tachometers = channels(scenario.sensors.tachometer, scenario.wheel_count + cmg_count)
     for real in scenario.real_wheels:
         tachometers[real.wheel - 1] = {"sigma": 0.0}  # it brings its own flaws
     return {
@@ -67,9 +69,9 @@ def _sensors(scenario: Scenario) -> dict[str, Any]:
         **direction_fields(scenario),
         "lidar_clock": clock(scenario.sensors.lidar.rate),
         "lidar": channels(scenario.sensors.lidar, 3),
-        "tachometers": tachometers,
-        "encoders": channels(scenario.sensors.encoder, scenario.counts.cmgs),
-        "rotor_tachometers": channels(scenario.sensors.tachometer, scenario.counts.cmgs),
+        "tachometers": tachometers[: scenario.wheel_count],
+        "encoders": channels(scenario.sensors.encoder, cmg_count),
+        "rotor_tachometers": tachometers[scenario.wheel_count :],
         "tracker": {
             "sigma_rad": tracker.noise,
             "bias_rad": tracker.bias,
@@ -79,12 +81,10 @@ def _sensors(scenario: Scenario) -> dict[str, Any]:
 
 
 def _chase(scenario: Scenario) -> dict[str, Any]:
-    thrusters, body, initial = scenario.thrusters, scenario.body, scenario.initial
-    if thrusters is None or scenario.orbit is None:
+    body, initial = scenario.body, scenario.initial
+    if not (scenario.translates and scenario.orbit):
         return {}
-    units = thruster_fields(thrusters, body.centre_of_mass, scenario.period_s)
     return {
-        "thrusters": {"count": len(units), "units": units},
         "chaser": {
             "mass_kg": body.mass,
             "radius_m": scenario.orbit.radius,
@@ -101,20 +101,27 @@ def _chase(scenario: Scenario) -> dict[str, Any]:
 
 def bench_parameters(scenario: Scenario) -> dict[str, Any]:
     cmgs = cmg_fields(scenario.cmgs) if scenario.cmgs else []
+    thrusters, centre_m, dumping = (
+        scenario.thrusters,
+        scenario.body.centre_of_mass,
+        scenario.dumping,
+    )
+    jets = thruster_fields(thrusters, centre_m, scenario.period_s) if thrusters else []
     steady_ticks = round(min(_STEADY_WINDOW_S, scenario.duration / 4) * scenario.rate)
     return {
         "period_s": scenario.period_s,
         "last_tick": scenario.ticks,
         "seed": scenario.seed,
         "body": _body(scenario),
+        "wheels": _wheels(scenario),
         "cmgs": {"count": len(cmgs), "units": cmgs},
+        "thrusters": {"count": len(jets), "units": jets},
+        "dumper": {"max_torque_nm": dumping.max_torque, "torque_scale": dumping.torque_scale}
+        if dumping
+        else {},
         **_chase(scenario),
         "sensors": _sensors(scenario),
-        "drive": {
-            "timeout_ticks": math.floor(scenario.link_timeout_s * scenario.rate + 1e-6),
-            "max_dump_nm": scenario.dumping.max_torque if scenario.dumping else 0.0,
-            "dump_scale": scenario.dumping.torque_scale if scenario.dumping else [],
-        },
+        "drive": {"timeout_ticks": math.floor(scenario.link_timeout_s * scenario.rate + 1e-6)},
         "score": {
             "plan": plan_parameters(scenario),
             "tolerance": math.sin(scenario.requirements.tolerance / 2) ** 2,

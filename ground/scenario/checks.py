@@ -66,7 +66,7 @@ def _orbit(scenario: Scenario) -> Mistakes:
         ("initial.frame", scenario.initial.frame == "orbit", needs),
         ("sensors.directions", scenario.sensors.directions, needs),
         *((f"guidance.{n}.mode", getattr(s, "mode", "") == "nadir", needs) for n, s in steps),
-        ("thrusters", scenario.thrusters, f"{needs}, for the target"),
+        ("thrusters", scenario.translates, f"{needs}, for the target"),
         (
             "environment.periodic_torque",
             any(environment.periodic_torque) and not environment.period,

@@ -30,7 +30,7 @@ def _stopping(step: Guidance, sun: Vec3, follows_stop: bool) -> dict[str, Any]:
 
 
 def plan_parameters(scenario: Scenario) -> dict[str, Any]:
-    usual = Guidance(mode="nadir" if scenario.thrusters else "hold", attitude=list(IDENTITY))
+    usual = Guidance(mode="nadir" if scenario.translates else "hold", attitude=list(IDENTITY))
     steps = scenario.guidance or [usual]
     if steps[0].at > 0:
         steps = [Guidance(mode="hold"), *steps]

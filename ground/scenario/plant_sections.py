@@ -15,7 +15,7 @@ class Body(Section):
     inertia: values.Inertia
     """Three principal moments or a 3x3 matrix, in kg m^2, with the wheels locked."""
     mass: values.Mass | None = None
-    """Needed with thrusters."""
+    """Needed by a craft that translates: one with thrusters alone, or with an `[approach]`."""
     centre_of_mass: values.Position = [0.0, 0.0, 0.0]
     """In the frame of `thrusters.positions`."""
 
@@ -28,7 +28,7 @@ class Initial(Section):
     frame: Literal["inertial", "orbit"] = "inertial"
     """What both are relative to. The orbit's frame has x along the velocity and z to nadir."""
     position: values.Position = [0.0, 0.0, 0.0]
-    """Of a thruster craft from its target, always in the orbit's frame."""
+    """Of a translating craft from its target, always in the orbit's frame."""
     velocity: Annotated[list[float], Quantity("m/s", "vector")] = [0.0, 0.0, 0.0]
     """Likewise."""
 
@@ -165,7 +165,7 @@ class Tachometer(Section):
     rate: values.Frequency | None = None
     """Samples per second."""
     noise: Annotated[OneOrEach, Quantity("rad/s", "per unit", least=0)] = 0.0
-    """One sigma, per sample."""
+    """One sigma, per sample. A list has the wheels first, then the CMGs' rotors."""
     bias: Annotated[OneOrEach, Quantity("rad/s", "per unit")] = 0.0
     """Added to every reading."""
     quantisation: Annotated[OneOrEach, Quantity("rad/s", "per unit", least=0)] = 0.0

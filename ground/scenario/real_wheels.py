@@ -123,18 +123,18 @@ def real_wheel_mistakes(
 
 
 def with_measured_values(
-    wheels: Wheels, sensors: Sensors, real_wheels: list[RealWheel]
+    wheels: Wheels, sensors: Sensors, real_wheels: list[RealWheel], rotors: int
 ) -> dict[str, Section]:
     """The `wheels` and `sensors` tables, with each real wheel's own figures in its place."""
 
-    def merged(values: Any, name: str) -> list[float]:
-        numbers = list(each(values, len(wheels.axes)))
+    def merged(values: Any, name: str, more: int = 0) -> list[float]:
+        numbers = list(each(values, len(wheels.axes) + more))
         for real in real_wheels:
             if getattr(real, name) is not None:
                 numbers[real.wheel - 1] = getattr(real, name)
         return numbers
 
-    noise = {"noise": merged(sensors.tachometer.noise, "noise")}
+    noise = {"noise": merged(sensors.tachometer.noise, "noise", rotors)}
     tachometer = {"tachometer": sensors.tachometer.model_copy(update=noise)}
     return {
         "wheels": wheels.model_copy(

@@ -183,6 +183,11 @@ class Scenario(Section):
         return methods
 
     @property
+    def translates(self) -> bool:
+        """Whether the craft moves relative to a target. Otherwise thrusters only turn it."""
+        return bool(self.thrusters and (self.approach or not (self.wheels or self.cmgs)))
+
+    @property
     def is_open_loop(self) -> bool:
         return bool(self.open_loop) or not (self.wheels or self.cmgs or self.thrusters)
 

@@ -75,7 +75,6 @@ def environment_fields(scenario: Scenario) -> dict[str, Any]:
     periodic_rad_s = math.tau / environment.period if environment.period else scenario.orbit_rad_s
     periodic = any(environment.periodic_torque)
     return {
-        "steady_body_nm": environment.torque,
         "torque_body_nm": environment.torque,
         "varies": periodic or environment.gravity_gradient or bool(pressing),
         "periodic_torque_body_nm": environment.periodic_torque,

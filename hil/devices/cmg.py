@@ -1,4 +1,4 @@
-"""A body that carries single-gimbal CMGs, integrated by RK4 on its attitude and total momentum.
+"""Single-gimbal CMGs.
 
 Gimbal rates and rotor momenta are first-order lags, known exactly through each step, so the body's
 rate at any instant follows from what momentum is left for it.
@@ -9,8 +9,7 @@ from typing import Annotated
 
 from fsw.core.kernel import kernel
 from fsw.core.records import MAX_CMGS, Record, Stored3, Stored3x3
-from fsw.maths.matrices import add_outer, copy, determinant, invert, set_diagonal
-from fsw.maths.quaternions import normalise, quaternion, store_quaternion
+from fsw.maths.matrices import add_outer, determinant, set_diagonal
 from fsw.maths.vectors import (
     ZERO,
     Vec3,
@@ -26,9 +25,7 @@ from fsw.maths.vectors import (
 )
 from fsw.parts import FIRST_GIMBAL, FIRST_ROTOR
 from hil.devices.faults import Faults
-from hil.devices.wheel import MAX_STEP_S
-from hil.dynamics.body import Body, along, attitude_slope
-from hil.dynamics.environment import external_torque
+from hil.dynamics.body import END, MAX_STEP_S, Body, Effector, Interval, Motion, Share, Stage
 
 
 class Cmg(Record):
@@ -57,10 +54,12 @@ class Cmg(Record):
 class Cmgs(Record):
     count: int
     units: Annotated[list[Cmg], MAX_CMGS]
-    inertia: Stored3x3  # of everything, as the gimbals now stand
+    inertia_kg_m2: Stored3x3  # that the gimbals carry, as they now stand
     stored_body_nms: Stored3
     rotors_body_nms: Stored3
-    torque_body_nm: Stored3  # what the rotors gave the body over the last tick
+    interval_s: float
+    before_body_nms: Stored3  # the rotors' sum when that interval began
+    demand_body_nm: Stored3  # what the commands in force are meant to give
     spread: Stored3x3
     singularity: float
 
@@ -68,7 +67,7 @@ class Cmgs(Record):
 @kernel
 def _pose(body: Body, cmgs: Cmgs) -> None:
     stored = rotors = ZERO
-    copy(cmgs.inertia, body.inertia_kg_m2)
+    set_diagonal(cmgs.inertia_kg_m2, 0.0)
     for index in range(cmgs.count):
         cmg = cmgs.units[index]
         gimbal, first = vector(cmg.gimbal_axis_body), vector(cmg.spin_axis_body)
@@ -77,26 +76,19 @@ def _pose(body: Body, cmgs: Cmgs) -> None:
         store(cmg.spin_now_body, spin)
         about_spin, across, about_gimbal = vector(cmg.carried_inertia_kg_m2)
         if about_spin + across + about_gimbal > 0.0:
-            add_outer(cmgs.inertia, about_spin, spin)
-            add_outer(cmgs.inertia, across, cross(gimbal, spin))
-            add_outer(cmgs.inertia, about_gimbal, gimbal)
+            add_outer(cmgs.inertia_kg_m2, about_spin, spin)
+            add_outer(cmgs.inertia_kg_m2, across, cross(gimbal, spin))
+            add_outer(cmgs.inertia_kg_m2, about_gimbal, gimbal)
+            body.inertia_changed = True
         rotors = add_scaled(rotors, cmg.momentum_nms, spin)
         stored = add_scaled(stored, about_gimbal * cmg.rate_rad_s, gimbal)
     store(cmgs.rotors_body_nms, rotors)
     store(cmgs.stored_body_nms, add(stored, rotors))
-    copy(body.inverse_inertia, cmgs.inertia)
-    invert(body.inverse_inertia)
 
 
 @kernel
-def _rate(body: Body, cmgs: Cmgs, momentum: Vec3) -> Vec3:
-    return apply(body.inverse_inertia, subtract(momentum, vector(cmgs.stored_body_nms)))
-
-
-@kernel
-def _observe(body: Body, cmgs: Cmgs) -> None:
-    rate, spread = _rate(body, cmgs, vector(body.momentum_body_nms)), cmgs.spread
-    store(body.rate_body_rad_s, rate)
+def _observe(cmgs: Cmgs, rate: Vec3) -> None:
+    spread = cmgs.spread
     set_diagonal(spread, 0.0)
     for index in range(cmgs.count):
         cmg = cmgs.units[index]
@@ -108,16 +100,15 @@ def _observe(body: Body, cmgs: Cmgs) -> None:
 
 
 @kernel
-def start_cmgs(body: Body, cmgs: Cmgs) -> None:
-    rate = vector(body.rate_body_rad_s)
+def _start(cmgs: Cmgs, body: Body, faults: Faults, rate: Vec3, momentum: Vec3) -> Vec3:
     _pose(body, cmgs)
     for index in range(cmgs.count):
         cmg = cmgs.units[index]
         speed_rad_s = cmg.speed_rad_s + dot(vector(cmg.spin_now_body), rate)
         cmg.momentum_nms = cmg.nominal_nms = cmg.rotor_inertia_kg_m2 * speed_rad_s
     _pose(body, cmgs)
-    store(body.momentum_body_nms, add(apply(cmgs.inertia, rate), vector(cmgs.stored_body_nms)))
-    _observe(body, cmgs)
+    _observe(cmgs, rate)
+    return add(add(momentum, apply(cmgs.inertia_kg_m2, rate)), vector(cmgs.stored_body_nms))
 
 
 @kernel
@@ -146,36 +137,43 @@ def _move(body: Body, cmgs: Cmgs, faults: Faults, elapsed_s: float) -> None:
 
 
 @kernel
-def _runge_kutta(body: Body, cmgs: Cmgs, faults: Faults, time_s: float, step_s: float) -> None:
-    first_attitude, first_momentum = quaternion(body.attitude), vector(body.momentum_body_nms)
-    attitude = last_attitude = first_attitude
-    momentum = last_momentum = first_momentum
-    offset_s = 0.0
-    for stage in range(4):
-        if stage != 2:
-            # The move of no length lets a drive with no lag take up its new command.
-            _move(body, cmgs, faults, 0.5 * step_s if stage else 0.0)
-        weight_s = step_s * (1 / 3 if stage == 1 or stage == 2 else 1 / 6)
-        rate = _rate(body, cmgs, momentum)
-        torque = external_torque(body.environment, cmgs.inertia, attitude, time_s + offset_s)
-        turning, changing = attitude_slope(attitude, rate), add(torque, cross(momentum, rate))
-        last_attitude = along(last_attitude, weight_s, turning)
-        last_momentum = add_scaled(last_momentum, weight_s, changing)
-        offset_s = step_s if stage == 2 else 0.5 * step_s
-        attitude = along(first_attitude, offset_s, turning)
-        momentum = add_scaled(first_momentum, offset_s, changing)
-    store_quaternion(body.attitude, normalise(last_attitude))
-    store(body.momentum_body_nms, last_momentum)
+def _hold(cmgs: Cmgs, body: Body, faults: Faults, interval: Interval, longest_s: float) -> float:
+    cmgs.interval_s = interval[1]
+    store(cmgs.before_body_nms, vector(cmgs.rotors_body_nms))
+    return min(longest_s, MAX_STEP_S)
 
 
 @kernel
-def integrate_cmgs(
-    body: Body, cmgs: Cmgs, faults: Faults, time_s: float, interval_s: float
-) -> None:
-    steps = max(math.ceil(interval_s / MAX_STEP_S - 1e-9), 1)
-    before = vector(cmgs.rotors_body_nms)
-    for step in range(steps):
-        _runge_kutta(body, cmgs, faults, time_s + step * interval_s / steps, interval_s / steps)
-    change = subtract(before, vector(cmgs.rotors_body_nms))
-    store(cmgs.torque_body_nm, scale(1.0 / interval_s, change))
-    _observe(body, cmgs)
+def _add_share(cmgs: Cmgs, body: Body, faults: Faults, stage: Stage, total: Share) -> Share:
+    if stage.number != 2 and stage.number != END:
+        # The move of no length lets a drive with no lag take up its new command.
+        _move(body, cmgs, faults, 0.5 * stage.step_s if stage.number else 0.0)
+    return add(total[0], vector(cmgs.stored_body_nms)), total[1], total[2]
+
+
+@kernel
+def _add_inertia(cmgs: Cmgs, body: Body, faults: Faults, given: None, total: None) -> None:
+    for row in range(3):
+        for column in range(3):
+            body.whole_inertia_kg_m2[row, column] += cmgs.inertia_kg_m2[row, column]
+            body.inverse_inertia[row, column] += cmgs.inertia_kg_m2[row, column]
+
+
+@kernel
+def _respond(cmgs: Cmgs, body: Body, faults: Faults, motion: Motion, again: bool) -> bool:
+    if motion[0].number == END:
+        _observe(cmgs, motion[1])
+    return again
+
+
+@kernel
+def torque_error_nm(cmgs: Cmgs) -> float:
+    """What the rotors gave the body over the last interval, less the demand: the largest part."""
+    change = subtract(vector(cmgs.before_body_nms), vector(cmgs.rotors_body_nms))
+    missed = subtract(scale(1.0 / cmgs.interval_s, change), vector(cmgs.demand_body_nm))
+    return max(abs(missed[0]), abs(missed[1]), abs(missed[2]))
+
+
+CMGS = Effector(
+    "cmgs", "cmgs", lambda own: own.count, _start, _hold, _add_share, _add_inertia, _respond
+)

@@ -6,11 +6,12 @@ from fsw.core.events import Event, EventLog, log_event
 from fsw.core.frames import ActuatorFrame
 from fsw.core.kernel import kernel
 from fsw.core.records import Floats, Record, Stored3
-from fsw.maths.vectors import ZERO, Vec3, clip, store, vector
+from fsw.maths.vectors import ZERO, clip, store, vector
 from fsw.parts import FIRST_GIMBAL, FIRST_THRUSTER, NO_PART
 from hil.devices.cmg import Cmgs
+from hil.devices.dumper import Dumper, command_dumper
 from hil.devices.thruster import Thrusters, command_thruster
-from hil.dynamics.body import Body
+from hil.devices.wheel import Wheels
 
 
 class Drive(Record):
@@ -20,27 +21,15 @@ class Drive(Record):
     cut: bool
     rejecting: bool
     demand_body_nm: Stored3  # what the commands in force are meant to give
-    max_dump_nm: float
-    dump_scale: Stored3
-    dump_body_nm: Stored3
-
-
-@kernel
-def _set_dump(drive: Drive, body: Body, command_nm: Vec3) -> None:
-    for axis in range(3 if drive.max_dump_nm > 0.0 else 0):
-        sound_nm = command_nm[axis] if math.isfinite(command_nm[axis]) else 0.0
-        drive.dump_body_nm[axis] = clip(sound_nm, -drive.max_dump_nm, drive.max_dump_nm)
-        given_nm = drive.dump_scale[axis] * drive.dump_body_nm[axis]
-        body.environment.torque_body_nm[axis] = body.environment.steady_body_nm[axis] + given_nm
 
 
 @kernel
 def apply_within_limits(
-    body: Body, cmgs: Cmgs, thrusters: Thrusters, wanted: tuple[Floats, Floats, Floats]
+    wheels: Wheels, cmgs: Cmgs, thrusters: Thrusters, wanted: tuple[Floats, Floats, Floats]
 ) -> None:
     torques_nm, rates_rad_s, duties = wanted
-    for index in range(body.wheel_count):
-        wheel = body.wheels[index]
+    for index in range(wheels.count):
+        wheel = wheels.units[index]
         wheel.command_nm = clip(torques_nm[index], -wheel.max_torque_nm, wheel.max_torque_nm)
     for index in range(cmgs.count):
         cmg = cmgs.units[index]
@@ -52,9 +41,10 @@ def apply_within_limits(
 @kernel
 def set_commands(
     drive: Drive,
-    body: Body,
+    wheels: Wheels,
     cmgs: Cmgs,
     thrusters: Thrusters,
+    dumper: Dumper,
     frame: ActuatorFrame,
     log: EventLog,
     tick: int,
@@ -63,7 +53,7 @@ def set_commands(
     """Without a new, sound frame the last commands hold until the watchdog cuts them."""
     if frame.command_tick > drive.command_tick:
         drive.command_tick, unsound = frame.command_tick, NO_PART
-        for index in range(body.wheel_count):
+        for index in range(wheels.count):
             if not math.isfinite(frame.wheel_torque_nm[index]):
                 unsound = index
         for index in range(cmgs.count):
@@ -75,10 +65,10 @@ def set_commands(
         if unsound == NO_PART:
             drive.fed_tick = tick
             wanted = frame.wheel_torque_nm, frame.gimbal_rate_rad_s, frame.thruster_duty
-            apply_within_limits(body, cmgs, thrusters, wanted)
+            apply_within_limits(wheels, cmgs, thrusters, wanted)
             for index in range(thrusters.count):
                 thrusters.units[index].shut = frame.thruster_shut[index] != 0
-            _set_dump(drive, body, vector(frame.dump_torque_nm))
+            command_dumper(dumper, vector(frame.dump_torque_nm))
             store(drive.demand_body_nm, vector(frame.demand_body_nm))
         elif not drive.rejecting:
             log_event(log, Event.COMMAND_REJECTED.value, unsound, 0.0)
@@ -89,9 +79,9 @@ def set_commands(
         event = Event.DRIVE_CUT if drive.cut else Event.DRIVE_RESTORED
         log_event(log, event.value, NO_PART, (tick - drive.fed_tick) * period_s)
         if drive.cut:
-            _set_dump(drive, body, ZERO)
-        for index in range(body.wheel_count if drive.cut else 0):
-            body.wheels[index].command_nm = 0.0
+            command_dumper(dumper, ZERO)
+        for index in range(wheels.count if drive.cut else 0):
+            wheels.units[index].command_nm = 0.0
         for index in range(cmgs.count if drive.cut else 0):
             cmgs.units[index].command_rad_s = 0.0
         for index in range(thrusters.count if drive.cut else 0):

@@ -33,7 +33,7 @@ from hil.devices.cmg import Cmgs
 from hil.devices.faults import Effect, Faults
 from hil.devices.noise import Stream, normal, seed_stream
 from hil.devices.thruster import Thrusters
-from hil.devices.wheel import Wheel
+from hil.devices.wheel import Wheel, Wheels
 from hil.dynamics.body import Body
 
 # A tracker fault's value is an angle about this body axis, so that it shows on all three.
@@ -248,7 +248,9 @@ def _pass_on(
 
 
 @kernel
-def sample(sensors: Sensors, body: Body, faults: Faults, tick: int, period_s: float) -> None:
+def sample(
+    sensors: Sensors, body: Body, wheels: Wheels, faults: Faults, tick: int, period_s: float
+) -> None:
     frame, period_us = sensors.frame, 1e6 * period_s
     frame.sample_tick = tick
     due = _is_due(sensors.gyro_clock, tick)
@@ -269,9 +271,9 @@ def sample(sensors: Sensors, body: Body, faults: Faults, tick: int, period_s: fl
     frame.tracker_age_us = _age_us(tracker.sample_tick, tick, period_us)
 
     due = _is_due(sensors.tachometer_clock, tick)
-    for index in range(body.wheel_count):
+    for index in range(wheels.count):
         tachometer, effect = sensors.tachometers[index], faults.effects[FIRST_TACHOMETER + index]
-        wheel = body.wheels[index]
+        wheel = wheels.units[index]
         if wheel.is_real:
             _pass_on(tachometer, effect, wheel, frame, index, tick * period_s)
         else:

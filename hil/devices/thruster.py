@@ -5,12 +5,14 @@ from typing import Annotated
 
 from fsw.core.kernel import kernel
 from fsw.core.records import MAX_THRUSTERS, Floats, Record, Stored3
-from fsw.maths.vectors import ZERO, Vec3, add_scaled, clip, store, vector
+from fsw.maths.vectors import ZERO, Vec3, add, add_scaled, apply, clip, norm, store, vector
 from fsw.parts import FIRST_THRUSTER
 from hil.devices.faults import Faults
+from hil.dynamics.body import MAX_STEP_S, Body, Effector, Interval, Share, Stage
 
 HISTORY = 64
 MAX_THRUST_DELAY_TICKS = 30
+_LONGEST_STEP_S, _MOST_TURN_RAD = 0.25, 0.01
 
 
 class Thruster(Record):
@@ -73,8 +75,11 @@ def _asked_by(thrusters: Thrusters, thruster: Thruster, time_s: float) -> float:
 
 
 @kernel
-def fire(thrusters: Thrusters, faults: Faults, time_s: float, interval_s: float) -> None:
-    """Work out the mean force and torque over an interval."""
+def _fire(
+    thrusters: Thrusters, body: Body, faults: Faults, interval: Interval, longest_s: float
+) -> float:
+    """Work out the mean force and torque. They hold, so a slow turn needs few steps."""
+    time_s, interval_s = interval
     force: Vec3 = ZERO
     torque: Vec3 = ZERO
     thrusters.steps += 1
@@ -114,3 +119,19 @@ def fire(thrusters: Thrusters, faults: Faults, time_s: float, interval_s: float)
         torque = add_scaled(torque, thruster.given, vector(thruster.torque_body_nm))
     store(thrusters.force_body_n, force)
     store(thrusters.torque_body_nm, torque)
+    rate_rad_s = norm(vector(body.rate_body_rad_s))
+    rate_rad_s += norm(apply(body.inverse_inertia, torque)) * interval_s
+    return min(longest_s, clip(_MOST_TURN_RAD / (rate_rad_s + 1e-300), MAX_STEP_S, _LONGEST_STEP_S))
+
+
+@kernel
+def _add_share(
+    thrusters: Thrusters, body: Body, faults: Faults, stage: Stage, total: Share
+) -> Share:
+    torque, force = vector(thrusters.torque_body_nm), vector(thrusters.force_body_n)
+    return total[0], add(total[1], torque), add(total[2], force)
+
+
+THRUSTERS = Effector(
+    "thrusters", "thrusters", lambda own: own.count, hold=_fire, add_share=_add_share
+)

@@ -1,12 +1,17 @@
-"""One reaction wheel: its drive's lag and limits, and its bearing's friction."""
+"""Reaction wheels: each drive's lag and limits, and each bearing's friction.
+
+A free rotor stores its own momentum, and its spin inertia is not the body's. A locked one is body.
+"""
 
 import math
+from typing import Annotated
 
 from fsw.core.kernel import kernel, out_of_line
-from fsw.core.records import Record, Stored3
-from hil.devices.faults import Effect
-
-MAX_STEP_S = 0.02
+from fsw.core.records import MAX_WHEELS, Record, Stored3
+from fsw.maths.matrices import add_outer
+from fsw.maths.vectors import ZERO, Vec3, add, add_scaled, dot, store, vector
+from hil.devices.faults import Effect, Faults
+from hil.dynamics.body import END, MAX_STEP_S, Body, Effector, Interval, Motion, Share, Stage
 
 
 class Wheel(Record):
@@ -49,8 +54,24 @@ class Wheel(Record):
     change_nms: float
 
 
+class Wheels(Record):
+    count: int
+    has_real: bool
+    units: Annotated[list[Wheel], MAX_WHEELS]
+
+    locked: int  # the set of wheels, one bit each, that the body's inertia was made for
+    step_s: float  # that the lags were worked out for
+    is_viscous: bool
+    # Sums over the free rotors: momentum at the step's start, and at the stage in hand,
+    first_body_nms: Stored3
+    stored_body_nms: Stored3
+    # and torque at its start and its middle.
+    early_body_nm: Stored3
+    midway_body_nm: Stored3
+
+
 @kernel
-def set_step(wheel: Wheel, step_s: float) -> None:
+def _set_step(wheel: Wheel, step_s: float) -> None:
     out_of_line()
     wheel.lag_end = wheel.lag_middle = wheel.lag_mean = 0.0
     if wheel.lag_s > 0.0:
@@ -61,7 +82,7 @@ def set_step(wheel: Wheel, step_s: float) -> None:
 
 
 @kernel
-def begin_step(wheel: Wheel, effect: Effect, step_s: float) -> None:
+def _begin_step(wheel: Wheel, effect: Effect, step_s: float) -> None:
     """Fix the torques for one step, and whether the rotor is held still through it."""
     if wheel.is_real:
         wheel.torque_nm[0] = wheel.torque_nm[1] = wheel.torque_nm[2] = wheel.following_nm
@@ -104,7 +125,7 @@ def begin_step(wheel: Wheel, effect: Effect, step_s: float) -> None:
 
 
 @kernel
-def comes_to_rest(wheel: Wheel, effect: Effect) -> bool:
+def _comes_to_rest(wheel: Wheel, effect: Effect) -> bool:
     """Whether the step just taken carried the rotor through zero, where friction catches it."""
     breakaway = wheel.stiction_nm + effect.friction_nm
     crossed = wheel.speed_rad_s * wheel.direction <= 0.0
@@ -122,3 +143,116 @@ def fault_torque(wheel: Wheel, effect: Effect) -> float:
     motor = effect.powered * (effect.factor * healthy + effect.offset)
     drag = effect.friction_nm * wheel.direction + effect.viscous_nm_s * wheel.speed_rad_s
     return motor - healthy - drag
+
+
+@kernel
+def _start(wheels: Wheels, body: Body, faults: Faults, rate: Vec3, momentum: Vec3) -> Vec3:
+    for index in range(wheels.count):
+        wheel = wheels.units[index]
+        axis = vector(wheel.axis_body)
+        momentum = add_scaled(momentum, wheel.inertia_kg_m2 * wheel.speed_rad_s, axis)
+        wheel.momentum_nms = wheel.inertia_kg_m2 * (wheel.speed_rad_s + dot(axis, rate))
+        wheel.inverse_inertia = 1.0 / wheel.inertia_kg_m2
+    return momentum
+
+
+@kernel
+def _hold(
+    wheels: Wheels, body: Body, faults: Faults, interval: Interval, longest_s: float
+) -> float:
+    for index in range(wheels.count if wheels.has_real else 0):
+        wheel = wheels.units[index]
+        behind_rad_s = wheel.goal_rad_s - wheel.speed_rad_s
+        wheel.following_nm = behind_rad_s * wheel.inertia_kg_m2 / interval[1]
+    return min(longest_s, MAX_STEP_S)
+
+
+@kernel
+def _begin(wheels: Wheels, faults: Faults, step_s: float) -> None:
+    for index in range(wheels.count if step_s != wheels.step_s else 0):
+        _set_step(wheels.units[index], step_s)
+    early = midway = ZERO
+    wheels.step_s, wheels.is_viscous = step_s, False
+    for index in range(wheels.count):
+        wheel = wheels.units[index]
+        _begin_step(wheel, faults.effects[index], step_s)
+        if not wheel.locked:
+            early = add_scaled(early, wheel.torque_nm[0], vector(wheel.axis_body))
+            midway = add_scaled(midway, wheel.torque_nm[1], vector(wheel.axis_body))
+            wheels.is_viscous |= wheel.damping_per_s > 0.0
+    store(wheels.early_body_nm, early)
+    store(wheels.midway_body_nm, midway)
+
+
+@kernel
+def _add_share(wheels: Wheels, body: Body, faults: Faults, stage: Stage, total: Share) -> Share:
+    stored = vector(wheels.stored_body_nms)
+    if stage.number == 0:
+        _begin(wheels, faults, stage.step_s)
+    if stage.number == 0 or stage.number == END:
+        stored, locked = ZERO, 0
+        for index in range(wheels.count):
+            wheel = wheels.units[index]
+            if wheel.locked:
+                locked |= 1 << index
+                continue
+            if stage.number == END:
+                wheel.momentum_nms, wheel.change_nms = wheel.momentum_nms + wheel.change_nms, 0.0
+            stored = add_scaled(stored, wheel.momentum_nms, vector(wheel.axis_body))
+        if locked != wheels.locked:
+            wheels.locked, body.inertia_changed = locked, True
+        store(wheels.first_body_nms, stored)
+    return add(total[0], stored), total[1], total[2]
+
+
+@kernel
+def _add_inertia(wheels: Wheels, body: Body, faults: Faults, given: None, total: None) -> None:
+    for index in range(wheels.count):
+        wheel = wheels.units[index]
+        if not wheel.locked:
+            add_outer(body.inverse_inertia, -wheel.inertia_kg_m2, vector(wheel.axis_body))
+
+
+@kernel
+def _viscous_stage(wheels: Wheels, stage: Stage, rate: Vec3) -> Vec3:
+    """The one torque that depends on the state, so that each rotor needs stages of its own."""
+    drag: Vec3 = ZERO
+    for index in range(wheels.count):
+        wheel = wheels.units[index]
+        if not wheel.locked:
+            axis = vector(wheel.axis_body)
+            relative_nms = wheel.stage_nms - wheel.inertia_kg_m2 * dot(axis, rate)
+            drag_nm = -wheel.damping_per_s * relative_nms
+            wheel.change_nms += stage.weight_s * drag_nm
+            slope = wheel.torque_nm[(stage.number + 1) // 2] + drag_nm
+            wheel.stage_nms = wheel.momentum_nms + stage.ahead_s * slope
+            drag = add_scaled(drag, drag_nm, axis)
+    return drag
+
+
+@kernel
+def _respond(wheels: Wheels, body: Body, faults: Faults, motion: Motion, again: bool) -> bool:
+    stage, rate, _ = motion
+    if stage.number != END:
+        torque = vector(wheels.midway_body_nm) if stage.number else vector(wheels.early_body_nm)
+        stored = add_scaled(vector(wheels.first_body_nms), stage.ahead_s, torque)
+        if wheels.is_viscous:
+            stored = add_scaled(stored, stage.ahead_s, _viscous_stage(wheels, stage, rate))
+        store(wheels.stored_body_nms, stored)
+        return again
+    for index in range(wheels.count):
+        wheel = wheels.units[index]
+        carried = dot(vector(wheel.axis_body), rate)
+        if wheel.locked:
+            wheel.speed_rad_s, wheel.momentum_nms = 0.0, wheel.inertia_kg_m2 * carried
+        else:
+            wheel.speed_rad_s = wheel.momentum_nms * wheel.inverse_inertia - carried
+            # Catching a rotor moves its momentum to the body, so the rates are worked out again.
+            if _comes_to_rest(wheel, faults.effects[index]):
+                wheel.locked = again = True
+    return again
+
+
+WHEELS = Effector(
+    "wheels", "wheels", lambda own: own.count, _start, _hold, _add_share, _add_inertia, _respond
+)

@@ -19,8 +19,7 @@ class Pressure(Record):
 
 
 class Environment(Record):
-    steady_body_nm: Stored3
-    torque_body_nm: Stored3  # that, and the dumping torque in force
+    torque_body_nm: Stored3  # the steady part
     varies: bool
     periodic_torque_body_nm: Stored3
     periodic_rad_s: float
@@ -38,10 +37,15 @@ def _force_n(pressure: Pressure, time_s: float) -> float:
 
 @kernel
 def external_torque(
-    environment: Environment, inertia_kg_m2: Floats, attitude: Quaternion, time_s: float
+    environment: Environment,
+    inertia_kg_m2: Floats,
+    attitude: Quaternion,
+    time_s: float,
+    torque: Vec3,
 ) -> Vec3:
+    """`torque`, with the parts that vary added."""
     out_of_line()
-    torque, sky = vector(environment.torque_body_nm), environment.sky
+    sky = environment.sky
     if environment.periodic_rad_s > 0.0:
         swing = math.sin(environment.periodic_rad_s * time_s)
         torque = add_scaled(torque, swing, vector(environment.periodic_torque_body_nm))

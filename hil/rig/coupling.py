@@ -27,7 +27,7 @@ class Coupling:
     def __init__(self, rig: Rig, bench: Bench) -> None:
         self._rig, self._period_s = rig, float(bench.period_s)
         self._parts = [
-            (wheel, bench.body.wheels[index], bench.faults.effects[index])
+            (wheel, bench.wheels.units[index], bench.faults.effects[index])
             for wheel in rig.wheels
             for index in [wheel.setup.number - 1]
         ]

@@ -7,11 +7,14 @@ from typing import NamedTuple
 from fsw.core.kernel import kernel, ready
 from fsw.core.records import Record, block, build
 from hil.devices.faults import Faults
+from hil.devices.wheel import WHEELS, Wheel, Wheels
 from hil.drivers.interface import limited
-from hil.dynamics.body import Body, integrate, start_body
+from hil.dynamics.body import Body
+from hil.dynamics.effectors import integrator_of
 
 _DESK_KG_M2 = 1e12
 _SPEED_LOOP_STEP_S = 0.002
+_start, _move = integrator_of(WHEELS)
 
 
 class RotorSettings(NamedTuple):
@@ -36,14 +39,15 @@ class RotorSettings(NamedTuple):
 
 class Desk(Record):
     body: Body
+    wheels: Wheels
     faults: Faults
 
 
 @kernel
 def _advance(desks: list[Desk], elapsed_s: float) -> None:
-    if desks[0].body.steps == 0:
-        start_body(desks[0].body)
-    integrate(desks[0].body, desks[0].faults, 0.0, elapsed_s)
+    if desks[0].wheels.step_s == 0.0:
+        _start(desks[0])
+    _move(desks[0], 0.0, elapsed_s)
 
 
 class Rotor:
@@ -60,13 +64,16 @@ class Rotor:
         self.bus_voltage_v = settings.supply_v
         self.peak_speed_rad_s = abs(settings.initial_speed_rad_s)  # true
         fields = settings._asdict()
-        wheel = {name: fields[name] for name in fields if name in Body.layout["wheels"].base.names}  # type: ignore[operator]
+        wheel = {name: fields[name] for name in fields if name in Wheel.__annotations__}
         wheel |= {"axis_body": [1, 0, 0], "stiction_nm": settings.coulomb_nm}
         wheel |= {"speed_rad_s": settings.initial_speed_rad_s}
         inertia = [[_DESK_KG_M2 * (row == column) for column in range(3)] for row in range(3)]
-        body = {"inertia_kg_m2": inertia, "attitude": [1], "wheel_count": 1, "wheels": [wheel]}
-        desk = build(Desk, {"body": body, "faults": {"effects": [{"factor": 1, "powered": 1}]}})
-        self._desk, self._wheel = block(desk), desk.body.wheels[0]
+        body = {"inertia_kg_m2": inertia, "attitude": [1]}
+        faults = {"effects": [{"factor": 1, "powered": 1}]}
+        desk = build(
+            Desk, {"body": body, "wheels": {"count": 1, "units": [wheel]}, "faults": faults}
+        )
+        self._desk, self._wheel = block(desk), desk.wheels.units[0]
         self._step = ready(_advance, self._desk, 0.0)
         self._noise = random.Random(1)
         self._speed_goal: tuple[float, float] | None = None

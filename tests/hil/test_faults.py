@@ -130,4 +130,4 @@ def test_no_non_finite_or_out_of_range_command_reaches_a_wheel(sent, acted):
     loop = Loop(scenario())
     loop.flight.commands.command_tick, loop.flight.commands.wheel_torque_nm[1] = 0, sent
     bench.step(loop.bench, loop.flight.commands)
-    assert loop.bench.body.wheels[1].command_nm == acted
+    assert loop.bench.wheels.units[1].command_nm == acted
