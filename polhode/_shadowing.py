@@ -4,7 +4,7 @@ import importlib.util
 from pathlib import Path
 
 # A file that only our package of that name has.
-_MARKS = {"ground": "scenarios/wheel-failure.toml", "hil": "plant/wheel.py", "fsw": "plugin.py"}
+_MARKS = {"ground": "scenarios/wheel-failure.toml", "hil": "devices/wheel.py", "fsw": "plugin.py"}
 
 
 def complaint() -> str | None:

@@ -174,6 +174,4 @@ def torque_error_nm(cmgs: Cmgs) -> float:
     return max(abs(missed[0]), abs(missed[1]), abs(missed[2]))
 
 
-CMGS = Effector(
-    "cmgs", "cmgs", lambda own: own.count, _start, _hold, _add_share, _add_inertia, _respond
-)
+CMGS = Effector("cmgs", lambda own: own.count, _start, _hold, _add_share, _add_inertia, _respond)

@@ -30,4 +30,4 @@ def _add_share(dumper: Dumper, body: Body, faults: Faults, stage: Stage, total: 
     return total[0], add(total[1], vector(dumper.torque_body_nm)), total[2]
 
 
-DUMPER = Effector("dumper", "dumper", lambda dumper: dumper.max_torque_nm, add_share=_add_share)
+DUMPER = Effector("dumper", lambda dumper: dumper.max_torque_nm, add_share=_add_share)

@@ -132,6 +132,4 @@ def _add_share(
     return total[0], add(total[1], torque), add(total[2], force)
 
 
-THRUSTERS = Effector(
-    "thrusters", "thrusters", lambda own: own.count, hold=_fire, add_share=_add_share
-)
+THRUSTERS = Effector("thrusters", lambda own: own.count, hold=_fire, add_share=_add_share)

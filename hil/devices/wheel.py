@@ -254,5 +254,5 @@ def _respond(wheels: Wheels, body: Body, faults: Faults, motion: Motion, again: 
 
 
 WHEELS = Effector(
-    "wheels", "wheels", lambda own: own.count, _start, _hold, _add_share, _add_inertia, _respond
+    "wheels", lambda own: own.count, _start, _hold, _add_share, _add_inertia, _respond
 )

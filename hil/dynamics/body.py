@@ -45,7 +45,6 @@ Hook = Callable[..., Any] | None
 class Effector(NamedTuple):
     """A hook is a kernel `(own record, body, faults, given, total)` that returns the new total."""
 
-    name: str
     field: str  # of the craft's record, which holds the effector's own
     is_fitted: Callable[[Any], Any]  # by that record
     start: Hook = None  # given the first rate, adds to the total momentum

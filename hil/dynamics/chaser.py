@@ -51,4 +51,4 @@ def _respond(chaser: Chaser, body: Body, faults: Faults, motion: Motion, again: 
     return again
 
 
-TRANSLATION = Effector("translation", "chaser", lambda chaser: chaser.mass_kg, respond=_respond)
+TRANSLATION = Effector("chaser", lambda chaser: chaser.mass_kg, respond=_respond)

@@ -1,23 +1,16 @@
 """The registry of effectors."""
 
-import functools
 from typing import Any
 
 from hil.devices.cmg import CMGS
 from hil.devices.dumper import DUMPER
 from hil.devices.thruster import THRUSTERS
 from hil.devices.wheel import WHEELS
-from hil.dynamics.body import Effector
 from hil.dynamics.chaser import TRANSLATION
 from hil.dynamics.integrator import Integrator, integrator
 
 _EFFECTORS = WHEELS, CMGS, THRUSTERS, DUMPER, TRANSLATION
 
 
-@functools.cache
-def integrator_of(*effectors: Effector) -> Integrator:
-    return integrator(effectors, __name__)
-
-
 def integrator_for(craft: Any) -> Integrator:
-    return integrator_of(*(kind for kind in _EFFECTORS if kind.is_fitted(craft[kind.field])))
+    return integrator(*(kind for kind in _EFFECTORS if kind.is_fitted(craft[kind.field])))

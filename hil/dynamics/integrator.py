@@ -2,14 +2,10 @@
 
 No torque between an effector and the body appears in the total's equation, so friction, seizure
 and flexing cannot create momentum. The body's rate follows from the momentum that is left for it.
-
-The functions that take a `craft` are templates. `integrator` compiles a copy of them in which each
-hook calls those of the chosen effectors in turn, so a craft pays only for what it has.
 """
 
+import functools
 import math
-from collections.abc import Sequence
-from types import FunctionType
 from typing import Any, NamedTuple
 
 from fsw.core.kernel import kernel, out_of_line
@@ -19,7 +15,6 @@ from fsw.maths.vectors import ZERO, Vec3, add, add_scaled, apply, cross, store, 
 from hil.dynamics.body import END, MAX_STEP_S, Effector, Stage
 from hil.dynamics.environment import external_torque
 
-_HOOKS = "start", "hold", "add_share", "add_inertia", "respond"
 _MOST_ENDS = 16  # more than there are rotors for friction to catch, one after another
 
 
@@ -35,14 +30,21 @@ def _nothing(craft: Any, given: Any, total: Any) -> Any:
     return total
 
 
-# Each copy of a template has its own values for these.
-start = hold = add_share = add_inertia = respond = earlier = _nothing
-hook: Any = None
-FIELD = ""
+def _then(earlier: Any, hook: Any, field: str) -> Any:
+    @kernel
+    def both(craft: Any, given: Any, total: Any) -> Any:
+        return hook(craft[field], craft.body, craft.faults, given, earlier(craft, given, total))
+
+    return both
 
 
-def _in_turn(craft: Any, given: Any, total: Any) -> Any:
-    return hook(craft[FIELD], craft.body, craft.faults, given, earlier(craft, given, total))
+def _in_turn(effectors: tuple[Effector, ...], name: str) -> Any:
+    """One kernel that calls each effector's hook of this name."""
+    chain = _nothing
+    for effector in effectors:
+        if hook := getattr(effector, name):
+            chain = _then(chain, hook, effector.field)
+    return chain
 
 
 @kernel
@@ -67,81 +69,69 @@ def _along(q: Quaternion, step_s: float, slope: Quaternion) -> Quaternion:
     )
 
 
-def _refit_inertia(craft: Any) -> None:
-    out_of_line()
-    body = craft.body
-    copy(body.whole_inertia_kg_m2, body.inertia_kg_m2)
-    copy(body.inverse_inertia, body.inertia_kg_m2)
-    add_inertia(craft, None, None)
-    invert(body.inverse_inertia)
-    body.inertia_changed = False
+@functools.cache
+def integrator(*effectors: Effector) -> Integrator:
+    """The hooks are inlined, so a craft compiles and pays for only the effectors that it has."""
+    hooks = "start", "hold", "add_share", "add_inertia", "respond"
+    add_momentum, hold, add_share, add_inertia, respond = (_in_turn(effectors, h) for h in hooks)
 
+    @kernel
+    def refit_inertia(craft: Any) -> None:
+        out_of_line()
+        body = craft.body
+        copy(body.whole_inertia_kg_m2, body.inertia_kg_m2)
+        copy(body.inverse_inertia, body.inertia_kg_m2)
+        add_inertia(craft, None, None)
+        invert(body.inverse_inertia)
+        body.inertia_changed = False
 
-def _start(craft: Any) -> None:
-    body, rate = craft.body, vector(craft.body.rate_body_rad_s)
-    store(body.momentum_body_nms, start(craft, rate, apply(body.inertia_kg_m2, rate)))
-    _refit_inertia(craft)
+    @kernel
+    def start(craft: Any) -> None:
+        body, rate = craft.body, vector(craft.body.rate_body_rad_s)
+        store(body.momentum_body_nms, add_momentum(craft, rate, apply(body.inertia_kg_m2, rate)))
+        refit_inertia(craft)
 
+    @kernel
+    def evaluate(craft: Any, stage: Stage, momentum: Vec3) -> tuple[Vec3, Vec3, bool]:
+        """The rate, the torque but for what varies, and whether to do the stage again."""
+        body = craft.body
+        steady = ZERO, vector(body.environment.torque_body_nm), ZERO
+        stored, torque, force = add_share(craft, stage, steady)
+        if body.inertia_changed:
+            refit_inertia(craft)
+        rate = apply(body.inverse_inertia, subtract(momentum, stored))
+        return rate, torque, respond(craft, (stage, rate, force), False)
 
-def _evaluate(craft: Any, stage: Stage, momentum: Vec3) -> tuple[Vec3, Vec3, bool]:
-    """The body's rate, the steady and the effectors' torque, and whether to do the stage again."""
-    body = craft.body
-    steady = ZERO, vector(body.environment.torque_body_nm), ZERO
-    stored, torque, force = add_share(craft, stage, steady)
-    if body.inertia_changed:
-        _refit_inertia(craft)
-    rate = apply(body.inverse_inertia, subtract(momentum, stored))
-    return rate, torque, respond(craft, (stage, rate, force), False)
+    @kernel
+    def move(craft: Any, start_s: float, interval_s: float) -> None:
+        body, longest_s = craft.body, hold(craft, (start_s, interval_s), math.inf)
+        longest_s = MAX_STEP_S if longest_s == math.inf else longest_s
+        steps = 1 if interval_s <= longest_s else math.ceil(interval_s / longest_s - 1e-9)
+        step_s = interval_s if steps == 1 else interval_s / steps
+        for step in range(steps):
+            attitude = first_attitude = last_attitude = quaternion(body.attitude)
+            momentum = first_momentum = last_momentum = vector(body.momentum_body_nms)
+            time_s = now_s = start_s + step * step_s
+            for number in range(4):
+                weight_s = step_s * (1 / 3 if number == 1 or number == 2 else 1 / 6)
+                ahead_s = step_s if number >= 2 else 0.5 * step_s
+                stage = Stage(number, now_s, step_s, weight_s, ahead_s, attitude)
+                rate, torque, _ = evaluate(craft, stage, momentum)
+                if body.environment.varies:
+                    inertia = body.whole_inertia_kg_m2
+                    torque = external_torque(body.environment, inertia, attitude, now_s, torque)
+                turning, changing = _turning(attitude, rate), add(torque, cross(momentum, rate))
+                last_attitude = _along(last_attitude, weight_s, turning)
+                last_momentum = add_scaled(last_momentum, weight_s, changing)
+                attitude, now_s = _along(first_attitude, ahead_s, turning), time_s + ahead_s
+                momentum = add_scaled(first_momentum, ahead_s, changing)
+            stage = Stage(END, now_s, step_s, 0.0, 0.0, normalise(last_attitude))
+            store_quaternion(body.attitude, stage.attitude)
+            store(body.momentum_body_nms, last_momentum)
+            for _ in range(_MOST_ENDS):
+                rate, torque, again = evaluate(craft, stage, last_momentum)
+                store(body.rate_body_rad_s, rate)
+                if not again:
+                    break
 
-
-def _move(craft: Any, start_s: float, interval_s: float) -> None:
-    body, longest_s = craft.body, hold(craft, (start_s, interval_s), math.inf)
-    longest_s = MAX_STEP_S if longest_s == math.inf else longest_s
-    steps = 1 if interval_s <= longest_s else math.ceil(interval_s / longest_s - 1e-9)
-    step_s = interval_s if steps == 1 else interval_s / steps
-    for step in range(steps):
-        attitude = first_attitude = last_attitude = quaternion(body.attitude)
-        momentum = first_momentum = last_momentum = vector(body.momentum_body_nms)
-        time_s = now_s = start_s + step * step_s
-        for number in range(4):
-            weight_s = step_s * (1 / 3 if number == 1 or number == 2 else 1 / 6)
-            ahead_s = step_s if number >= 2 else 0.5 * step_s
-            stage = Stage(number, now_s, step_s, weight_s, ahead_s, attitude)
-            rate, torque, _ = _evaluate(craft, stage, momentum)
-            if body.environment.varies:
-                inertia = body.whole_inertia_kg_m2
-                torque = external_torque(body.environment, inertia, attitude, now_s, torque)
-            turning, changing = _turning(attitude, rate), add(torque, cross(momentum, rate))
-            last_attitude = _along(last_attitude, weight_s, turning)
-            last_momentum = add_scaled(last_momentum, weight_s, changing)
-            attitude, now_s = _along(first_attitude, ahead_s, turning), time_s + ahead_s
-            momentum = add_scaled(first_momentum, ahead_s, changing)
-        stage = Stage(END, now_s, step_s, 0.0, 0.0, normalise(last_attitude))
-        store_quaternion(body.attitude, stage.attitude)
-        store(body.momentum_body_nms, last_momentum)
-        for _ in range(_MOST_ENDS):
-            rate, torque, again = _evaluate(craft, stage, last_momentum)
-            store(body.rate_body_rad_s, rate)
-            if not again:
-                break
-
-
-def integrator(effectors: Sequence[Effector], module: str) -> Integrator:
-    """`module` imports these effectors, so that a change to one of them is seen by the cache."""
-
-    def compiled(template: Any, names: dict[str, Any], label: str) -> Any:
-        # Numba cannot cache a closure over kernels, and tells cached functions apart by name.
-        function = FunctionType(template.__code__, names)
-        function.__module__, function.__qualname__ = module, f"{template.__name__}_{label}"
-        return kernel(function)
-
-    names = dict(globals())
-    for name in _HOOKS:
-        label = name
-        for effector in (effector for effector in effectors if getattr(effector, name)):
-            link = {"earlier": names[name], "hook": getattr(effector, name)}
-            label += f"_{effector.name}"
-            names[name] = compiled(_in_turn, globals() | link | {"FIELD": effector.field}, label)
-    for template in (_refit_inertia, _evaluate, _start, _move):
-        names[template.__name__] = compiled(template, names, "_".join(e.name for e in effectors))
-    return Integrator(names["_start"], names["_move"])
+    return Integrator(start, move)

@@ -10,11 +10,11 @@ from hil.devices.faults import Faults
 from hil.devices.wheel import WHEELS, Wheel, Wheels
 from hil.drivers.interface import limited
 from hil.dynamics.body import Body
-from hil.dynamics.effectors import integrator_of
+from hil.dynamics.integrator import integrator
 
 _DESK_KG_M2 = 1e12
 _SPEED_LOOP_STEP_S = 0.002
-_start, _move = integrator_of(WHEELS)
+_start, _move = integrator(WHEELS)
 
 
 class RotorSettings(NamedTuple):

@@ -16,11 +16,12 @@ from fsw.core.slots import address_of
 from fsw.core.kernel import kernel
 
 @kernel
-def _move_with_wheels(bench, time_s, interval_s):
+def _move(bench, time_s, interval_s):
     assert time_s < 0.99
 
-address_of(_move_with_wheels, hil.bench.Bench, float, float)
-hil.bench._move_with_wheels = _move_with_wheels
+address_of(_move, hil.bench.Bench, float, float)
+kernels = hil.bench.bench_kernels
+hil.bench.bench_kernels = lambda bench: kernels(bench) | {"move": _move}
 """
 FAILURE = "the bench's dynamics stage raised an exception"
 
