@@ -45,10 +45,11 @@ def load(name: str) -> Any:
 
 
 def save(name: str, value: Any) -> None:
-    """A full disk costs only the time to compile again."""
-    file, data = _root() / name, pickle.dumps(value)
+    """A full disk, or a result of a local class, costs only the time to compile again."""
+    file = _root() / name
     draft = file.with_name(uuid.uuid4().hex)
-    with contextlib.suppress(OSError):
+    with contextlib.suppress(OSError, pickle.PicklingError, AttributeError):
+        data = pickle.dumps(value)
         file.parent.mkdir(parents=True, exist_ok=True)
         try:
             draft.write_bytes(_check(name, data) + data)

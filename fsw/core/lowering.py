@@ -2,6 +2,7 @@
 
 Numba would also wrap each kernel for Python, link in its callees, optimise them all again and make
 machine code. Most kernels are only ever inlined, so here all that is left to the roots.
+The result is kept on disk too, for other processes and for roots that are compiled later.
 """
 
 # Numba's private parts have no annotations.
