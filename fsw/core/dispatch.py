@@ -53,8 +53,8 @@ class Kernel(registry.CPUDispatcher):
         function = self.py_func
         captured = [cell.cell_contents for cell in function.__closure__ or ()]
         # The source does not tell apart the kernels that one function makes.
-        marks = [_mark(value) for value in (*captured, *(function.__defaults__ or ()))]
-        if None in marks:
+        marks = _mark((*captured, *(function.__defaults__ or ())))
+        if marks is None:
             return None
         place = list(function.__code__.co_positions())
         folder = f"{function.__module__}-{short_hash(self._digest, toolchain())}"
@@ -122,4 +122,7 @@ def _mark(value: Any) -> str | None:
     """What stands for a value in the cache's names, if anything can."""
     if isinstance(value, Kernel):
         return value._stem
+    if type(value) is tuple:
+        marks = list(map(_mark, value))
+        return None if None in marks else repr(marks)
     return repr(value) if isinstance(value, int | float | str | None) else None

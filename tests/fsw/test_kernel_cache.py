@@ -13,6 +13,7 @@ from fsw.core.kernel_store import prune
 from tests.support import ROOT
 
 SAMPLE = """
+import numpy as np
 from fsw.core.kernel import kernel
 
 @kernel
@@ -80,9 +81,10 @@ def test_another_processor_does_not_share_the_code(checkout):
 
 
 def test_kernels_from_one_factory_are_told_apart(checkout):
-    checkout("adding(1)(0), adding_first((1,))(0)")
-    assert checkout("adding(1)(0), adding(1)(1)") == "(1, 2)"
-    assert checkout("adding(2)(0), adding_first((3,))(0)").startswith("(2, 3)")
+    checkout("adding(1)(0), adding_first((1,))(0), adding_first(np.ones(1))(0)")
+    assert checkout("adding(1)(0), adding(1)(1), adding_first((1,))(2)") == "(1, 2, 3)"
+    others = "adding(2)(0), adding_first((3,))(0), adding_first(np.zeros(1))(0)"
+    assert checkout(others).startswith("(2, 3, 0.0)")
 
 
 @pytest.mark.parametrize(
