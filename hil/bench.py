@@ -29,6 +29,7 @@ from hil.devices.wheel import Wheels
 from hil.dynamics.body import MAX_STEP_S, Body
 from hil.dynamics.chaser import Chaser
 from hil.dynamics.effectors import integrator_for
+from hil.dynamics.modes import Modes
 from hil.scoring import (
     Score,
     error_angle_rad,
@@ -81,6 +82,7 @@ class Bench(Record):
     finished: bool
     link: Link
     log: EventLog
+    modes: Modes
     chaser: Chaser
     thrusters: Thrusters
     capture: Capture
@@ -155,7 +157,7 @@ def _arrive(bench: Bench) -> None:
 @kernel
 def ticks_per_call(bench: Bench) -> int:
     """A compiled loop must come back often, so that Ctrl-C is heard."""
-    return int(_MAX_STEPS_PER_CALL * min(MAX_STEP_S / bench.period_s, 1.0))
+    return math.ceil(_MAX_STEPS_PER_CALL * min(bench.modes.step_s / bench.period_s, 1.0))
 
 
 @kernel

@@ -27,6 +27,7 @@ class FaultKind(IntEnum):
     CORRUPT = 12
     DELAY = 13
     OPEN = 14
+    REVERSED = 15
 
 
 class Word(NamedTuple):
@@ -58,6 +59,7 @@ VOCABULARY = {
         "stuck": Word("the bearing seizes and the body takes the momentum", ramps=False),
         "friction": Word("added Coulomb friction", "N m", 0.0),
         "viscous": Word("added viscous friction", "N m s", 0.0),
+        "reversed": Word("the motor turns against its command; the speed reads true", ramps=False),
     },
     "gimbal": {
         "dead": Word("the gimbal sticks where it is"),

@@ -18,7 +18,7 @@ from ground.scenario.dispersions import (
 )
 from ground.scenario.documents import value_at
 from ground.scenario.loading import Document, with_value
-from ground.scenario.plant_sections import fault_value
+from ground.scenario.plant_sections import Wheels, fault_value
 from ground.scenario.schema import Dispersion
 from ground.scenario.typed_angles import angles_of, typed_angles
 from ground.scenario.units import to_si
@@ -34,6 +34,8 @@ _TRUE_CENTRE = ("environment", "drag", "centre_of_pressure")
 def nominal_value(document: Document, path: tuple[str, ...]) -> Any:
     """A belief that is left out is the true value."""
     value, (table, *rest) = value_at(document, path), path
+    if value is None and path[-2:] == ("wheels", "inertia"):
+        return Wheels.model_validate(document["wheels"]).by_wheel("inertia")
     if value is not None or table != "model":
         return value
     if rest == ["centre_of_pressure"]:

@@ -51,6 +51,8 @@ class Belief:
     rate_hz: float
     inertia_kg_m2: list[list[float]]
     free_inertia_kg_m2: list[list[float]]  # less the wheels' spin inertia
+    lowest_mode_hz: float | None  # with the hub held still; None for a rigid craft
+    flexible_share: float  # the most of the inertia, about any axis, that the modes hold
     mass_kg: float
     centre_of_pressure_m: list[float] | None
     wheels: list[Fields]

@@ -13,6 +13,7 @@ from ground.design.belief import Belief, ErrorBounds, Fields, GyroDrift, Sensor
 from ground.scenario import craft
 from ground.scenario.cmgs import cmg_fields
 from ground.scenario.model_sections import ModelCmgs, ModelThrusters, ModelWheels
+from ground.scenario.modes import flexible_share
 from ground.scenario.plan import (
     POSITION_DAMPING,
     approach_parameters,
@@ -27,6 +28,25 @@ _CMG_FIELDS = (
     *("gimbal_axis_body", "spin_axis_body", "rotor_inertia_kg_m2"),
     *("speed_rad_s", "max_rate_rad_s", "lag_s"),
 )
+# Modes are seldom known to better than this before flight.
+_MODE_MARGIN = 1.25
+# What a table that is older than a key was designed for.
+UNSTATED_KEYS: dict[str, Fields] = {
+    "model": {"lowest_mode": None, "flexible_share": 0.0},
+    "wheels": dict.fromkeys(("torque_at_max_speed", "positions", "bias_speed"))
+    | dict.fromkeys(("min_torque", "torque_step", "stribeck_speed"), 0.0)
+    | dict.fromkeys(("static_imbalance", "dynamic_imbalance"), 0.0),
+}
+
+
+def _flexibility(scenario: Scenario) -> tuple[float | None, float]:
+    """The lowest mode's frequency, and the modes' share of the inertia."""
+    model, modes, share = scenario.model, scenario.body.modes, scenario.model.flexible_share
+    if share is None:
+        share = flexible_share(scenario)
+        share = min(_MODE_MARGIN * share, (1 + share) / 2)
+    lowest_hz = min(mode.frequency for mode in modes) / _MODE_MARGIN if modes and share else None
+    return model.lowest_mode or lowest_hz, share
 
 
 def _bounds(scenario: Scenario) -> ErrorBounds:
@@ -118,11 +138,14 @@ def believe(scenario: Scenario) -> Belief:
     wheels = craft.believed_wheels(scenario) if scenario.wheels else None
     cmgs = cmg_fields(craft.believed_cmgs(scenario)) if scenario.cmgs else []
     gyro, rotors = sensors.gyro, scenario.wheel_count + len(cmgs)
+    lowest_mode_hz, share = _flexibility(scenario)
     return Belief(
         name=scenario.name,
         rate_hz=scenario.rate,
         inertia_kg_m2=inertia,
         free_inertia_kg_m2=craft.free_inertia(inertia, wheels).tolist() if wheels else inertia,
+        lowest_mode_hz=lowest_mode_hz,
+        flexible_share=share,
         mass_kg=_mass_kg(scenario) or 0.0,
         centre_of_pressure_m=craft.believed_centre(scenario),
         wheels=craft.wheel_fields(wheels) if wheels else [],
@@ -180,6 +203,7 @@ def believed_keys(scenario: Scenario) -> dict[str, Any]:
         "alignment_error": bounds.alignment_rad,
         "pressure_torque": bounds.pressure_torque_nm,
         "other_torque": bounds.other_torque_nm,
+        **dict(zip(("lowest_mode", "flexible_share"), _flexibility(scenario), strict=True)),
         "mass": _mass_kg(scenario),
         "centre_of_mass": scenario.model.centre_of_mass or scenario.body.centre_of_mass,
         "centre_of_pressure": craft.believed_centre(scenario),
@@ -190,7 +214,8 @@ def believed_keys(scenario: Scenario) -> dict[str, Any]:
         ("thrusters", craft.believed_thrusters, ModelThrusters),
     ):
         fitted = getattr(scenario, name)
-        keys[name] = fitted and believed(scenario).model_dump(include=set(model.model_fields))
+        names = {*model.model_fields, "bias_speed"} - {"max_momentum"}
+        keys[name] = fitted and believed(scenario).model_dump(include=names)
     unseen = {name: {"bias"} for name in ("gyro", "tracker", "tachometer", "lidar")}
     return keys | {
         "body": {"inertia": craft.believed_inertia(scenario)},

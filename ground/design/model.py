@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fsw.devices.model import UNLIMITED
+from fsw.devices.model import UNLIMITED, WheelModel
 from fsw.devices.pulse import ENDLESS
 from ground.design.belief import Belief, Sensor
 from ground.design.thresholds import most_repeats, sigmas
@@ -51,7 +51,8 @@ def _wheels(belief: Belief) -> list[dict[str, Any]]:
         wheel["lag"] = _lag(belief, wheel.pop("lag_s"))
     for index in belief.reply_timeouts_s:
         wheels[index]["speed_repeats"] = ENDLESS  # at rest a real one may read exactly zero
-    return wheels
+    known = WheelModel.__annotations__
+    return [{name: value for name, value in wheel.items() if name in known} for wheel in wheels]
 
 
 def _cmgs(belief: Belief) -> list[dict[str, Any]]:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from ground.design.believing import believe, believed_keys
+from ground.design.believing import UNSTATED_KEYS, believe, believed_keys
 from ground.design.gains import design_gains
 from ground.design.parameters import flight_parameters
 from ground.design.sensitivity import smallest_faults
@@ -114,7 +114,8 @@ def read_table(path: Path, scenario: Scenario) -> ParameterTable:
     table = open_table(path)
     _require_flight(scenario)
     stored = _migrated(table["designed_for"])
-    if differences := list(_differences(stored, believed_keys(scenario), "")):
+    unstated = {name: keys | stored[name] for name, keys in UNSTATED_KEYS.items() if stored[name]}
+    if differences := list(_differences(stored | unstated, believed_keys(scenario), "")):
         raise InputError(
             f"{path} was not designed for {scenario.name}: {'; '.join(differences[:5])}. "
             "Run `polhode design` again"

@@ -1,7 +1,7 @@
 """Checks of the actuators against each other, the body and the settings."""
 
 from collections.abc import Collection, Iterator
-from operator import ge, gt
+from operator import attrgetter, ge, gt
 from typing import Any
 
 import numpy as np
@@ -18,10 +18,11 @@ from ground.scenario.craft import (
     lost_axes,
 )
 from ground.scenario.flight_sections import WHEEL_PAPER_METHODS
+from ground.scenario.modes import mode_mistakes
 from ground.scenario.real_wheels import MEASURED_KEYS, real_wheel_mistakes, with_measured_values
 from ground.scenario.review import Mistakes, Review, broken_rules
 from ground.scenario.schema import Scenario
-from ground.scenario.values import OneOrEach, Section, each
+from ground.scenario.values import Section, each
 from hil.devices.thruster import MAX_THRUST_DELAY_TICKS
 from hil.dynamics.body import MAX_STEP_S
 
@@ -73,11 +74,16 @@ def check_actuators(review: Review, varied: Collection[str] | None) -> None:
         return  # the rest goes unit by unit
     if review.has("cmgs"):
         review.check(_believed_cmgs)
+    if review.has("wheels"):
+        review.check(_one_inertia)
     if review.entries("real_wheels"):
         _check_real_wheels(review)
     if review.has("wheels"):
-        for rule in (_inertia_includes_wheels, _initial_speed, _friction, _damping, _axes_span):
+        for rule in (_inertia_includes_wheels, _speeds, _friction, _damping, _axes_span):
             review.check(rule)
+        review.check(_data_sheet, "wheels")
+        review.check(_data_sheet, "model.wheels")
+    review.check(mode_mistakes)
     if review.has("thrusters"):
         for rule in (_mass, _thruster_timing, _approach):
             review.check(rule)
@@ -200,11 +206,16 @@ def kinds_counted(path: Collection[str]) -> list[str]:
     return [kind for kind, marks in _COUNTED.items() if any(mark in path for mark in marks)]
 
 
+def _is_copy(section: Section, name: str) -> bool:
+    """A mistake in `bias_speed` is not one in the `initial_speed` that is filled in from it."""
+    return name == "initial_speed" and vars(section)[name] is vars(section).get("bias_speed")
+
+
 def _counts(scenario: Scenario) -> Mistakes:
     fitted = _unit_counts(scenario)
     for prefix, section in _per_unit_sections(scenario):
         for name, value in section:
-            if not isinstance(value, list) or name == "gimbal_inertia":
+            if not isinstance(value, list) or name == "gimbal_inertia" or _is_copy(section, name):
                 continue
             kinds = kinds_counted([*prefix.split("."), name])
             counts = {kind: count for kind, count in fitted.items() if kind in kinds}
@@ -230,20 +241,59 @@ def _inertia_includes_wheels(scenario: Scenario) -> Mistakes:
         if not scenario.model.inertia:
             return
     believed = believed_wheels(scenario)
-    differs = scenario.model.inertia or believed != scenario.wheels
+    differs = scenario.model.inertia or believed != scenario.wheels.with_inertia()
     if differs and np.linalg.eigvalsh(free_inertia(believed_inertia(scenario), believed))[0] <= 0:
         yield KeyedError("model.inertia", cause)
 
 
 def _by_wheel(scenario: Scenario, name: str, left_out: float = 0.0) -> list[float]:
-    value: OneOrEach | None = getattr(scenario.wheels, name)
-    return each(left_out if value is None else value, scenario.wheel_count)
+    assert scenario.wheels is not None
+    return scenario.wheels.by_wheel(name, left_out)
 
 
-def _initial_speed(scenario: Scenario) -> Mistakes:
-    speeds = map(abs, _by_wheel(scenario, "initial_speed"))
-    if any(map(gt, speeds, _by_wheel(scenario, "max_speed", UNLIMITED))):
-        yield KeyedError("wheels.initial_speed", "is above max_speed")
+def _one_inertia(scenario: Scenario) -> Mistakes:
+    wheels, model = scenario.wheels, scenario.model.wheels
+    assert wheels is not None
+    if wheels.inertia is None and wheels.max_momentum is None:
+        yield KeyedError("wheels.inertia", "is required, or `max_momentum` with `max_speed`")
+    for key, table in (("wheels", wheels), ("model.wheels", model)):
+        if table.max_momentum and table.inertia:
+            yield KeyedError(f"{key}.max_momentum", "is in place of `inertia`; give one of them")
+        elif table.max_momentum and not (table.max_speed or wheels.max_speed):
+            yield KeyedError(f"{key}.max_momentum", "needs `max_speed`, to give the inertia")
+
+
+def _speeds(scenario: Scenario) -> Mistakes:
+    for name in ("bias_speed", "initial_speed"):
+        speeds = map(abs, _by_wheel(scenario, name))
+        if any(map(gt, speeds, _by_wheel(scenario, "max_speed", UNLIMITED))):
+            yield KeyedError(f"wheels.{name}", "is above max_speed")
+            return
+
+
+def _data_sheet(scenario: Scenario, key: str) -> Mistakes:
+    """The belief answers only for the keys that `[model.wheels]` states."""
+    stated = attrgetter(key)(scenario)
+    wheels = stated if key == "wheels" else believed_wheels(scenario)
+    for name in ("min_torque", "torque_step", "torque_at_max_speed"):
+        limits = wheels.by_wheel("max_torque", UNLIMITED)
+        if getattr(stated, name) and any(map(gt, wheels.by_wheel(name), limits)):
+            yield KeyedError(f"{key}.{name}", "is above max_torque")
+    if stated.torque_at_max_speed is not None and not (wheels.max_torque and wheels.max_speed):
+        yield KeyedError(f"{key}.torque_at_max_speed", "needs `max_torque` and `max_speed`")
+    if (
+        stated.static_imbalance
+        and any(wheels.by_wheel("static_imbalance"))
+        and not wheels.positions
+    ):
+        cause = "turns the craft only through a lever arm, so it needs `positions`"
+        yield KeyedError(f"{key}.static_imbalance", cause)
+    if stated.dynamic_imbalance and any(
+        map(ge, *map(wheels.by_wheel, ("dynamic_imbalance", "inertia")))
+    ):
+        yield KeyedError(
+            f"{key}.dynamic_imbalance", "is not below the wheel's inertia; check its unit"
+        )
 
 
 def _friction(scenario: Scenario) -> Mistakes:

@@ -3,27 +3,58 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from fsw.core.records import DIRECTIONS
 from ground.scenario.cmgs import cmg_fields
 from ground.scenario.craft import noisy_gyro, wheel_fields
+from ground.scenario.modes import mode_fields
 from ground.scenario.plan import approach_parameters, plan_parameters
 from ground.scenario.schema import Scenario
 from ground.scenario.surroundings import direction_fields, environment_fields, initial_state
 from ground.scenario.thrusters import thruster_fields
 from ground.scenario.values import each
+from hil.devices.wheel import Wheel
 
 _STEADY_WINDOW_S = 50.0
 
 
+def _imbalance(sheet: dict[str, Any]) -> dict[str, Any]:
+    """At zero angle both kinds lie towards the body axis that is most nearly square to the spin."""
+    static, dynamic = sheet["static_imbalance_kg_m"], sheet["dynamic_imbalance_kg_m2"]
+    if not (static or dynamic):
+        return {}
+    axis, arm = np.array(sheet["axis_body"]), static * np.array(sheet["position_body_m"])
+    ahead = np.cross(axis, np.eye(3)[abs(axis).argmin()])
+    ahead /= np.linalg.norm(ahead)
+    heavy = np.cross(ahead, axis)
+    return {
+        "imbalance_cosine_kg_m2": (dynamic * heavy + np.cross(arm, ahead)).tolist(),
+        "imbalance_sine_kg_m2": (dynamic * ahead - np.cross(arm, heavy)).tolist(),
+    }
+
+
 def _wheels(scenario: Scenario) -> dict[str, Any]:
-    wheels, count, fitted = scenario.wheels, scenario.wheel_count, []
-    if wheels:
-        speeds, scales = each(wheels.initial_speed, count), each(wheels.torque_scale, count)
-        for fields, speed, scale in zip(wheel_fields(wheels), speeds, scales, strict=True):
-            fitted.append(fields | {"speed_rad_s": speed, "torque_scale": scale})
+    if (wheels := scenario.wheels) is None:
+        return {}
+    details = wheels.min_torque, wheels.torque_step, wheels.stribeck_speed
+    is_detailed = any(details) or wheels.torque_at_max_speed is not None
+    truths = wheels.by_wheel("initial_speed"), wheels.by_wheel("torque_scale")
+    units = [
+        {name: value for name, value in sheet.items() if name in Wheel.__annotations__}
+        | {"speed_rad_s": speed, "torque_scale": scale, "is_detailed": is_detailed}
+        | _imbalance(sheet)
+        for sheet, speed, scale in zip(wheel_fields(wheels), *truths, strict=True)
+    ]
     for real in scenario.real_wheels:
-        fitted[real.wheel - 1] |= {"is_real": True, "torque_scale": 1.0}
-    return {"count": count, "has_real": bool(scenario.real_wheels), "units": fitted}
+        units[real.wheel - 1] |= {"is_real": True, "torque_scale": 1.0}
+    return {
+        "count": len(units),
+        "units": units,
+        "has_real": bool(scenario.real_wheels),
+        "is_unbalanced": any("imbalance_sine_kg_m2" in unit for unit in units),
+        "shakes_modes": bool(scenario.body.modes),
+    }
 
 
 def _body(scenario: Scenario) -> dict[str, Any]:
@@ -113,6 +144,7 @@ def bench_parameters(scenario: Scenario) -> dict[str, Any]:
         "last_tick": scenario.ticks,
         "seed": scenario.seed,
         "body": _body(scenario),
+        "modes": mode_fields(scenario),
         "wheels": _wheels(scenario),
         "cmgs": {"count": len(cmgs), "units": cmgs},
         "thrusters": {"count": len(jets), "units": jets},

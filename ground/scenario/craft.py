@@ -14,10 +14,16 @@ from ground.scenario.cmgs import Cmgs, mean_inertia
 from ground.scenario.plant_sections import Gyro, Sensors, Wheels
 from ground.scenario.schema import Scenario
 from ground.scenario.thrusters import Thrusters
-from ground.scenario.values import Section, each
+from ground.scenario.values import Section
 
 AnySection = TypeVar("AnySection", bound=Section)
 NO_REAL_BODY = "no real body has one moment above the sum of the other two"
+_WHEEL_UNITS = {"inertia": "kg_m2", "lag": "s", "min_torque": "nm", "torque_step": "nm"}
+_WHEEL_UNITS |= {
+    "stribeck_speed": "rad_s",
+    "static_imbalance": "kg_m",
+    "dynamic_imbalance": "kg_m2",
+}
 
 
 def is_real_body(inertia: list[list[float]]) -> bool:
@@ -31,8 +37,10 @@ def _overlaid(sheet: AnySection, model: Section) -> AnySection:
 
 
 def believed_wheels(scenario: Scenario) -> Wheels:
-    assert scenario.wheels is not None
-    return _overlaid(scenario.wheels, scenario.model.wheels)
+    """The two ways of giving the inertia exclude each other, as those of the CMGs' axes do."""
+    wheels, model = scenario.wheels, scenario.model.wheels
+    assert wheels is not None
+    return _overlaid(wheels.with_inertia() if model.inertia else wheels, model).with_inertia()
 
 
 def believed_cmgs(scenario: Scenario) -> Cmgs:
@@ -110,22 +118,24 @@ def _unspanned(working: tuple[tuple[float, ...], ...]) -> list[list[float]]:
 def free_inertia(inertia: list[list[float]], wheels: Wheels) -> Floats:
     """The inertia less the wheels' spin inertia."""
     axes = np.array(wheels.axes)
-    free: Floats = inertia - (axes.T * each(wheels.inertia, len(axes))) @ axes
+    free: Floats = inertia - (axes.T * wheels.by_wheel("inertia")) @ axes
     return free
 
 
 def wheel_fields(wheels: Wheels) -> list[dict[str, Any]]:
-    """The fields that the plant's wheel and the flight side's model of it have in common."""
-    count = len(wheels.axes)
-    coulomb = each(wheels.coulomb_friction, count)
+    """Each wheel's data sheet, in the words of the plant's wheel and the flight side's model."""
+    column, limits = wheels.by_wheel, wheels.by_wheel("max_torque", UNLIMITED)
     columns: dict[str, Any] = {
         "axis_body": wheels.axes,
-        "inertia_kg_m2": each(wheels.inertia, count),
-        "max_torque_nm": each(wheels.max_torque or UNLIMITED, count),
-        "max_speed_rad_s": each(wheels.max_speed or UNLIMITED, count),
-        "lag_s": each(wheels.lag, count),
-        "coulomb_nm": coulomb,
-        "stiction_nm": list(map(max, each(wheels.stiction or 0.0, count), coulomb)),
-        "viscous_nm_s": each(wheels.viscous_friction, count),
+        "position_body_m": wheels.positions or [[0.0] * 3] * len(limits),
+        "max_torque_nm": limits,
+        "torque_at_max_speed_nm": list(map(min, column("torque_at_max_speed", UNLIMITED), limits)),
+        "max_speed_rad_s": column("max_speed", UNLIMITED),
+        "coulomb_nm": column("coulomb_friction"),
+        "stiction_nm": list(map(max, column("stiction"), column("coulomb_friction"))),
+        "viscous_nm_s": column("viscous_friction"),
+        **{f"{name}_{unit}": column(name) for name, unit in _WHEEL_UNITS.items()},
     }
-    return [{name: column[index] for name, column in columns.items()} for index in range(count)]
+    if wheels.bias_speed is not None:
+        columns["bias_speed_rad_s"] = column("bias_speed")
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]

@@ -25,6 +25,7 @@ from ground.scenario.values import Typing
 
 _MAX_EXTENDS = _MAX_NESTING = 16
 _MAX_LISTED = 20
+_RIVALS = {"wheels.inertia": "max_momentum", "wheels.max_momentum": "inertia"}
 # The parser's work grows with the square of a dotted key's length, so it must not meet a long one.
 _LONG_KEY = re.compile(
     r"""(?:^|[{,])[ \t\[]*+(?:(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){99}""", re.M
@@ -81,9 +82,17 @@ def _layers(path: Path, depth: int = 0) -> list[tuple[str, Document]]:
     return [*_layers(parent_path, depth + 1), (label, document)]
 
 
-def _merge(base: Any, over: Any) -> Any:
+def _without_rival(table: Document, key: str, value: Any) -> Document:
+    """Of two keys that say the same thing, the one given later replaces the other."""
+    rival = _RIVALS.get(key.removeprefix("model."))
+    return table | {rival: None} if rival and rival in table and value is not None else table
+
+
+def _merge(base: Any, over: Any, prefix: str = "") -> Any:
     if isinstance(base, dict) and isinstance(over, dict):
-        return base | {key: _merge(base.get(key), value) for key, value in over.items()}
+        for key, value in over.items():
+            base = _without_rival(base, prefix + key, value)
+        return base | {k: _merge(base.get(k), value, f"{prefix}{k}.") for k, value in over.items()}
     return over
 
 
@@ -99,7 +108,7 @@ def with_value(node: Any, path: Sequence[str], value: Any, key: str) -> Any:
         return [*node[:index], with_value(node[index], rest, value, key), *node[index + 1 :]]
     if head.isdecimal() or not isinstance(node, dict | None):
         raise KeyedError(key, f"there is no '{head}' to set; give the whole value")
-    node = node or {}
+    node = (node or {}) if rest else _without_rival(node or {}, key, value)
     return node | {head: with_value(node.get(head), rest, value, key)}
 
 

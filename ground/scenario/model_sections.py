@@ -15,6 +15,8 @@ class ModelWheels(Section):
     """The flight side's belief, where it differs from `wheels`."""
     inertia: values.WheelInertia | None = None
     """As above."""
+    max_momentum: values.WheelMomentum | None = None
+    """As above."""
     max_torque: values.WheelTorqueLimit | None = None
     """As above."""
     max_speed: values.WheelSpeedLimit | None = None
@@ -26,6 +28,20 @@ class ModelWheels(Section):
     viscous_friction: values.WheelDamping | None = None
     """As above."""
     stiction: values.WheelFriction | None = None
+    """As above."""
+    min_torque: values.WheelTorque | None = None
+    """As above."""
+    torque_step: values.WheelTorque | None = None
+    """As above."""
+    torque_at_max_speed: values.WheelTorque | None = None
+    """As above."""
+    stribeck_speed: values.StribeckSpeed | None = None
+    """As above."""
+    static_imbalance: values.StaticImbalance | None = None
+    """As above."""
+    dynamic_imbalance: values.DynamicImbalance | None = None
+    """As above."""
+    positions: Places | None = None
     """As above."""
 
 
@@ -141,6 +157,10 @@ class Model(Section):
     """The flight side's belief, where it differs from `body.inertia`."""
     inertia_error: values.Fraction = 0.1
     """The most that the true inertia may differ. It sets the braking margin."""
+    lowest_mode: values.ModeFrequency | None = None
+    """No structural mode lies below this; 0.8 of the lowest of `body.modes` if left out."""
+    flexible_share: Annotated[float, Quantity("", least=0, most=0.99)] | None = None
+    """The most of the inertia that the modes hold; 1.25 times that of `body.modes` if left out."""
     mass: values.Mass | None = None
     """The flight side's belief, where it differs from `body.mass`."""
     mass_error: values.Fraction = 0.1

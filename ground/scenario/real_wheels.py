@@ -134,6 +134,7 @@ def with_measured_values(
                 numbers[real.wheel - 1] = getattr(real, name)
         return numbers
 
+    wheels = wheels.with_inertia()
     noise = {"noise": merged(sensors.tachometer.noise, "noise", rotors)}
     tachometer = {"tachometer": sensors.tachometer.model_copy(update=noise)}
     return {

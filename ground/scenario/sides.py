@@ -17,7 +17,11 @@ def _in(table: str, names: str) -> list[str]:
 # A table's name stands for all of its keys. One that has keys on two sides lists every key, so
 # that a new key has no side until it is given one.
 _TRUTH = [
-    *("duration", "body", "wheels", "cmgs", "thrusters", "faults", "open_loop", "requirements"),
+    *("duration", "body", "cmgs", "thrusters", "faults", "open_loop", "requirements"),
+    *_in("wheels", "axes positions inertia max_momentum max_speed initial_speed lag"),
+    *_in("wheels", "max_torque min_torque torque_step torque_at_max_speed torque_scale"),
+    *_in("wheels", "coulomb_friction viscous_friction stiction stribeck_speed"),
+    *_in("wheels", "static_imbalance dynamic_imbalance"),
     *_in("initial", "rate velocity"),
     *_in("environment", "torque periodic_torque period drag sunlight"),
     *_in("sensors", "gyro tracker tachometer encoder lidar directions.rate directions.noise"),
@@ -25,7 +29,7 @@ _TRUTH = [
 ]
 _TOLD = [
     *("rate", "orbit", "guidance", "approach", "model", "navigation", "diagnosis", "allocation"),
-    *("executive", "link.timeout"),
+    *("executive", "link.timeout", "wheels.bias_speed"),
     # Only through the plan, where that starts from them.
     *_in("initial", "attitude frame position"),
     *_in("environment", "sun gravity_gradient"),

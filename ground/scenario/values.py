@@ -148,6 +148,12 @@ WheelSpeedLimit = Annotated[OneOrEach, Quantity("rad/s", "per unit", above=0, mo
 WheelLag = Annotated[OneOrEach, Quantity("s", "per unit", least=0, most=100)]
 WheelFriction = Annotated[OneOrEach, Quantity("N m", "per unit", least=0)]
 WheelDamping = Annotated[OneOrEach, Quantity("N m s", "per unit", least=0)]
+WheelMomentum = Annotated[OneOrEach, Quantity("N m s", "per unit", above=0)]
+WheelTorque = Annotated[OneOrEach, Quantity("N m", "per unit", least=0, most=1e6)]
+StribeckSpeed = Annotated[OneOrEach, Quantity("rad/s", "per unit", least=0)]
+StaticImbalance = Annotated[OneOrEach, Quantity("kg m", "per unit", least=0)]
+DynamicImbalance = Annotated[OneOrEach, Quantity("kg m^2", "per unit", least=0)]
+ModeFrequency = Annotated[float, Quantity("Hz", above=0, most=1000)]
 
 
 def each(value: OneOrEach, count: int) -> list[float]:

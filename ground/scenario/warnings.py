@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ground.scenario.craft import NO_REAL_BODY, is_real_body
+from ground.scenario.craft import NO_REAL_BODY, is_real_body, wheel_fields
 from ground.scenario.schema import Scenario
 
 
@@ -15,6 +15,7 @@ def warnings_for(scenario: Scenario) -> list[str]:
         found.append(
             "sensors.gyro.bias: is far above model.gyro_bias, so it will look like a fault"
         )
+    found += _idle_keys(scenario)
     for number, fault in enumerate(scenario.faults, 1):
         if fault.at >= scenario.duration:
             found.append(f"faults.{number}.at: the run ends before this fault begins")
@@ -26,6 +27,19 @@ def warnings_for(scenario: Scenario) -> list[str]:
             f'for degrees write "{size:g} deg"'
         )
     return found
+
+
+def _idle_keys(scenario: Scenario) -> Iterator[str]:
+    model, sheets = scenario.model, wheel_fields(scenario.wheels) if scenario.wheels else []
+    fading = [sheet for sheet in sheets if sheet["stribeck_speed_rad_s"]]
+    if fading and all(sheet["stiction_nm"] == sheet["coulomb_nm"] for sheet in fading):
+        yield "wheels.stribeck_speed: has no effect unless stiction is above coulomb_friction"
+    if any(
+        sheet["static_imbalance_kg_m"] and not any(sheet["position_body_m"]) for sheet in sheets
+    ):
+        yield "wheels.static_imbalance: has no effect on a wheel at the centre of mass"
+    if not scenario.body.modes and bool(model.lowest_mode) != bool(model.flexible_share):
+        yield "model.lowest_mode: without body.modes, it and model.flexible_share need each other"
 
 
 def _entries_after_the_end(scenario: Scenario, name: str, noun: str) -> Iterator[str]:

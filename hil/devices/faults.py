@@ -111,6 +111,8 @@ def _apply(fault: Fault, effect: Effect, age_ticks: int, period_s: float) -> int
         effect.leak = max(effect.leak, share)
     elif kind == FaultKind.LOSS:
         effect.factor *= 1.0 - value
+    elif kind == FaultKind.REVERSED:
+        effect.factor = -abs(effect.factor)
     elif kind == FaultKind.SCALE:
         effect.factor *= 1.0 - share + value
     elif kind == FaultKind.BIAS:

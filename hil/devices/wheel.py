@@ -13,6 +13,8 @@ from fsw.maths.vectors import ZERO, Vec3, add, add_scaled, dot, store, vector
 from hil.devices.faults import Effect, Faults
 from hil.dynamics.body import END, MAX_STEP_S, Body, Effector, Interval, Motion, Share, Stage
 
+_STRIBECK_REACH = 6.0  # in Stribeck speeds, past which what is left of stiction is below rounding
+
 
 class Wheel(Record):
     axis_body: Stored3
@@ -24,12 +26,23 @@ class Wheel(Record):
     coulomb_nm: float
     stiction_nm: float
     viscous_nm_s: float
+    is_detailed: bool  # otherwise the next four need no reading
+    min_torque_nm: float
+    torque_step_nm: float
+    torque_at_max_speed_nm: float
+    stribeck_speed_rad_s: float
+    # What imbalance stores per rad/s, in body axes, by the cosine and the sine of the angle.
+    imbalance_cosine_kg_m2: Stored3
+    imbalance_sine_kg_m2: Stored3
 
     speed_rad_s: float  # relative to the body
     momentum_nms: float  # about the axis, in inertial space
+    angle_rad: float  # kept only on a craft with imbalance
     locked: bool
     command_nm: float
-    impulse_nms: float  # integral of the command
+    impulse_nms: (
+        float  # integral of the command as sent, since a drive does not report its dead band
+    )
     lagged_nm: float
     healthy_nm: float  # over the last step, as is the next
     motor_nm: float
@@ -50,6 +63,7 @@ class Wheel(Record):
     torque_nm: Stored3  # all but viscous friction: at the start, middle and end of the step
     damping_per_s: float
     direction: float
+    earlier_rad_s: float  # the speed a step ago
     stage_nms: float
     change_nms: float
 
@@ -57,6 +71,8 @@ class Wheel(Record):
 class Wheels(Record):
     count: int
     has_real: bool
+    is_unbalanced: bool
+    shakes_modes: bool
     units: Annotated[list[Wheel], MAX_WHEELS]
 
     locked: int  # the set of wheels, one bit each, that the body's inertia was made for
@@ -68,6 +84,7 @@ class Wheels(Record):
     # and torque at its start and its middle.
     early_body_nm: Stored3
     midway_body_nm: Stored3
+    imbalance_body_nms: Stored3
 
 
 @kernel
@@ -82,18 +99,46 @@ def _set_step(wheel: Wheel, step_s: float) -> None:
 
 
 @kernel
+def _accepted_nm(wheel: Wheel) -> float:
+    command, step = wheel.command_nm, wheel.torque_step_nm
+    if abs(command) < wheel.min_torque_nm:
+        return 0.0
+    size = math.floor(abs(command) / step + 0.5) * step if step > 0.0 else abs(command)
+    return math.copysign(min(size, wheel.max_torque_nm), command)
+
+
+@kernel
+def _at_speed(wheel: Wheel) -> tuple[float, float]:
+    """The accelerating torque limit and the dry friction, at the speed expected in mid-step."""
+    speed = abs(1.5 * wheel.speed_rad_s - 0.5 * wheel.earlier_rad_s)
+    wheel.earlier_rad_s = wheel.speed_rad_s
+    lost_nm = wheel.max_torque_nm - wheel.torque_at_max_speed_nm
+    limit_nm = wheel.max_torque_nm - lost_nm * min(speed / wheel.max_speed_rad_s, 1.0)
+    friction_nm = wheel.coulomb_nm
+    if speed < _STRIBECK_REACH * wheel.stribeck_speed_rad_s:
+        kept = math.exp(-((speed / wheel.stribeck_speed_rad_s) ** 2))
+        friction_nm += kept * (wheel.stiction_nm - wheel.coulomb_nm)
+    return limit_nm, friction_nm
+
+
+@kernel
 def _begin_step(wheel: Wheel, effect: Effect, step_s: float) -> None:
     """Fix the torques for one step, and whether the rotor is held still through it."""
     if wheel.is_real:
         wheel.torque_nm[0] = wheel.torque_nm[1] = wheel.torque_nm[2] = wheel.following_nm
         wheel.stage_nms, wheel.change_nms = wheel.momentum_nms, wheel.following_nm * step_s
         return
-    command = wheel.command_nm
+    command = _accepted_nm(wheel) if wheel.is_detailed else wheel.command_nm
     behind = wheel.lagged_nm - command if wheel.lag_s > 0.0 else 0.0
     # Left to decay, it would end among the subnormal numbers, which are slow.
     wheel.lagged_nm = command + behind * wheel.lag_end if abs(behind) > 1e-100 else command
-    wheel.impulse_nms += command * step_s
+    wheel.impulse_nms += wheel.command_nm * step_s
     gain, offset, coulomb = wheel.torque_scale, 0.0, wheel.coulomb_nm
+    if wheel.is_detailed:
+        (limit_nm, coulomb), driven = _at_speed(wheel), command + behind * wheel.lag_mean
+        # Back-EMF opposes only a current that speeds the rotor up, however the motor is wired.
+        if abs(driven) > limit_nm and driven * effect.factor * wheel.speed_rad_s >= 0.0:
+            command, behind = math.copysign(limit_nm, driven), 0.0
     viscous, breakaway = wheel.viscous_nm_s, wheel.stiction_nm
     if effect.is_faulty:
         gain, offset = effect.powered * effect.factor * gain, effect.powered * effect.offset
@@ -152,7 +197,7 @@ def _start(wheels: Wheels, body: Body, faults: Faults, rate: Vec3, momentum: Vec
         axis = vector(wheel.axis_body)
         momentum = add_scaled(momentum, wheel.inertia_kg_m2 * wheel.speed_rad_s, axis)
         wheel.momentum_nms = wheel.inertia_kg_m2 * (wheel.speed_rad_s + dot(axis, rate))
-        wheel.inverse_inertia = 1.0 / wheel.inertia_kg_m2
+        wheel.inverse_inertia, wheel.earlier_rad_s = 1.0 / wheel.inertia_kg_m2, wheel.speed_rad_s
     return momentum
 
 

@@ -55,11 +55,15 @@ def stated(nominal):
     if nominal.cmgs:
         model["sensors"]["tachometer"]["rate"] = None  # a rotor's is read on every tick
     if nominal.wheels:
-        model["wheels"]["stiction"] = [wheel["stiction_nm"] for wheel in belief.wheels]
+        fields = {"stiction": "stiction_nm", "positions": "position_body_m"}
+        for key, field in (fields | {"torque_at_max_speed": "torque_at_max_speed_nm"}).items():
+            model["wheels"][key] = [wheel[field] for wheel in belief.wheels]
     if nominal.thrusters:
         model |= {"mass": belief.mass_kg, "centre_of_mass": nominal.body.centre_of_mass}
     return model | {
         "inertia": nominal.body.inertia,
+        "lowest_mode": belief.lowest_mode_hz,
+        "flexible_share": belief.flexible_share,
         "centre_of_pressure": belief.centre_of_pressure_m,
         "gyro_bias": bounds.gyro_bias_rad_s,
         "alignment_error": bounds.alignment_rad,

@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+from ground.design.believing import believe
 from ground.scenario.schema import Scenario
 from ground.scenario.values import section_of
 from tests.support import fault, fly, scenario
@@ -198,7 +199,33 @@ MARS_CHANGES = {
     **{f"requirements.{name}_error": 7 for name in ("closing_speed", "rate")},
 }
 CHANGES |= MARS_CHANGES
+ARMS = {"wheels.positions": [[0.3, 0, 0.1]] * 4, "wheels.static_imbalance": 1e-3}
+RATED = {"wheels.max_momentum": 12}
+FLEXIBLE = {"body.modes": [{"frequency": 0.5, "participation": [1, 1, 2]}]}
+CHANGES |= {
+    "wheels.max_momentum": 10,
+    **{f"wheels.{key}": 0.01 for key in ("min_torque", "torque_step", "torque_at_max_speed")},
+    **{f"wheels.{key}_imbalance": 2e-3 for key in ("static", "dynamic")},
+    "wheels.stribeck_speed": 5,
+    "wheels.positions": [[0, 0.2, 0.1]] * 4,
+    "wheels.bias_speed": 10,
+    "body.modes.1.frequency": 0.7,
+    "body.modes.1.damping": 0.1,
+    "body.modes.1.participation": [2, 1, 1],
+    "model.lowest_mode": 0.2,
+    "model.flexible_share": 0.4,
+}
+SHEET = ("min_torque", "torque_step", "torque_at_max_speed", "stribeck_speed", "positions")
+# These reach the belief, and the flight side has no use for them.
+BELIEVED_ONLY = {
+    *(f"model.wheels.{key}" for key in (*SHEET, "static_imbalance", "dynamic_imbalance")),
+    *("wheels.bias_speed", "model.lowest_mode", "model.flexible_share"),
+}
 CONTEXTS = {
+    **dict.fromkeys(ARMS, ARMS),
+    **dict.fromkeys(RATED, RATED),
+    **{key: FLEXIBLE for key in CHANGES if "modes" in key},
+    "wheels.stribeck_speed": {"wheels.stiction": 3e-3},
     **dict.fromkeys(IN_SURROUNDINGS, SURROUNDED),
     "thrusters.valve_time": {"faults": [fault("thruster5", "open", at=10)]},
     "diagnosis.likelihood_threshold": {
@@ -259,6 +286,8 @@ def test_no_key_is_left_out_of_this_file():
 @pytest.mark.parametrize("key", CHANGES)
 def test_changing_a_key_changes_the_output(key):
     def output(changes):
+        if key in BELIEVED_ONLY:
+            return believe(scenario(changes))
         run = fly(changes)
         channel = "truth" if run.scenario.is_open_loop else "flight"
         figures = run.summary | {"seed": None}

@@ -49,6 +49,7 @@ def test_every_advertised_fault_has_an_effect_and_can_be_cleared(target, kind, v
         ("loss", 0.25, 20 + 60),
         ("bias", -0.03, 20 + 56),
         ("stuck", None, 0),
+        ("reversed", None, 20 - 80),
         ("friction", 0.04, 20 + 48),
         ("viscous", 1e-3, 100 - 80 * np.exp(-0.8)),
     ],
