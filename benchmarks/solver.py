@@ -7,15 +7,14 @@ from typing import Any
 
 from benchmarks.enumeration import Workspace, enumerate_patterns
 from benchmarks.support import Result
+from fsw.allocation.levels import Allocation
 from fsw.core.kernel import kernel
-from fsw.core.records import block, build, new_array
-from fsw.executive.assembly import new_flight
-from fsw.executive.table import Table
+from fsw.core.records import new_array
 from fsw.maths.bounded import BoundedProblem, solve_bounded
 from ground.design.table import design_table
-from ground.running.assembly import CHANNELS, bench_for
+from ground.running.assembly import bench_for
 from ground.scenario.loading import load_scenario
-from hil.fused import run_fused
+from hil.fused import Fused
 
 # Few enough to stay in the processor's cache, as the one problem in flight does.
 _EVERY, _PASSES = 150, 100
@@ -39,12 +38,11 @@ def _enumerate_all(problems: list[BoundedProblem], spaces: list[Workspace]) -> N
 
 def measure(quick: bool) -> Iterator[Result]:
     scenario = load_scenario("cmg-faults", ["control.method=tracking-pd"])
-    flight = new_flight(build(Table, design_table(scenario)["parameters"]))
     bench, problems = bench_for(scenario), new_array(BoundedProblem, scenario.ticks // _EVERY)
-    rows: Any = [new_array(row, 1) for row in CHANNELS.values()]
+    fused = Fused(bench, design_table(scenario)["parameters"], scenario.fitted, 1)
     for number in range(len(problems)):
-        run_fused(block(flight), block(bench), _EVERY, *rows)
-        problems[number] = flight.cluster.problem
+        fused.run(_EVERY, 0)
+        problems[number] = fused.flight.memory[Allocation].problem
 
     def cost_us(work: Any) -> float:
         started_s = time.process_time()

@@ -7,15 +7,12 @@ from typing import Any
 
 from benchmarks import basilisk
 from benchmarks.support import Result
-from fsw.core.records import block, build, new_array
-from fsw.executive.assembly import new_flight
-from fsw.executive.table import Table
 from ground.design.table import design_table
-from ground.running.assembly import CHANNELS, bench_for
+from ground.running.assembly import bench_for
 from ground.scenario.loading import load_scenario
 from ground.scenario.schema import Scenario
 from hil.bench import outcome
-from hil.fused import run_fused
+from hil.fused import Fused
 
 _MRP = basilisk.INITIAL_MRP
 _SLEW = [
@@ -29,12 +26,12 @@ _PD_ALONE += ["diagnosis.methods=[]", "sensors={}", "environment={}", "faults=[]
 _ROUNDS, _RUNS_PER_ROUND = 11, 30
 
 
-def _step_us(scenario: Scenario, table: Table) -> float:
+def _step_us(scenario: Scenario, table: dict[str, Any]) -> float:
     """The loop alone, as Basilisk's figure leaves out its set-up too."""
-    flight, bench = new_flight(table), bench_for(scenario)
-    rows: Any = [new_array(row, 1) for row in CHANNELS.values()]
+    bench = bench_for(scenario)
+    fused = Fused(bench, table, scenario.fitted, 1)
     started_s = time.process_time()
-    run_fused(block(flight), block(bench), 0, *rows)
+    fused.run(0, 0)
     spent_s = time.process_time() - started_s
     if not bench.finished or outcome(bench)["final_error_deg"] > 0.01:
         raise RuntimeError("the slew did not finish")
@@ -44,7 +41,7 @@ def _step_us(scenario: Scenario, table: Table) -> float:
 def measure(quick: bool) -> Iterator[Result]:
     for figure, settings, goal in (("PD alone", _PD_ALONE, 50), ("everything on", [], 20)):
         scenario = load_scenario("wheel-failure", _SLEW + settings)
-        table = build(Table, design_table(scenario)["parameters"])
+        table = design_table(scenario)["parameters"]
         _step_us(scenario, table)
         ours, theirs = [], []
         for _ in range(3 if quick else _ROUNDS):

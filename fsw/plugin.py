@@ -7,15 +7,25 @@ number, from 1, of an actuator to take out, or 0. Both are marked `@kernel`.
 from typing import Annotated
 
 from fsw.core.kernel import kernel
-from fsw.core.records import MAX_THRUSTERS, Floats, Record, Stored3, Stored3x3, Stored4
+from fsw.core.records import (
+    MAX_CMGS,
+    MAX_THRUSTERS,
+    MAX_WHEELS,
+    Floats,
+    Record,
+    Stored3,
+    Stored3x3,
+    Stored4,
+)
 
 __all__ = ["View", "kernel"]
 
 MAX_PARAMETERS, MEMORY = 32, 256
+_ACTUATORS = MAX_WHEELS + MAX_CMGS + MAX_THRUSTERS
 
 
 class View(Record):
-    """In SI units and body axes. An actuator is a wheel, a gimbal or a thruster, counted from 0."""
+    """In SI units and body axes. Actuators count from 0: wheels, then gimbals, then thrusters."""
 
     time_s: float
     period_s: float
@@ -28,8 +38,8 @@ class View(Record):
     inertia_kg_m2: Stored3x3
     actuator_count: int
     # What a healthy one gave over the last tick: torque, gimbal rate or duty.
-    commanded: Annotated[Floats, MAX_THRUSTERS]
+    commanded: Annotated[Floats, _ACTUATORS]
     # The newest wheel speed or gimbal angle.
-    measured: Annotated[Floats, MAX_THRUSTERS]
+    measured: Annotated[Floats, _ACTUATORS]
     parameters: Annotated[Floats, MAX_PARAMETERS]  # `code.parameters` of the scenario
     memory: Annotated[Floats, MEMORY]  # yours: zero at the start, and kept from tick to tick

@@ -10,8 +10,8 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
+from fsw.core.kinds import PARTS
 from fsw.core.records import Floats
-from fsw.parts import PART_NAMES
 from ground.design.table import design_table
 from ground.errors import InputError, RunError
 from ground.running.arrays import ArrayRun, Telemetry
@@ -220,8 +220,8 @@ class Live(Result):
         """The earliest such event that no call has returned yet. Raises TimeoutError."""
         if event not in EVENT_NAMES:
             raise InputError(f"no event '{event}'; {suggestion(event, EVENT_NAMES)}")
-        if target not in (None, *PART_NAMES):
-            raise InputError(f"no part '{target}'; {suggestion(str(target), PART_NAMES)}")
+        if target not in (None, *PARTS):
+            raise InputError(f"no part '{target}'; {suggestion(str(target), list(PARTS))}")
 
         def found() -> dict[str, Any] | None:
             for index, seen in enumerate(self.events):

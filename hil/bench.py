@@ -11,19 +11,26 @@ import numpy as np
 from fsw.core.events import Event, EventLog, Mode, log_event
 from fsw.core.frames import ActuatorFrame
 from fsw.core.kernel import kernel
-from fsw.core.records import Record, fill, new, overwrite
+from fsw.core.kinds import NO_PART, device_table
+from fsw.core.records import PerCmg, PerWheel, Record, Stored3, Stored4, fill, new, overwrite
 from fsw.core.slots import address_of, call_slot
-from fsw.fdir.isolations import detections
 from fsw.guidance.reference import Plan, segment_index
+from fsw.link.isolations import detections
 from fsw.maths.vectors import dot, store, vector
-from fsw.parts import LIDAR, LINK, NO_PART, names_in
 from hil.capture import Capture, capture_figures, score_approach
 from hil.devices.cmg import Cmgs, torque_error_nm
-from hil.devices.drive import Drive, set_commands
+from hil.devices.drive import Drive, apply_within_limits, check_commands
 from hil.devices.dumper import Dumper
-from hil.devices.faults import Faults, update_effects
+from hil.devices.faults import LIDAR, LINK, Faults, update_effects
 from hil.devices.link import Link, carry_commands, carry_sensors, start_link
-from hil.devices.sensors import Sensors, sample, sample_chaser, sample_cmgs, start_sensors
+from hil.devices.sensors import (
+    Sensors,
+    sample,
+    sample_cmgs,
+    sample_lidar,
+    sample_thrusters,
+    start_sensors,
+)
 from hil.devices.thruster import Thrusters
 from hil.devices.wheel import Wheels
 from hil.dynamics.body import MAX_STEP_S, Body
@@ -60,6 +67,21 @@ class Slots(Record):
     arrive: int
 
 
+class Report(Record):
+    """What only telemetry needs."""
+
+    time_s: float
+    error_rad: float
+    target: Stored4
+    effectiveness: PerWheel
+    fault: PerWheel
+    gimbal_effectiveness: PerCmg
+    gimbal_fault: PerCmg
+    cluster_momentum: float
+    outside: Stored3
+    gyro_offset: Stored3
+
+
 class Bench(Record):
     slots: Slots
     period_s: float
@@ -86,6 +108,7 @@ class Bench(Record):
     chaser: Chaser
     thrusters: Thrusters
     capture: Capture
+    report: Report
 
 
 @kernel
@@ -99,9 +122,9 @@ def _sense_cmgs(bench: Bench) -> None:
 @kernel
 def _sense_chaser(bench: Bench) -> None:
     tick, period_s, position_m = bench.tick, bench.period_s, vector(bench.chaser.position_m)
-    sample_chaser(
-        bench.sensors, bench.thrusters, bench.faults.effects[LIDAR], position_m, tick, period_s
-    )
+    sample_thrusters(bench.sensors, bench.thrusters)
+    if bench.chaser.mass_kg > 0.0:
+        sample_lidar(bench.sensors, bench.faults.effects[LIDAR], position_m, tick, period_s)
     score_approach(bench.capture, bench.chaser, bench.body, bench.score.plan, tick * period_s)
     if bench.capture.reached:
         bench.last_tick = tick
@@ -118,7 +141,11 @@ def bench_kernels(bench: Bench) -> dict[str, Any]:
 def new_bench(parameters: Mapping[str, Any], spent: Bench | None = None) -> Bench:
     """It takes the place of `spent`, if there is one."""
     bench = new(Bench) if spent is None else overwrite(spent)
-    fill(bench, parameters)
+    fill(bench, {name: value for name, value in parameters.items() if name != "devices"})
+    devices = device_table(*parameters["devices"])
+    fill(bench.sensors.first, {kind: devices.span(kind).start for kind in devices.counts})
+    bench.sensors.frame.count = len(devices)
+    bench.score.isolations.codes[: len(devices)] = [device.code for device in devices]
     bench.tick = bench.received_tick = bench.drive.command_tick = bench.score.mode = -1
     bench.score.least_singularity = math.inf
     return bench
@@ -198,24 +225,16 @@ def _step(bench: Bench, commands: ActuatorFrame) -> None:
     move(bench, tick * period_s, period_s)
     dumpers = 3 if bench.dumper.max_torque_nm > 0.0 else 0
     for axis in range(dumpers):
-        bench.sensors.frame.dump_impulse_nms[axis] += bench.dumper.command_body_nm[axis] * period_s
+        echo = bench.sensors.frame.devices[bench.sensors.first.dumper + axis].value
+        echo[0] += bench.dumper.command_body_nm[axis] * period_s
     is_new = commands.command_tick > bench.received_tick
     if is_new:
         bench.received_tick = commands.command_tick
-        counts = bench.wheels.count, bench.cmgs.count, bench.thrusters.count, dumpers
-        score_commands(bench.score, commands, counts, bench.log)
+        score_commands(bench.score, commands, bench.log)
     carry_commands(link, bench.faults.effects[LINK], commands, is_new, tick, period_s)
-    set_commands(
-        bench.drive,
-        bench.wheels,
-        bench.cmgs,
-        bench.thrusters,
-        bench.dumper,
-        link.commands,
-        bench.log,
-        tick,
-        period_s,
-    )
+    codes = bench.score.isolations.codes
+    if check_commands(bench.drive, link.commands, codes, bench.log, tick, period_s):
+        apply_within_limits(bench.wheels, bench.cmgs, bench.thrusters, bench.dumper, link.commands)
     arrive(bench)
 
 
@@ -299,7 +318,5 @@ def outcome(bench: Bench) -> dict[str, Any]:
         **_thruster_figures(bench),
         "plan_ends_s": _plan_ends_s(score.plan, tick * period_s),
         **detections(score.isolations, period_s),
-        "excluded": names_in(int(score.excluded)),
-        "suspects": names_in(int(score.suspected)),
         "digest": digest.hexdigest(),
     }

@@ -1,18 +1,18 @@
 """The plant driven by a schedule of commands, with no flight software."""
 
+from fsw.core.channels import Tap
+from fsw.core.frames import ActuatorFrame
 from fsw.core.kernel import kernel
-from fsw.core.records import PerCmg, PerThruster, PerWheel, Record
+from fsw.core.records import Floats, Record
 from hil.bench import Bench, abandon, arrive, has_ended, move, start, ticks_per_call
 from hil.devices.drive import apply_within_limits
 from hil.devices.thruster import accepted_duty, is_long_enough
-from hil.telemetry import BenchRow, TruthRow, is_recorded, write_bench_rows
+from hil.telemetry import is_recorded, write_bench_row
 
 
 class ScheduleEntry(Record):
     at_s: float
-    wheel_torque_nm: PerWheel
-    gimbal_rate_rad_s: PerCmg
-    thruster_duty: PerThruster
+    commands: ActuatorFrame
 
 
 @kernel
@@ -21,16 +21,17 @@ def drop_short_firings(bench: Bench, schedule: list[ScheduleEntry]) -> None:
     end_s = bench.last_tick * bench.period_s
     for unit in range(bench.thrusters.count):
         thruster, first, on_s = bench.thrusters.units[unit], 0, 0.0
+        device = bench.sensors.first.thruster + unit
         for index in range(len(schedule)):
             entry, is_last = schedule[index], index == len(schedule) - 1
-            duty = accepted_duty(thruster, entry.thruster_duty[unit])
+            duty = accepted_duty(thruster, entry.commands.devices[device].value)
             until_s = end_s if is_last else min(schedule[index + 1].at_s, end_s)
             on_s += duty * max(until_s - entry.at_s, 0.0)
             if duty == 0.0 or is_last:
                 # The margin is for rounding, in the difference of two times late in a long run.
                 if not is_long_enough(thruster, (on_s + 1e-15 * until_s) / bench.period_s):
                     for part in range(first, index + 1):
-                        schedule[part].thruster_duty[unit] = 0.0
+                        schedule[part].commands.devices[device].value = 0.0
                 first, on_s = index + 1, 0.0
 
 
@@ -47,8 +48,7 @@ def _advance(bench: Bench, schedule: list[ScheduleEntry], upcoming: int) -> int:
         if offset_s > done_s + slack_s:
             move(bench, start_s + done_s, offset_s - done_s)
             done_s = offset_s
-        wanted = entry.wheel_torque_nm, entry.gimbal_rate_rad_s, entry.thruster_duty
-        apply_within_limits(bench.wheels, bench.cmgs, bench.thrusters, wanted)
+        apply_within_limits(bench.wheels, bench.cmgs, bench.thrusters, bench.dumper, entry.commands)
         upcoming += 1
     move(bench, start_s + done_s, period_s - done_s)
     arrive(bench)
@@ -60,8 +60,8 @@ def run_open_loop(
     benches: list[Bench],
     schedule: list[ScheduleEntry],
     every: int,
-    truth: list[TruthRow],
-    bench_rows: list[BenchRow],
+    taps: list[Tap],
+    matrix: Floats,
 ) -> int:
     """Run until the end, or until the rows are full. Return the rows written."""
     bench = benches[0]
@@ -72,7 +72,7 @@ def run_open_loop(
     rows = upcoming = 0
     for _ in range(ticks_per_call(bench)):
         if is_recorded(bench, every):
-            write_bench_rows(bench, truth[rows], bench_rows[rows])
+            write_bench_row(bench, taps, matrix, rows)
             rows += 1
         if has_ended(bench):
             bench.finished = True
@@ -82,6 +82,6 @@ def run_open_loop(
             upcoming = _advance(bench, schedule, upcoming)
         except Exception:
             abandon(bench, tick + 1)
-        if rows == len(truth):
+        if rows == len(matrix):
             break
     return rows

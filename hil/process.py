@@ -10,18 +10,22 @@ import time
 from functools import partial
 from typing import Any
 
+from fsw.core.channels import Tap
 from fsw.core.events import Event
-from fsw.core.frames import ActuatorFrame, SensorFrame
+from fsw.core.frames import ActuatorFrame, SensorFrame, copy_sensors, new_frames
 from fsw.core.kernel import kernel, ready
-from fsw.core.records import block, new
+from fsw.core.kinds import NO_PART, PART_NAMES
+from fsw.core.records import Floats, block, new
+from fsw.core.refusal import RefusedError
 from fsw.executive.scheduler import catch_up_s
 from fsw.executive.service import Orders, Service
 from fsw.guidance.commanded import steer_plan
 from fsw.guidance.reference import Plan
+from fsw.link.codec import bytes_per_tick
 from fsw.link.ground_port import Handler
-from fsw.link.messages import Kind, Message, RecordCodec, RefusedError, bytes_per_tick
+from fsw.link.messages import Kind, Message
+from fsw.link.terms import offered_protocol
 from fsw.link.transports import LinkError
-from fsw.parts import NO_PART, PART_NAMES
 from hil.bench import Bench, fill_slots, has_ended, new_bench, outcome, start, step
 from hil.devices.faults import add_fault, clear_faults
 from hil.drivers.interface import DriverError
@@ -30,7 +34,7 @@ from hil.rig.heartbeat import start_heartbeat, tell_ground
 from hil.rig.rig import Rig
 from hil.rig.setup import Setup
 from hil.rig.wheel import refuse_on_real_wheel
-from hil.telemetry import BENCH_CHANNELS, BenchRow, TruthRow, is_recorded, write_bench_rows
+from hil.telemetry import BENCH_CHANNELS, bench_memory, is_recorded, write_bench_row
 from hil.trail import Trail, backdate, extend_trail
 from hil.vocabulary import FaultError, FaultKind, Injection, check
 
@@ -48,8 +52,8 @@ def bench_tick(
     commands: list[ActuatorFrame],
     sensors: list[SensorFrame],
     every: int,
-    truth: list[TruthRow],
-    rows: list[BenchRow],
+    taps: list[Tap],
+    rows: Floats,
     row: int,
 ) -> tuple[bool, bool, bool, bool]:
     """Return whether a frame got through, one was damaged, a row was written, and the run ends."""
@@ -60,18 +64,16 @@ def bench_tick(
         step(bench, commands[0])
     extend_trail(trails[0], bench)
     delivered = bench.link.sensors.sample_tick > sensors[0].sample_tick
-    sensors[0] = bench.link.sensors
+    copy_sensors(sensors[0], bench.link.sensors)
     recorded = is_recorded(bench, every)
     if recorded:
-        write_bench_rows(bench, truth[row], rows[row])
+        write_bench_row(bench, taps, rows, row)
     return delivered, bench.link.damaged_tick == bench.tick, recorded, has_ended(bench)
 
 
 class BenchProcess:
     def __init__(self, orders: Orders) -> None:
         bench = self._bench = new_bench(orders["parameters"])
-        sensors, commands = new(SensorFrame), new(ActuatorFrame)
-        sensors.sample_tick = commands.command_tick = -1
         handlers: dict[int, Handler] = {Kind.INJECT: self._inject, Kind.CLEAR: self._clear}
         handlers |= {Kind.COMMAND: self._follow_slew, Kind.STEP: self._allow}
         setups = [Setup(**fields) for fields in orders["real_wheels"]]
@@ -81,20 +83,16 @@ class BenchProcess:
         except DriverError as error:
             raise LinkError(str(error)) from error
         self._coupling = Coupling(rig, bench) if rig.wheels else None
-        self._service = Service(
-            orders,
-            float(bench.period_s),
-            bench.log,
-            BENCH_CHANNELS,
-            handlers,
-            True,
-            self._status,
-            rig.notices(),
+        period_s = float(bench.period_s)
+        service = self._service = Service(
+            orders, period_s, handlers, True, self._status, rig.notices()
         )
-        counts = self._service.counts
-        self._link, self._downlink = self._service.link, self._service.downlink
-        self._sensors = RecordCodec(sensors, counts)
-        self._commands = RecordCodec(commands, counts)
+        service.attach(bench.log, BENCH_CHANNELS, bench_memory(bench, service.devices))
+        self._link, self._downlink = service.link, service.downlink
+        sensors, commands = self._frames = new_frames(service.devices)
+        self._sensors, self._commands = service.terms.codecs(
+            self._link.encoder.version, *self._frames
+        )
         self._last_tick = int(bench.last_tick)
         self._tick = self._command_tick = -1
         self._delivered = self._ended = self._flight_left = self._ground_suspended = False
@@ -104,7 +102,7 @@ class BenchProcess:
         trail = new(Trail)
         self._backdate = partial(ready(backdate, trail, bench, 0), trail, bench)
         arguments: Any = block(bench), block(trail), block(commands), block(sensors)
-        arguments += (orders["record_every"], *self._downlink.blocks)
+        arguments += (orders["record_every"], self._downlink.rows.taps, self._downlink.rows.matrix)
         # Compiling is over before the first deadline.
         fill_slots(bench)
         self._step: Any = partial(ready(bench_tick, *arguments, 0), *arguments)
@@ -151,7 +149,7 @@ class BenchProcess:
     def _inject(self, message: Message) -> int:
         fault, terms = Injection(*message.fields[:-1]), self._service.terms
         try:
-            check(fault, self._service.counts, terms.period_s)
+            check(fault, self._service.devices, terms.period_s)
             refuse_on_real_wheel(fault, [wheel.setup.number for wheel in self._rig.wheels])
             end_s = self._last_tick * terms.period_s
             if self._service.ground.started and (fault.at_s or 0.0) > end_s:
@@ -262,8 +260,11 @@ class BenchProcess:
             else:
                 self._link.counters.malformed += 1
         elif message.kind == Kind.HELLO:
-            self._link.send(Kind.WELCOME, max(self._tick, 0), *self._service.terms)
-            self._service.terms.require(message.fields, "bench", "flight side")
+            terms, protocol = self._service.terms, offered_protocol(message.fields)
+            self._link.encoder.version = protocol
+            self._sensors, self._commands = terms.codecs(protocol, *self._frames)
+            self._link.send(Kind.WELCOME, max(self._tick, 0), *terms.fields(protocol))
+            terms.require(message.fields, protocol, "bench", "flight side")
             if self._tick < 0:
                 self._advance()
             else:
@@ -285,7 +286,7 @@ class BenchProcess:
     def _follow_flight(self) -> None:
         orders, first_wait_s = self._service.orders, _FIRST_RESEND_S
         if orders["link"] == "serial":
-            first_wait_s += 20 * bytes_per_tick(self._service.counts) / orders["baud"]
+            first_wait_s += 20 * bytes_per_tick(self._service.devices) / orders["baud"]
         wait_s = first_wait_s
         while self._running():
             if not self._listen(wait_s):

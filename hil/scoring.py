@@ -7,15 +7,16 @@ its own work and the figures do not depend on what is recorded.
 import math
 
 from fsw.core.events import Event, EventLog, Mode, log_event
-from fsw.core.frames import ActuatorFrame, Fitted, fold_commands
+from fsw.core.frames import ActuatorFrame, fold_commands
+from fsw.core.health import EXCLUDED
 from fsw.core.kernel import kernel, out_of_line
+from fsw.core.kinds import NO_PART
 from fsw.core.records import Record
-from fsw.fdir.isolations import Isolations, note_isolations
 from fsw.guidance.reference import Plan, reference
 from fsw.guidance.stopping import Progress, follow_plan
+from fsw.link.isolations import Isolations, note_status
 from fsw.maths.quaternions import multiply, quaternion, vector_part
 from fsw.maths.vectors import dot, vector
-from fsw.parts import NO_PART, PART_COUNT
 from hil.devices.cmg import Cmgs
 from hil.devices.wheel import Wheels
 from hil.dynamics.body import Body
@@ -40,8 +41,6 @@ class Score(Record):
     torque_error_nm: float
     check_impulse_ns: float
     mode: int
-    excluded: int
-    suspected: int
     command_hash: int
     isolations: Isolations
 
@@ -82,23 +81,25 @@ def score_cluster(score: Score, cmgs: Cmgs) -> None:
 
 
 @kernel
-def _take_status(score: Score, frame: ActuatorFrame, isolated: int, log: EventLog) -> None:
+def _take_status(score: Score, frame: ActuatorFrame, log: EventLog) -> None:
     out_of_line()
-    excluded = frame.excluded & ~score.excluded
-    for part in range(PART_COUNT):
-        if (isolated >> part) & 1 and score.logs_status:
+    for index in range(frame.count):
+        status, part = frame.devices[index].status, score.isolations.codes[index]
+        is_excluded = status & ~score.isolations.statuses[index] & EXCLUDED
+        if note_status(score.isolations, index, status, frame.command_tick) and score.logs_status:
             log_event(log, Event.ISOLATION_REPORTED.value, part, 0.0)
-        if (excluded >> part) & 1 and score.logs_status:
+        if is_excluded and score.logs_status:
             log_event(log, Event.EXCLUSION_REPORTED.value, part, 0.0)
     if frame.mode != score.mode and 0 <= frame.mode <= Mode.SAFE and score.logs_status:
         log_event(log, Event.MODE_CHANGED.value, NO_PART, float(frame.mode))
-    score.mode, score.excluded = frame.mode, frame.excluded
+    score.mode = frame.mode
 
 
 @kernel
-def score_commands(score: Score, frame: ActuatorFrame, counts: Fitted, log: EventLog) -> None:
-    score.command_hash = fold_commands(score.command_hash + frame.command_tick, frame, counts)
-    score.suspected, score.check_impulse_ns = frame.suspected, frame.check_impulse_ns
-    isolated = note_isolations(score.isolations, frame)
-    if isolated or frame.excluded != score.excluded or frame.mode != score.mode:
-        _take_status(score, frame, isolated, log)
+def score_commands(score: Score, frame: ActuatorFrame, log: EventLog) -> None:
+    score.command_hash = fold_commands(score.command_hash + frame.command_tick, frame)
+    score.check_impulse_ns, changes = frame.check_impulse_ns, frame.mode ^ score.mode
+    for index in range(frame.count):
+        changes |= frame.devices[index].status ^ score.isolations.statuses[index]
+    if changes:
+        _take_status(score, frame, log)

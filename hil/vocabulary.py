@@ -2,10 +2,11 @@
 
 import difflib
 import math
+import re
 from enum import IntEnum
 from typing import NamedTuple
 
-from fsw.parts import PART_NAMES, Counts, split_name
+from fsw.core.kinds import PARTS, DeviceTable, split_name
 
 MAX_FAULTS = 64
 MAX_DELAY_TICKS = 255
@@ -114,21 +115,29 @@ class Injection(NamedTuple):
     every_s: float | None = None
 
 
-def part_of(target: str, counts: Counts | None = None) -> int:
-    if target in PART_NAMES and (counts is None or counts.fits(target)):
-        return PART_NAMES.index(target)
-    if target in PART_NAMES:
-        sensing = "direction sensors" if target == "tracker" else "a tracker"
-        has = sensing if target.startswith(("tracker", "direction")) else counts
+def targets(devices: DeviceTable | None = None) -> list[str]:
+    """The parts that can have a fault: on this craft, or on any."""
+    names = PARTS if devices is None else (*devices.names, "gyro", "link")
+    return [name for name in names if PARTS[name].kind.name in VOCABULARY]
+
+
+def part_of(target: str, devices: DeviceTable | None = None) -> int:
+    fitted = targets(devices)
+    if target in fitted:
+        return PARTS[target].code
+    if devices is not None and target in targets():
+        kind = PARTS[target].kind
+        alike = [name for name in fitted if PARTS[name].kind.is_actuator == kind.is_actuator]
+        has = devices.describe([kind.name] if devices.counts[kind.name] else ())
+        has = (
+            has if kind.is_actuator else ", ".join(name for name in alike if name in devices.names)
+        )
         raise FaultError("target", f"there is no {target}: this craft has {has}")
-    fitted = [name for name in PART_NAMES if counts is None or counts.fits(name)]
     nearest = difflib.get_close_matches(str(target).lower(), fitted, 1)
     guess = f" Did you mean {min(nearest)}?" if nearest else ""
+    forms = ", ".join(dict.fromkeys(re.sub(r"\d+", "N", name) for name in fitted))
     raise FaultError(
-        "target",
-        f"'{target}' is not a target.{guess} Targets are wheelN, tachometerN, gimbalN, rotorN, "
-        "thrusterN, "
-        "gyroN, gyro, directionN, tracker, lidar and link, numbered from 1",
+        "target", f"'{target}' is not a target.{guess} Targets are {forms}, numbered from 1"
     )
 
 
@@ -140,9 +149,9 @@ def word_for(target: str, kind: str) -> Word:
     return words[kind]
 
 
-def check(fault: Injection, counts: Counts, period_s: float) -> None:
+def check(fault: Injection, devices: DeviceTable, period_s: float) -> None:
     """Refuse a fault that this craft cannot have, or that would have no effect as written."""
-    part_of(fault.target, counts)
+    part_of(fault.target, devices)
     word = word_for(fault.target, fault.kind)
     if word.unit is None and fault.value is not None:
         raise FaultError("value", f"'{fault.kind}' takes no value")

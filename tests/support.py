@@ -14,10 +14,9 @@ import numpy as np
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from fsw.core.records import build
+from fsw.core.records import block
 from fsw.executive import tick
-from fsw.executive.assembly import new_flight
-from fsw.executive.table import Table
+from fsw.executive.assembly import Flight
 from ground.design.table import design_table
 from ground.running.arrays import ArrayRun
 from ground.running.assembly import bench_for
@@ -105,15 +104,22 @@ class Loop:
     """The two ticks, stepped from Python, with a chance to tamper with what passes between."""
 
     def __init__(self, flown):
-        self.flight = new_flight(build(Table, design_table(flown)["parameters"]))
-        self.bench = bench_for(flown)
+        self.bench, self.devices = bench_for(flown), flown.devices
+        heard = block(self.bench)["link"]["sensors"]
+        self.flight = Flight(design_table(flown)["parameters"], sensors=heard)
         bench.start(self.bench)
+
+    def reading(self, name):
+        return self.bench.link.sensors.devices[self.devices.names.index(name)]
+
+    def commands(self, kind="wheel"):
+        return self.flight.commands.devices["value"][self.devices.span(kind)]
 
     def step(self, tamper=lambda sensors: None):
         tamper(self.bench.link.sensors)
-        tick.step(self.flight, self.bench.link.sensors, self.bench.tick)
+        tick.step(self.flight.pipeline, self.bench.tick)
         bench.step(self.bench, self.flight.commands)
-        return self.flight.commands.wheel_torque_nm.copy()
+        return self.commands()
 
 
 @contextmanager

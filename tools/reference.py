@@ -11,9 +11,9 @@ from typing import Any, Literal, get_args, get_origin
 
 from fsw.core.channels import columns
 from fsw.core.events import MEANINGS
-from fsw.core.records import notes
+from fsw.core.kinds import KINDS, PARTS, device_table
+from fsw.link.layouts import actuator_fields, sensor_fields
 from fsw.link.messages import DICTIONARY
-from fsw.parts import Counts
 from ground.running.assembly import CHANNELS
 from ground.scenario.schema import Scenario
 from ground.scenario.sides import side_of
@@ -94,35 +94,39 @@ def _faults() -> str:
 
 
 def _messages() -> str:
-    rows, details = [], ""
+    devices, rows, details = device_table(), [], ""
+    frames = {"SENSORS": sensor_fields(devices), "ACTUATORS": actuator_fields(devices)}
     for kind, entry in DICTIONARY.items():
-        fields = ", ".join(f"`{name}`" for name in entry.fields)
-        rows.append(
-            (
-                str(kind.value),
-                kind.name,
-                entry.route,
-                entry.text,
-                "below" if entry.record else fields,
-            )
-        )
-        if entry.record:
-            lines = (
-                (f"`{name}`", note.unit, note.text) for name, note in notes(entry.record).items()
-            )
-            details += f"\n{_table((f'{kind.name} field', 'Unit', 'Meaning'), lines)}"
+        fields = ", ".join(f"`{name}`" for name in entry.fields | entry.optional)
+        fields = "below" if kind.name in frames else fields
+        rows.append((str(kind.value), kind.name, entry.route, entry.text, fields))
+    for name, layout in frames.items():
+        lines = ((f"`{field.name}`", field.text) for field in layout)
+        details += f"\n{_table((f'{name} field', 'Meaning'), lines)}"
     return _table(("Type", "Name", "Route", "Meaning", "Fields"), rows) + details
+
+
+def _devices() -> str:
+    def quoted(names: str) -> str:
+        return ", ".join(f"`{name}`" for name in names.split())
+
+    rows = []
+    for name, kind in KINDS.items():
+        codes = [f"{', '.join(map(str, kind.codes))} for `{name}1` on"] * bool(kind.codes)
+        codes += [f"{kind.unnumbered_code} for `{name}`"] * (name in PARTS)
+        rows.append((f"`{name}`", quoted(kind.reports), quoted(kind.command), "; ".join(codes)))
+    return _table(("Kind", "Reports", "Command", "Codes"), rows)
 
 
 def _channels() -> str:
     text = ""
     for name, row in CHANNELS.items():
         groups = itertools.groupby(
-            columns(row, Counts(1, 1, 1, 3, 1, True, True, True)),
+            columns(row, dict.fromkeys((*KINDS, "sensor-monitor", "observer-bank", "residual"), 1)),
             lambda column: (column.unit, column.text),
         )
         rows = [(", ".join(f"`{c.name}`" for c in group), *meaning) for meaning, group in groups]
-        text += f"\n`{name}`: {row.__doc__}\n\n{_table(('Columns', 'Unit', 'Meaning'), rows)}"
+        text += f"\n`{name}`: {row.text}\n\n{_table(('Columns', 'Unit', 'Meaning'), rows)}"
     return text
 
 
@@ -143,6 +147,7 @@ _TABLES: dict[str, Callable[[], str]] = {
     "keys": _key_tables,
     "faults": _faults,
     "messages": _messages,
+    "devices": _devices,
     "channels": _channels,
     "events": _events,
 }

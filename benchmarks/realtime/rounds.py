@@ -13,12 +13,12 @@ from unittest import mock
 import numpy as np
 
 from benchmarks.realtime.arrivals import FILE_VARIABLE, lateness_ns
-from fsw.core.frames import ActuatorFrame
-from fsw.core.records import Integers, new
+from fsw.core.frames import new_frames
+from fsw.core.records import Integers
 from fsw.executive.process import _FRAME_WAIT
 from fsw.executive.scheduler import _SPIN_NS, catch_up_s
-from fsw.link.endpoint import Terms
-from fsw.link.messages import Encoder, Kind, RecordCodec
+from fsw.link.messages import PROTOCOL_VERSION, Encoder, Kind
+from fsw.link.terms import Terms
 from ground.design.table import design_table
 from ground.recording.writer import Recorder
 from ground.running import launching
@@ -78,10 +78,13 @@ def compile_sender(folder: Path) -> Path:
 
 def _frames(scenario: Scenario) -> bytes:
     """A greeting, and then a command of the usual length for every tick."""
-    encoder, commands = Encoder(), new(ActuatorFrame)
-    codec = RecordCodec(commands, scenario.counts)
-    terms = Terms(scenario.period_s, True, scenario.counts.hardware)
-    frames = [encoder.encode(Kind.HELLO, 0, *terms)]
+    encoder, (sensors, commands) = Encoder(), new_frames(scenario.devices)
+    terms = Terms(scenario.period_s, True, scenario.devices)
+    frames = [encoder.encode(Kind.HELLO, 0, *terms.fields())]
+    encoder.version, (_, codec) = (
+        PROTOCOL_VERSION,
+        terms.codecs(PROTOCOL_VERSION, sensors, commands),
+    )
     for tick in range(scenario.ticks):
         commands.command_tick = tick
         frames.append(encoder.encode(Kind.ACTUATORS, tick, *codec.fields()))

@@ -14,7 +14,7 @@ class Law(IntEnum):
     TRACKING = 3
 
 
-class ControlSettings(Record):
+class ControlSettings(Record, section="control"):
     law: int
     attitude_gain_nm: Stored3x3  # on the vector part of the error quaternion
     rate_gain_nm_s: Stored3x3

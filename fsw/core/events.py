@@ -4,9 +4,8 @@ from enum import IntEnum
 from typing import Annotated, Any, NamedTuple
 
 from fsw.core.kernel import kernel, out_of_line
+from fsw.core.kinds import NO_PART, PART_NAMES, either
 from fsw.core.records import Record, Stored3
-from fsw.maths.vectors import Vec3, store
-from fsw.parts import NO_PART, PART_NAMES, either
 
 LOG_CAPACITY = 256
 
@@ -19,22 +18,33 @@ class Mode(IntEnum):
 
 
 class Stage(IntEnum):
-    """The parts of a flight tick, as an event names the one that raised an exception."""
+    """The parts of a flight tick, in their order. An event names one that raises an exception."""
 
-    EXECUTIVE = 0
-    NAVIGATION = 1
-    GUIDANCE = 2
-    ACTUATOR_TRACKING = 3
-    TRIAD = 4
-    DIAGNOSIS = 5
-    SENSOR_CHECKS = 6
-    GEOMETRIC_DETECTOR = 7
-    OBSERVER_BANK = 8
-    USER_DETECTOR = 9
+    TIMEKEEPING = 0
+    ACTUATOR_TRACKING = 1
+    GIMBAL_MONITOR = 2
+    READINGS = 3
+    RESIDUALS = 4
+    SENSOR_CHECKS = 5
+    GEOMETRIC_DETECTOR = 6
+    OBSERVER_BANK = 7
+    DIAGNOSIS = 8
+    NAVIGATION = 9
     OBSERVERS = 10
-    AUTHORITY_REVIEW = 11
-    CONTROL = 12
-    USER_CONTROLLER = 13
+    GUIDANCE = 11
+    USER_DETECTOR = 12
+    HEALTH = 13
+    AUTHORITY_REVIEW = 14
+    MODES = 15
+    LIMITS = 16
+    CONTROL = 17
+    USER_CONTROLLER = 18
+    UNLOADING = 19
+    ALLOCATION = 20
+    COMMANDS = 21
+    GUARD = 22
+    RECORDER = 23
+    TELEMETRY = 24
 
     @property
     def spoken(self) -> str:
@@ -89,6 +99,7 @@ class Event(IntEnum):
     USER_ISOLATED = 45
     CALL_REFUSED = 46
     STAGE_FAILED = 47
+    AXIS_HANDED_OVER = 48
 
 
 class Meaning(NamedTuple):
@@ -103,6 +114,9 @@ MEANINGS = {
     ),
     Event.WHEEL_EXCLUDED: Meaning("fault", "{part} excluded: effectiveness {0:.2f}"),
     Event.AXIS_LOST: Meaning("fault", "no torque about body axis ({0:.3f}, {1:.3f}, {2:.3f})"),
+    Event.AXIS_HANDED_OVER: Meaning(
+        "warning", "the next actuators in line take over body axis ({0:.3f}, {1:.3f}, {2:.3f})"
+    ),
     Event.SENSOR_STALE: Meaning("fault", "{part} is stale: its last reading is {0:.2f} s old"),
     Event.SENSOR_RESTORED: Meaning("info", "{part} is reading again"),
     Event.LINK_LOST: Meaning("warning", "no sensor frame for {0:.2f} s"),
@@ -181,11 +195,11 @@ class EventLog(Record):
 
 
 @kernel
-def log_values(log: EventLog, event: int, part: int, values: Vec3) -> None:
+def log_values(log: EventLog, event: int, part: int, values: tuple[float, float, float]) -> None:
     out_of_line()
     entry = log.entries[log.written % LOG_CAPACITY]
     entry.tick, entry.event, entry.part = log.tick, event, part
-    store(entry.values, values)
+    entry.values[0], entry.values[1], entry.values[2] = values
     log.written += 1
 
 

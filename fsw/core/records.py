@@ -6,7 +6,6 @@ A `Record` subclass is never instantiated. `new` gives a zeroed NumPy record wit
 
 import functools
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, TypeVar, cast, get_args, get_origin
 
 import numpy as np
@@ -39,19 +38,19 @@ _SCALARS: dict[Any, Any] = {
 }
 
 
-@dataclass(frozen=True)
-class Note:
-    """What a field means, for fields that users meet on the wire or in a recording."""
-
-    unit: str
-    text: str
-    columns: str = ""  # names of an array's elements; "{}" stands for a unit's number
-
-
 class Record:
-    layout: ClassVar[np.dtype[Any]]
+    """`section` makes it a part of the parameter table; "" is the table's top level.
 
-    def __init_subclass__(cls) -> None:
+    `per` names the kind of device that its last field has an entry for. In a flight program that
+    field is only as long as the craft needs, so a kernel goes by a count and not by its length.
+    """
+
+    layout: ClassVar[np.dtype[Any]]
+    section: ClassVar[str | None]
+    per: ClassVar[str]
+
+    def __init_subclass__(cls, section: str | None = None, per: str = "") -> None:
+        cls.section, cls.per = section, per
         fields = [(name, *_field(annotation)) for name, annotation in cls.__annotations__.items()]
         shadowed = [name for name, *_ in fields if hasattr(np.record, name)]
         if shadowed:
@@ -69,11 +68,13 @@ def _field(annotation: Any) -> tuple[Any, Any]:
     return _SCALARS.get(annotation) or annotation.layout, shape
 
 
-def notes(kind: type[Record]) -> dict[str, Note]:
-    return {
-        name: next(note for note in get_args(annotation) if isinstance(note, Note))
-        for name, annotation in kind.__annotations__.items()
-    }
+@functools.cache
+def sized_layout(kind: type[Record], length: int) -> np.dtype[Any]:
+    if not kind.per:
+        return kind.layout
+    *fixed, last = kind.__annotations__
+    fields = [(name, kind.layout[name]) for name in fixed]
+    return np.dtype([*fields, (last, kind.layout[last].base, (length,))], align=True)
 
 
 AnyRecord = TypeVar("AnyRecord", bound=Record)

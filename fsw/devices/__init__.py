@@ -1,1 +1,1 @@
-"""One file for each kind of device: what it reports, and what it can do for the craft."""
+"""Each kind of device: what it reports, what it offers to allocation, and how it is driven."""

@@ -51,3 +51,10 @@ def follow_lag(model: Model, lag: Lag, track: LagTrack, command: float, ticks: i
         reach_s = min(0.5 * ticks * model.period_s, 2.0 * lag.time_s)
         efforts[2] += track.peak_sent * reach_s * (1.0 - nominal)
     return released
+
+
+@kernel
+def note_sent(track: LagTrack, command: float) -> float:
+    if abs(command) > track.peak_sent:
+        track.peak_sent = abs(command)
+    return command

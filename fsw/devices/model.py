@@ -51,6 +51,8 @@ class WheelModel(Record):
     speed_doubt_rad_s: float  # how far from zero a reading must be for its sign to be sure
     speed_repeats: int  # the same reading this many times in a row means that it is stuck
     momentum_sigma_nms: float
+    has_bias_speed: bool
+    bias_speed_rad_s: float
 
 
 class ThrusterModel(Record):
@@ -62,7 +64,7 @@ class ThrusterModel(Record):
     valve_s: float
 
 
-class Model(Record):
+class Model(Record, section="model"):
     period_s: float
     inertia_kg_m2: Stored3x3  # with the wheels locked
     free_inertia_kg_m2: Stored3x3  # less the wheels' spin inertia: what a wheel torque turns
@@ -80,7 +82,6 @@ class Model(Record):
     landmarks: Annotated[Integers, 2]
     twin_gap: float  # the most that two sound readings of one direction differ by
     sky: Sky
-    can_dump: bool
     # Bounds on the model's error, as fractions.
     inertia_error: float
     torque_error: float

@@ -9,9 +9,9 @@ from typing import Annotated
 
 from fsw.core.kernel import kernel, out_of_line
 from fsw.core.records import Floats, Record, Stored3, Stored4
+from fsw.core.signals import Effects
 from fsw.devices.model import Model
-from fsw.devices.wheel import WheelTracks
-from fsw.estimation.conclusions import Health, flagged
+from fsw.estimation.conclusions import FIRST_GYRO, GYRO_BITS, TRACKER_BIT, Conclusions, flagged
 from fsw.estimation.readings import Fix, Readings
 from fsw.maths.quaternions import (
     Quaternion,
@@ -21,8 +21,7 @@ from fsw.maths.quaternions import (
     to_rotation,
     turn,
 )
-from fsw.maths.vectors import Vec3, add, apply, cross, dot, scale, store, vector
-from fsw.parts import FIRST_GYRO, GYRO_BITS, TRACKER_BIT
+from fsw.maths.vectors import Vec3, add, apply, cross, dot, norm, scale, store, subtract, vector
 
 ANGLE, RATE, DISTURBANCE, BIAS = range(4)
 _USE, _IGNORE, _BELIEVE = range(3)
@@ -31,9 +30,10 @@ _GATE_SQUARED = 5.0**2
 _ERROR_MEMORY_S = 0.5
 
 
-class NavigationSettings(Record):
+class NavigationSettings(Record, section="navigation"):
     filtered: bool  # otherwise only while a sensor is out
     fix_timeout_s: float
+    most_doubt_rad: float  # in the attitude, for pointing to go on without fixes
     gyro_bias_sigma_rad_s: float
     gyro_bias_walk_rad2_s3: float
     disturbance_sigma_rad_s2: Stored3
@@ -116,8 +116,8 @@ def attitude_doubt_rad(navigation: Navigation) -> float:
 
 
 @kernel
-def total_momentum(model: Model, tracks: WheelTracks, rate_body_rad_s: Vec3) -> Vec3:
-    return add(apply(model.inertia_kg_m2, rate_body_rad_s), vector(tracks.momentum_body_nms))
+def total_momentum(model: Model, effects: Effects, rate_body_rad_s: Vec3) -> Vec3:
+    return add(apply(model.inertia_kg_m2, rate_body_rad_s), vector(effects.momentum_body_nms))
 
 
 @kernel
@@ -141,13 +141,18 @@ def _spread(axis: AxisFilter, elapsed_s: float) -> None:
 def _predict(
     model: Model,
     settings: NavigationSettings,
-    tracks: WheelTracks,
+    effects: Effects,
     navigation: Navigation,
     elapsed_s: float,
 ) -> None:
     rate = vector(navigation.rate_body_rad_s)
-    torque = add(vector(tracks.torque_body_nm), cross(rate, total_momentum(model, tracks, rate)))
-    modelled = apply(model.inverse_free_inertia, scale(-1.0, torque))
+    torque = vector(effects.torque_body_nm)
+    doubt_nm, outside = effects.doubtful_torque_nm, vector(effects.outside_body_nm)
+    if dot(outside, outside) > 0.0:
+        # Where rotors balance an outside torque, the errors of the two do not cancel.
+        doubt_nm += 4.0 * model.torque_error * min(norm(outside), norm(subtract(torque, outside)))
+    torque = subtract(torque, cross(rate, total_momentum(model, effects, rate)))
+    modelled = apply(model.inverse_free_inertia, torque)
     acceleration = add(modelled, vector(navigation.disturbance_body_rad_s2))
 
     model_variance = (model.inertia_error + model.torque_error) ** 2 * dot(modelled, modelled)
@@ -156,7 +161,7 @@ def _predict(
         axis.estimate[ANGLE] = elapsed_s * (rate[index] + 0.5 * elapsed_s * acceleration[index])
         axis.estimate[RATE] += elapsed_s * acceleration[index]
         _spread(axis, elapsed_s)
-        sticking = 0.25 * tracks.doubtful_torque_nm * model.inverse_free_inertia[index, index]
+        sticking = 0.25 * doubt_nm * model.inverse_free_inertia[index, index]
         variance = model_variance + sticking**2 + settings.disturbance_sigma_rad_s2[index] ** 2
         p, rate_noise = axis.covariance, variance * _ERROR_MEMORY_S * elapsed_s
         p[ANGLE, ANGLE] += rate_noise * elapsed_s * elapsed_s * (1 / 3)
@@ -255,8 +260,8 @@ def _begin_filtering(
 def navigate(
     model: Model,
     settings: NavigationSettings,
-    health: Health,
-    tracks: WheelTracks,
+    health: Conclusions,
+    effects: Effects,
     readings: Readings,
     fix: Fix,
     navigation: Navigation,
@@ -272,7 +277,7 @@ def navigate(
         _begin_filtering(settings, navigation, fix, now_s - elapsed_s - navigation.fix_time_s)
     navigation.filtering = filtering
     if filtering:
-        _predict(model, settings, tracks, navigation, elapsed_s)
+        _predict(model, settings, effects, navigation, elapsed_s)
     for index in range(3):
         axis, gyro = navigation.axes[index], readings.gyros[index]
         if gyro.is_new and not flagged(unusable, FIRST_GYRO + index):

@@ -1,16 +1,32 @@
-"""The one health state: what diagnosis has concluded, for the rest of the tick to act on."""
+"""What navigation and the detectors have concluded, as they keep it among themselves.
+
+Their words have one bit for each part, at its code. `fsw.fdir.publishing` turns this into the
+health array, which is all that the other stages see.
+"""
 
 from typing import Annotated
 
 from fsw.core.events import Event, EventLog, log_event, log_values
 from fsw.core.health import FINDING_COUNT, Finding
 from fsw.core.kernel import kernel, out_of_line
+from fsw.core.kinds import NO_PART, PARTS
 from fsw.core.records import Integers, PerCmg, PerThruster, PerWheel, Record, Stored3
-from fsw.parts import NO_PART, PART_COUNT
+
+FIRST_TACHOMETER, FIRST_GYRO, FIRST_GIMBAL, FIRST_ROTOR, FIRST_DIRECTION, FIRST_THRUSTER = (
+    PARTS[f"{kind}1"].code
+    for kind in ("tachometer", "gyro", "gimbal", "rotor", "direction", "thruster")
+)
+TRACKER, LIDAR = PARTS["tracker"].code, PARTS["lidar"].code
+PART_COUNT = LIDAR + 1
+
+WHEEL_BITS = (1 << FIRST_TACHOMETER) - 1
+GYRO_BITS = 0b111 << FIRST_GYRO
+TRACKER_BIT = 1 << TRACKER
+THRUSTER_BITS = (1 << LIDAR) - (1 << FIRST_THRUSTER)
+DIRECTION_BITS = 0b1111 << FIRST_DIRECTION
 
 
-class Health(Record):
-    # One bit per part, numbered as in fsw.parts.
+class Conclusions(Record):
     isolated: int
     excluded: int
     suspected: int  # one of these is faulty, and nothing yet tells which
@@ -18,7 +34,6 @@ class Health(Record):
     stuck: int  # which of them are stuck
     doubted: int  # sensors that navigation does without for the moment
     resting: int  # drives to be left uncommanded for a moment, so that their bias shows
-    full: int  # wheels at their speed limit
     # A wheel's motor gives effectiveness * command + bias.
     effectiveness: PerWheel
     bias_nm: PerWheel
@@ -33,6 +48,12 @@ class Health(Record):
     tracker_offset_rad: Stored3
     tachometer_offset_rad_s: PerWheel
     findings: Annotated[Integers, FINDING_COUNT]  # what each part was last isolated for
+
+
+class Fdir(Record):
+    accommodate: bool
+    own: Conclusions
+    unaided: Conclusions  # in force while the detectors only observe
 
 
 # The events that announce an isolation, and what each concludes.
@@ -65,7 +86,7 @@ def with_flag(word: int, part: int, raised: bool) -> int:
 
 
 @kernel
-def _conclude(health: Health, event: int, part: int) -> None:
+def _conclude(health: Conclusions, event: int, part: int) -> None:
     out_of_line()
     for finding in range(FINDING_COUNT):
         health.findings[finding] &= ~(1 << part)
@@ -75,16 +96,12 @@ def _conclude(health: Health, event: int, part: int) -> None:
 
 
 @kernel
-def report_findings(health: Health, stale: int, findings: Integers) -> None:
-    """Fill an actuator frame's words. `stale` is the word that the tick acts on."""
-    for finding in range(FINDING_COUNT):
-        findings[finding] = health.findings[finding] & health.isolated
-    findings[Finding.SILENT.value] = stale & ~health.stuck
-    findings[Finding.STUCK.value] = stale & health.stuck
+def acting(fdir: Fdir) -> Conclusions:
+    return fdir.own if fdir.accommodate else fdir.unaided
 
 
 @kernel
-def isolate(health: Health, log: EventLog, event: int, part: int, value: float) -> None:
+def isolate(health: Conclusions, log: EventLog, event: int, part: int, value: float) -> None:
     if not flagged(health.isolated, part):
         health.isolated |= 1 << part
         _conclude(health, event, part)
@@ -92,19 +109,19 @@ def isolate(health: Health, log: EventLog, event: int, part: int, value: float) 
 
 
 @kernel
-def exclude(health: Health, log: EventLog, event: int, part: int, value: float) -> None:
+def exclude(health: Conclusions, log: EventLog, event: int, part: int, value: float) -> None:
     if not flagged(health.excluded, part):
         health.excluded |= 1 << part
         log_event(log, event, part, value)
 
 
 @kernel
-def exclude_sensor(health: Health, log: EventLog, part: int) -> None:
+def exclude_sensor(health: Conclusions, log: EventLog, part: int) -> None:
     exclude(health, log, Event.SENSOR_EXCLUDED.value, part, 0.0)
 
 
 @kernel
-def suspect(health: Health, log: EventLog, parts: int) -> None:
+def suspect(health: Conclusions, log: EventLog, parts: int) -> None:
     """Say, once, that it is one of these. The event names the first four."""
     out_of_line()
     if health.suspected & parts == parts:

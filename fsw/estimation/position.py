@@ -13,7 +13,7 @@ POSITION, VELOCITY, PUSH, THRUST_ERROR = range(4)
 _GATE_SQUARED = 5.0**2
 
 
-class PositionSettings(Record):
+class PositionSettings(Record, section="position"):
     sigma_m: Stored3
     repeats: int
     timeout_s: float

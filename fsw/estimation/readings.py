@@ -8,7 +8,7 @@ from fsw.core.kernel import kernel, out_of_line
 from fsw.core.records import DIRECTIONS, Record, Stored3, Stored4
 from fsw.devices.model import Model
 from fsw.devices.pulse import Pulse, take_sample
-from fsw.estimation.conclusions import Health, flagged
+from fsw.estimation.conclusions import FIRST_DIRECTION, TRACKER, Conclusions, flagged
 from fsw.estimation.triad import dilution, triad
 from fsw.maths.orbit import landmark_inertial
 from fsw.maths.quaternions import (
@@ -22,7 +22,6 @@ from fsw.maths.quaternions import (
     turn,
 )
 from fsw.maths.vectors import ZERO, Vec3, add, dot, norm, scale, store, subtract, vector
-from fsw.parts import FIRST_DIRECTION, TRACKER
 
 # Two directions within about six degrees of one line fix no attitude.
 _MOST_DILUTION = 14.0
@@ -33,12 +32,6 @@ class Direction(Record):
     body: Stored3
 
 
-class Readings(Record):
-    gyros: Annotated[list[Pulse], 3]
-    tracker: Pulse
-    directions: Annotated[list[Direction], DIRECTIONS]
-
-
 class Fix(Record):
     is_new: bool
     time_s: float
@@ -46,27 +39,42 @@ class Fix(Record):
     sigma_rad: Stored3
 
 
+class Readings(Record):
+    first_gyro: int
+    first_tracker: int
+    first_direction: int
+    gyros: Annotated[list[Pulse], 3]
+    tracker: Pulse
+    directions: Annotated[list[Direction], DIRECTIONS]
+    fix: Fix
+    unaided_fix: Fix
+
+
 @kernel
 def take_readings(model: Model, readings: Readings, sensors: SensorFrame, now_s: float) -> None:
     for index in range(3):
-        pulse, age_us = readings.gyros[index], sensors.gyro_age_us[index]
-        take_sample(pulse, sensors.gyro_rad_s[index], now_s, age_us, model.gyro_repeats)
+        gyro = sensors.devices[readings.first_gyro + index]
+        take_sample(readings.gyros[index], gyro.value[0], now_s, gyro.age_us, model.gyro_repeats)
     for index in range(model.direction_count):
-        seen = sensors.direction_x[index], sensors.direction_y[index], sensors.direction_z[index]
-        direction, age_us = readings.directions[index], sensors.direction_age_us[index]
+        direction, sensor = (
+            readings.directions[index],
+            sensors.devices[readings.first_direction + index],
+        )
+        seen = vector(sensor.value)
         mark = seen[0] + seen[1] + seen[2] if 0.01 < dot(seen, seen) < 100.0 else math.nan
-        take_sample(direction.pulse, mark, now_s, age_us, model.attitude_repeats)
+        take_sample(direction.pulse, mark, now_s, sensor.age_us, model.attitude_repeats)
         if direction.pulse.is_new:
             store(direction.body, seen)
     if model.direction_count == 0:
-        q = quaternion(sensors.tracker_attitude)
+        tracker = sensors.devices[readings.first_tracker]
+        q = quaternion(tracker.value)
         mark = q[0] + 2.0 * q[1] + 3.0 * q[2] + 5.0 * q[3]
         mark = mark if 0.5 < squared_length(q) < 2.0 else math.nan
-        take_sample(readings.tracker, mark, now_s, sensors.tracker_age_us, model.attitude_repeats)
+        take_sample(readings.tracker, mark, now_s, tracker.age_us, model.attitude_repeats)
 
 
 @kernel
-def is_usable(health: Health, readings: Readings, index: int) -> bool:
+def is_usable(health: Conclusions, readings: Readings, index: int) -> bool:
     """Whether a direction sensor has a reading in this frame, and is still believed."""
     is_new = readings.directions[index].pulse.is_new
     return is_new and not flagged(health.excluded, FIRST_DIRECTION + index)
@@ -74,7 +82,7 @@ def is_usable(health: Health, readings: Readings, index: int) -> bool:
 
 @kernel
 def _agreed(
-    health: Health, readings: Readings, first: int, expected: Vec3, most_gap: float
+    health: Conclusions, readings: Readings, first: int, expected: Vec3, most_gap: float
 ) -> tuple[Vec3, float]:
     """A pair's direction and its time. Of two that disagree, the one that is less of a surprise."""
     total: Vec3 = ZERO
@@ -91,7 +99,9 @@ def _agreed(
 
 
 @kernel
-def first_attitude(model: Model, health: Health, readings: Readings, now_s: float) -> Quaternion:
+def first_attitude(
+    model: Model, health: Conclusions, readings: Readings, now_s: float
+) -> Quaternion:
     """With nothing to expect, by the two readings whose lengths and angle apart are most right."""
     out_of_line()
     first = landmark_inertial(model.sky, model.landmarks[0], now_s)
@@ -110,7 +120,7 @@ def first_attitude(model: Model, health: Health, readings: Readings, now_s: floa
 @kernel
 def fix_by_triad(
     model: Model,
-    health: Health,
+    health: Conclusions,
     readings: Readings,
     fix: Fix,
     expected: Quaternion,
@@ -136,11 +146,11 @@ def fix_by_triad(
 
 @kernel
 def fix_by_tracker(
-    model: Model, health: Health, readings: Readings, sensors: SensorFrame, fix: Fix
+    model: Model, health: Conclusions, readings: Readings, sensors: SensorFrame, fix: Fix
 ) -> None:
     fix.is_new = False
     if readings.tracker.is_new and not flagged(health.excluded, TRACKER):
-        attitude = normalise(quaternion(sensors.tracker_attitude))
+        attitude = normalise(quaternion(sensors.devices[readings.first_tracker].value))
         if flagged(health.isolated, TRACKER):
             attitude = turn(attitude, scale(-1.0, vector(health.tracker_offset_rad)))
         fix.is_new, fix.time_s = True, readings.tracker.time_s

@@ -1,26 +1,34 @@
 """Sensors that have stopped reporting, or that repeat one reading."""
 
 from fsw.core.events import Event, EventLog, log_event
-from fsw.core.kernel import kernel, out_of_line
+from fsw.core.kernel import kernel
+from fsw.core.pipeline import Clock
 from fsw.core.records import Record
 from fsw.devices.model import Model
 from fsw.devices.pulse import Pulse
-from fsw.devices.wheel import WheelTracks
-from fsw.estimation.conclusions import Health, flagged, with_flag
+from fsw.devices.wheel.tracking import WheelTracks
+from fsw.estimation.conclusions import (
+    FIRST_DIRECTION,
+    FIRST_GYRO,
+    FIRST_TACHOMETER,
+    TRACKER,
+    Conclusions,
+    Fdir,
+    flagged,
+    with_flag,
+)
 from fsw.estimation.readings import Readings
-from fsw.parts import FIRST_DIRECTION, FIRST_GYRO, FIRST_TACHOMETER, TRACKER
 
 
-class Timeouts(Record):
+class Timeouts(Record, section="timeouts"):
     gyro_s: float
     attitude_s: float
     tachometer_s: float
-    link_s: float
 
 
 @kernel
 def check_pulse(
-    health: Health, log: EventLog, part: int, pulse: Pulse, now_s: float, timeout_s: float
+    health: Conclusions, log: EventLog, part: int, pulse: Pulse, now_s: float, timeout_s: float
 ) -> None:
     age_s = now_s - pulse.time_s
     if not (pulse.is_stuck or age_s > timeout_s):
@@ -36,22 +44,24 @@ def check_pulse(
 
 @kernel
 def check_staleness(
-    model: Model,
-    timeouts: Timeouts,
-    readings: Readings,
-    tracks: WheelTracks,
-    health: Health,
-    log: EventLog,
-    now_s: float,
+    model: Model, timeouts: Timeouts, clock: Clock, readings: Readings, fdir: Fdir, log: EventLog
 ) -> None:
-    """`now_s` is the newest frame's time, so a lost link is not blamed on a sensor."""
-    out_of_line()
+    """By the newest frame's time, so that a lost link is not blamed on a sensor."""
+    health, now_s = fdir.own, clock.frame_s
     for index in range(3):
         check_pulse(health, log, FIRST_GYRO + index, readings.gyros[index], now_s, timeouts.gyro_s)
     for index in range(max(model.direction_count, 1)):
         part = FIRST_DIRECTION + index if model.direction_count else TRACKER
         pulse = readings.directions[index].pulse if model.direction_count else readings.tracker
         check_pulse(health, log, part, pulse, now_s, timeouts.attitude_s)
+    fdir.unaided.stale = health.stale
+
+
+@kernel
+def check_tachometers(
+    model: Model, timeouts: Timeouts, clock: Clock, tracks: WheelTracks, fdir: Fdir, log: EventLog
+) -> None:
     for index in range(model.wheel_count):
-        pulse = tracks.wheels[index].pulse
-        check_pulse(health, log, FIRST_TACHOMETER + index, pulse, now_s, timeouts.tachometer_s)
+        part, pulse = FIRST_TACHOMETER + index, tracks.wheels[index].pulse
+        check_pulse(fdir.own, log, part, pulse, clock.frame_s, timeouts.tachometer_s)
+    fdir.unaided.stale = fdir.own.stale

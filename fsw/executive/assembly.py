@@ -1,63 +1,102 @@
-"""Puts a flight program together from the kernels that its table asks for."""
+"""Puts a flight program together from the stages that its table asks for."""
 
 from typing import Any
 
-from fsw.core.frames import SensorFrame
-from fsw.core.records import new
-from fsw.core.slots import address_of
-from fsw.executive import (
-    cmg_craft,
-    papers,
-    thruster_craft,
-    thruster_diagnosis,
-    wheel_craft,
-    wheel_diagnosis,
-)
-from fsw.executive.state import Flight
-from fsw.executive.table import Table
-from fsw.executive.user_code import Code, user_slots
+import numpy as np
 
-# Every module that a flight kernel can come from, for the digest that campaign workers compare.
-MODULES = ("fsw.executive.tick", __name__)
+from fsw.allocation import stages as allocation
+from fsw.allocation.levels import Allocation, arrange_levels
+from fsw.control.laws import control
+from fsw.control.position import demand_force
+from fsw.core.events import EventLog, Stage
+from fsw.core.frames import ActuatorFrame, SensorFrame, new_frames
+from fsw.core.kinds import device_table
+from fsw.core.pipeline import Clock, Cue, Memory, Parameters, Step, records_of
+from fsw.core.records import block, new
+from fsw.core.signals import Estimate
+from fsw.devices import dumper
+from fsw.devices.cmg import stages as cmg
+from fsw.devices.thruster import stages as thruster
+from fsw.devices.wheel import stages as wheel
+from fsw.estimation import stages as estimation
+from fsw.executive.inputs import input_words, keep_inputs, start_inputs
+from fsw.executive.migration import migrated
+from fsw.executive.modes import choose_mode
+from fsw.executive.tick import Codes, Pipeline, guard, take_frame
+from fsw.executive.user_code import Code, user_steps
+from fsw.fdir import stages as fdir
+from fsw.guidance.aiming import take_aim
 
-
-def chosen_kernels(table: Table) -> dict[str, Any]:
-    if table.model.cmg_count:
-        return {"follow": cmg_craft.follow_cmgs, "command": cmg_craft.command_cmgs}
-    if table.model.thruster_count:
-        return {
-            "follow": thruster_craft.follow_thrusters,
-            "observe": thruster_craft.set_valves,
-            "review": thruster_craft.review_thrusters,
-            "command": thruster_craft.command_thrusters,
-        } | ({"diagnose": thruster_diagnosis.diagnose_thrusters} if table.diagnoses else {})
-    observes = table.wheel_observer.enabled or table.body_observer.enabled
-    optional = {
-        "fix_by_triad": (table.model.direction_count, wheel_craft.fix_by_directions),
-        "diagnose": (table.diagnoses, wheel_diagnosis.diagnose_wheel_craft),
-        "check_sensors": (table.sensors.enabled, wheel_diagnosis.check_and_judge_sensors),
-        "geometric": (table.geometric.enabled, papers.run_geometric),
-        "bank": (table.bank.enabled, papers.run_bank),
-        "observe": (observes, papers.run_sliding_modes),
-    }
-    return {
-        "follow": wheel_craft.follow_wheels,
-        "review": wheel_craft.review_wheels,
-        "command": wheel_craft.command_wheels,
-    } | {slot: function for slot, (wanted, function) in optional.items() if wanted}
+# The stages of each kind of device that has its own.
+DEVICE_STEPS = {
+    "wheel": wheel.steps,
+    "gimbal": cmg.steps,
+    "thruster": thruster.steps,
+    "dumper": dumper.steps,
+}
 
 
-def new_flight(table: Table, code: Code | None = None) -> Flight:
-    """Compiles whatever is not compiled yet."""
-    flight = new(Flight)
-    flight.table = table
-    flight.tick = flight.frame_tick = flight.commands.command_tick = -1
-    for health in (flight.health, flight.unaided_health):
-        health.effectiveness[:] = health.gimbal_effectiveness[:] = 1.0
-        health.thruster_effectiveness[:], health.revision = 1.0, 1
-    for slot, function in chosen_kernels(table).items():
-        kinds = (Flight, SensorFrame) if slot == "follow" else (Flight,)
-        setattr(flight.slots, slot, address_of(function, *kinds))
-    for slot, address in (user_slots(code) if code else {}).items():
-        setattr(flight.slots, slot, address)
-    return flight
+def chosen_steps(parameters: Parameters, code: Code | None = None) -> list[Step]:
+    """In the order of their stages."""
+    counts = device_table(*parameters["devices"]).counts
+    chosen = [
+        Step(Stage.TIMEKEEPING, take_frame),
+        Step(Stage.GUIDANCE, take_aim),
+        Step(Stage.MODES, choose_mode),
+        Step(Stage.CONTROL, control, Cue.DRIVING),
+        *([Step(Stage.CONTROL, demand_force, Cue.DRIVING)] if counts["lidar"] else []),
+        Step(Stage.GUARD, guard),
+    ]
+    layers = [steps for kind, steps in DEVICE_STEPS.items() if counts[kind]]
+    for steps in (*layers, estimation.steps, fdir.steps, allocation.steps):
+        chosen += steps(parameters)
+    return sorted(chosen + (user_steps(code, counts) if code else []), key=lambda step: step.stage)
+
+
+class Flight:
+    """A flight program and all its memory. Making one compiles what is not compiled yet."""
+
+    def __init__(
+        self,
+        parameters: Parameters,
+        code: Code | None = None,
+        sensors: Any = None,
+        keeps_inputs: bool = False,
+    ) -> None:
+        """`sensors` is the block of a frame to read, if the harness has one of its own."""
+        parameters = self.parameters = migrated(parameters)
+        devices = self.devices = device_table(*parameters["devices"])
+        own_sensors, self.commands = new_frames(devices)
+        sensors = block(own_sensors) if sensors is None else sensors
+        self.sensors: SensorFrame = sensors[0]
+        pipeline = self.pipeline = new(Pipeline)
+        self.clock, self.log = pipeline.clock, pipeline.log
+        steps = chosen_steps(parameters, code) + [Step(Stage.RECORDER, keep_inputs)] * keeps_inputs
+        steps.sort(key=lambda step: step.stage)
+        root: Any = block(pipeline)
+        memory = self.memory = Memory(
+            dict.fromkeys(kind for step in steps for kind in records_of(step.function)),
+            devices,
+            {Clock: root["clock"], EventLog: root["log"]}
+            | {SensorFrame: sensors, ActuatorFrame: block(self.commands)},
+            input=input_words(devices),
+        )
+        memory.configure(parameters)
+        self.clock.period_s = parameters["model"]["period_s"]
+        self.clock.tick = self.clock.frame_tick = -1
+        memory[Codes].codes[:] = [device.code for device in devices]
+        memory[Estimate].attitude[0] = 1.0
+        arrange_levels(memory[Allocation], devices, parameters["allocator"] == "bounded")
+        fdir.start_fdir(memory, parameters)
+        if keeps_inputs:
+            start_inputs(memory)
+        for index, step in enumerate(steps):
+            memory.bind(pipeline.calls[index], step)
+        pipeline.count = len(steps)
+        pipeline.tick_count = sum(step.stage != Stage.TELEMETRY for step in steps)
+        owned: Any = root, block(self.commands), memory.data
+        self._fresh = [(words, words.copy()) for words in (a.view(np.int64) for a in owned)]
+
+    def restart(self) -> None:
+        for words, fresh in self._fresh:
+            words[:] = fresh

@@ -4,19 +4,15 @@ from typing import Any
 
 from numba import types
 
-from fsw.core.frames import ActuatorFrame, SensorFrame
+from fsw.core.channels import Tap, write_row
 from fsw.core.kernel import kernel
-from fsw.core.records import Integers, Record
-from fsw.executive.state import Flight
-from fsw.executive.telemetry import FlightRow, SensorRow, write_flight_rows
-from fsw.executive.tick import step
+from fsw.core.records import Floats, Integers, Record
+from fsw.executive.tick import Pipeline, report, step
 from fsw.link.compiled import BUFFER_BYTES, Codec, Layout, pack_frame, unpack_frame
 
 _types: Any = types
 _SIGNATURE = _types.intp(_types.intc, _types.uintp, _types.uintp)
 _read, _write = (_types.ExternalFunction(name, _SIGNATURE) for name in ("read", "write"))
-
-_SENSOR_WORDS = SensorFrame.layout.itemsize // 8
 
 
 class Exchange(Record):
@@ -29,18 +25,12 @@ class Exchange(Record):
 
 @kernel
 def flight_tick(
-    flights: list[Flight],
-    sensors: list[SensorFrame],
-    commands: list[ActuatorFrame],
-    rows: list[FlightRow],
-    readings: list[SensorRow],
-    tick: int,
-    row: int,
+    pipelines: list[Pipeline], taps: list[Tap], rows: Floats, tick: int, row: int
 ) -> None:
-    step(flights[0], sensors[0], tick)
-    commands[0] = flights[0].commands
+    step(pipelines[0], tick)
     if row >= 0:
-        write_flight_rows(flights[0], sensors[0], rows[row], readings[row])
+        report(pipelines[0])
+        write_row(taps, rows, row)
 
 
 @kernel
@@ -54,8 +44,8 @@ def receive(exchanges: list[Exchange], sensor_words: Integers, tick: int, newest
     expected = unpack_frame(codec, exchange.sensors, count) and codec.tick == tick
     if not (expected and codec.sequence > max(newest, 0)):
         return -max(count, 0)
-    for word in range(_SENSOR_WORDS):
-        sensor_words[word] = codec.words[word]
+    for index in range(exchange.sensors.word_count):
+        sensor_words[exchange.sensors.words[index]] = codec.words[index]
     return codec.sequence
 
 

@@ -2,86 +2,70 @@
 
 from typing import Annotated, Any
 
-import numpy as np
-
-from fsw.core.frames import HASH_PRIME, ActuatorFrame, SensorFrame, fold_commands
-from fsw.core.kernel import kernel, out_of_line
-from fsw.core.records import Record
-from fsw.devices.model import Model
-from fsw.parts import Counts
+from fsw.core.frames import ActuatorFrame, SensorFrame, fold, fold_commands
+from fsw.core.kernel import kernel
+from fsw.core.kinds import MAX_DEVICES, DeviceTable
+from fsw.core.pipeline import Clock, Memory
+from fsw.core.pointers import integer_at
+from fsw.core.records import Integers, Record
+from fsw.link.layouts import sensor_fields
 
 CAPACITY = 128
+# A row begins with its step, from 1, so that a lost row or a restart shows; its tick; and a
+# fingerprint of the commands that came out. The sensor frame's fields follow.
+HEADER = ("step", "tick", "fingerprint")
+FIRST_FIELD = len(HEADER)
 
-# Each recorded field's name, and how many 64-bit words of it are kept.
+# Each recorded field's name, and how many 64-bit words it has.
 Layout = list[tuple[str, int]]
 
 
-class InputRow(Record):
-    step: int  # from 1, so that a lost row or a restart shows
-    tick: int
-    fingerprint: int  # of the commands that came out
-    sensors: SensorFrame
-
-
-class Inputs(Record):
-    enabled: bool
-    steps: int
+class Inputs(Record, per="input"):
     filled: int
-    rows: Annotated[list[InputRow], CAPACITY]
+    width: int
+    # The first row has the addresses that the others are copied from.
+    words: Annotated[Integers, (CAPACITY + 1) * (FIRST_FIELD + 1 + 5 * MAX_DEVICES)]
 
 
-@kernel
-def fingerprint(model: Model, commands: ActuatorFrame) -> int:
-    out_of_line()
-    mark = 0
-    for word in (commands.isolated, commands.excluded, commands.suspected):
-        mark = (mark ^ word) * HASH_PRIME
-    counts = model.wheel_count, model.cmg_count, model.thruster_count, 3
-    return fold_commands(mark + commands.mode, commands, counts)
+def input_layout(devices: DeviceTable) -> Layout:
+    fields = [(field.name, len(field.words)) for field in sensor_fields(devices)]
+    return [(name, 1) for name in HEADER] + fields
 
 
-@kernel
-def keep_inputs(
-    model: Model, inputs: Inputs, sensors: SensorFrame, commands: ActuatorFrame
-) -> None:
-    inputs.steps += 1
-    if inputs.enabled and inputs.filled < CAPACITY:
-        row = inputs.rows[inputs.filled]
-        row.step, row.tick, row.sensors = inputs.steps, commands.command_tick, sensors
-        row.fingerprint = fingerprint(model, commands)
-        inputs.filled += 1
+def input_words(devices: DeviceTable) -> int:
+    return (CAPACITY + 1) * sum(size for _, size in input_layout(devices))
 
 
-def input_layout(counts: Counts) -> Layout:
-    fields: Any = SensorFrame.layout.fields
-    sizes = ((name, counts.of(name), kind.itemsize // 8) for name, (kind, _) in fields.items())
-    kept = [(name, size if count is None else count) for name, count, size in sizes if count != 0]
-    return [("step", 1), ("tick", 1), ("fingerprint", 1), *kept]
-
-
-def word_positions(layout: Layout) -> list[int]:
-    """Where a layout's words lie in an `InputRow`."""
-    own: Any = InputRow.layout.fields
-    inner: Any = SensorFrame.layout.fields
-    starts = (
-        own[name][1] if name in own else own["sensors"][1] + inner[name][1] for name, _ in layout
-    )
-    return [
-        start // 8 + word
-        for start, (_, size) in zip(starts, layout, strict=True)
-        for word in range(size)
+def start_inputs(memory: Memory) -> None:
+    inputs, frame = memory[Inputs], memory.view(SensorFrame).ctypes.data
+    addresses = [
+        frame + 8 * word for field in sensor_fields(memory.devices) for word in field.words
     ]
+    inputs.width = FIRST_FIELD + len(addresses)
+    inputs.words[FIRST_FIELD : inputs.width] = addresses
 
 
-class InputReader:
-    """Takes the rows that are waiting, as a matrix of the words that this craft uses."""
+def take_inputs(memory: Memory) -> Any:
+    """The rows that are waiting."""
+    inputs = memory[Inputs]
+    filled, inputs.filled = inputs.filled, 0
+    return inputs.words.reshape(CAPACITY + 1, -1)[1 : filled + 1].astype("<i8")
 
-    def __init__(self, inputs: Inputs, counts: Counts) -> None:
-        rows: Any = inputs.rows
-        self._inputs, self._words = inputs, rows.view(np.int64).reshape(CAPACITY, -1)
-        self._positions = np.array(word_positions(input_layout(counts)))
-        inputs.enabled = True
 
-    def take(self) -> Any:
-        filled, self._inputs.filled = self._inputs.filled, 0
-        return self._words[:filled, self._positions].astype("<i8", order="C")
+@kernel
+def fingerprint(commands: ActuatorFrame) -> int:
+    mark = commands.mode
+    for index in range(commands.count):
+        mark = fold(mark, commands.devices[index].status)
+    return fold_commands(mark, commands)
+
+
+@kernel
+def keep_inputs(inputs: Inputs, clock: Clock, commands: ActuatorFrame) -> None:
+    if inputs.filled < CAPACITY:
+        inputs.filled += 1
+        words, first = inputs.words, inputs.filled * inputs.width
+        words[first], words[first + 1] = clock.steps, clock.tick
+        words[first + 2] = fingerprint(commands)
+        for word in range(FIRST_FIELD, inputs.width):
+            words[first + word] = integer_at(words[word])

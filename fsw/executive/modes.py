@@ -1,18 +1,25 @@
 """Which mode the craft is in, and why."""
 
+from fsw.allocation.levels import Allocation
+from fsw.allocation.span import can_point
+from fsw.control.feedback import ControlSettings
+from fsw.control.laws import set_approach
 from fsw.core.events import Event, EventLog, Mode, log_event
+from fsw.core.frames import ActuatorFrame
 from fsw.core.kernel import kernel
+from fsw.core.kinds import NO_PART
+from fsw.core.pipeline import DRIVING, POINTING, Clock
 from fsw.core.records import Record
-from fsw.maths.vectors import Vec3, add_scaled, clip, dot, norm
-from fsw.parts import NO_PART
+from fsw.core.signals import Aim, Estimate
+from fsw.maths.vectors import Vec3, add_scaled, clip, dot, norm, vector
 
 _RESUME_AFTER_S = 1.0
 
 
-class ModeSettings(Record):
+class ModeSettings(Record, section="modes"):
     goal: int
     detumble_above_rad_s: float
-    most_doubt_rad: float  # in the attitude, for pointing to go on without fixes
+    link_timeout_s: float
 
 
 class Modes(Record):
@@ -73,3 +80,32 @@ def update_mode(
         tumbling = is_tumbling(rate_rad_s, planned_rad_s, limit_rad_s)
         mode = Mode.DETUMBLE.value if tumbling else Mode.POINTING.value
     enter_mode(modes, log, mode)
+
+
+@kernel
+def choose_mode(
+    settings: ModeSettings,
+    gains: ControlSettings,
+    modes: Modes,
+    clock: Clock,
+    estimate: Estimate,
+    allocation: Allocation,
+    aim: Aim,
+    frame: ActuatorFrame,
+    log: EventLog,
+) -> None:
+    watch_link(
+        modes, log, (clock.tick - clock.heard_tick) * clock.period_s, settings.link_timeout_s
+    )
+    is_lost = estimate.is_attitude_lost or estimate.is_position_lost
+    disabled = clock.is_withheld or is_lost or not can_point(allocation)
+    rate, planned = vector(estimate.rate_body_rad_s), vector(aim.planned_rad_s)
+    update_mode(settings, modes, log, clock.time_s, rate, planned, estimate.has_attitude, disabled)
+    frame.mode = modes.mode
+    is_awake = modes.mode != Mode.STANDBY and settings.goal != Mode.STANDBY
+    if is_awake and estimate.has_rate and not (modes.link_lost or clock.is_withheld):
+        clock.cues |= DRIVING
+        aim.approach_speed_rad_s = 0.0
+        if modes.mode == Mode.POINTING:
+            clock.cues |= POINTING
+            set_approach(gains, aim)

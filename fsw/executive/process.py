@@ -6,24 +6,24 @@ from functools import partial
 from typing import Any
 
 from fsw.core.events import Mode
-from fsw.core.frames import ActuatorFrame, SensorFrame
+from fsw.core.frames import ActuatorFrame
+from fsw.core.health import EXCLUDED, ISOLATED, STALE, SUSPECT
 from fsw.core.kernel import ready
-from fsw.core.records import block, build, new
-from fsw.executive.assembly import new_flight
+from fsw.core.records import block, new
+from fsw.estimation.conclusions import Fdir
+from fsw.executive.assembly import Flight
 from fsw.executive.exchange import Exchange, answer, flight_tick, receive
-from fsw.executive.inputs import InputReader
+from fsw.executive.inputs import take_inputs
 from fsw.executive.operator import Operator
 from fsw.executive.scheduler import Histogram, Pacer
 from fsw.executive.service import Orders, Service
-from fsw.executive.table import Table
 from fsw.executive.telemetry import FLIGHT_CHANNELS
 from fsw.executive.user_code import Code
 from fsw.guidance.commanded import STOPS
 from fsw.link.compiled import describe_layout
 from fsw.link.ground_port import Handler
-from fsw.link.messages import Kind, Message, RecordCodec
+from fsw.link.messages import PROTOCOL_VERSION, Kind, Message
 from fsw.link.transports import LinkError
-from fsw.parts import names_in
 
 _SENSORS, _ACTUATORS, _IDLE = int(Kind.SENSORS), int(Kind.ACTUATORS), int(Kind.IDLE)
 _POLL_S, _STEPPED_POLL_S = 0.05, 0.001
@@ -34,29 +34,21 @@ _MAX_FRAMES_PER_TICK = 256
 
 class FlightProcess:
     def __init__(self, orders: Orders) -> None:
-        table = build(Table, orders["parameters"])
         code = Code(*orders["code"]) if orders["code"] else None
-        flight, sensors, commands = new_flight(table, code), new(SensorFrame), new(ActuatorFrame)
-        sensors.sample_tick = -1
         handlers: dict[int, Handler] = {Kind.COMMAND: self._command, Kind.STEP: self._catch_up}
-        period_s = float(table.model.period_s)
-        self._service = Service(
-            orders,
-            period_s,
-            flight.log,
-            FLIGHT_CHANNELS,
-            handlers,
-            is_bench=False,
-            status=self._status,
+        period_s = float(orders["parameters"]["model"]["period_s"])
+        service = self._service = Service(orders, period_s, handlers, False, self._status)
+        flight = self._flight = Flight(orders["parameters"], code, None, orders["keeps_inputs"])
+        service.attach(flight.log, FLIGHT_CHANNELS, flight.memory)
+        self._link, self._downlink, self._operator = (
+            service.link,
+            service.downlink,
+            Operator(flight),
         )
-        counts = self._service.counts
-        self._link, self._downlink = self._service.link, self._service.downlink
-        self._flight, self._operator = flight, Operator(flight, counts)
         if orders["keeps_inputs"]:
-            self._service.inputs = InputReader(flight.inputs, counts)
+            service.take_inputs = partial(take_inputs, flight.memory)
         self._poll_s = _STEPPED_POLL_S if orders["stepped"] else _POLL_S
-        self._sensors = RecordCodec(sensors, counts)
-        self._commands = RecordCodec(commands, counts)
+        self._speak(PROTOCOL_VERSION)
         self._record_every = orders["record_every"]
         self._work = Histogram()
         self._pacer: Pacer | None = None
@@ -68,17 +60,22 @@ class FlightProcess:
         exchange.frame_address = exchange.codec.frame.ctypes.data
         describe_layout(exchange.sensors, _SENSORS, self._sensors)
         describe_layout(exchange.commands, _ACTUATORS, self._commands)
-        # A stream can split and join frames, so only unsigned datagrams take the compiled path.
-        self._is_compiled = self._link.transport.datagrams and self._link.sessions is None
 
         def bound(function: Callable[..., Any], *blocks: Any) -> Callable[[int, int], Any]:
             # Compiling is over before the first deadline.
             return partial(ready(function, *blocks, 0, 0), *blocks)
 
-        state = block(flight), block(sensors), block(commands)
-        self._step = bound(flight_tick, *state, *self._downlink.blocks)
+        rows = self._downlink.rows
+        self._step = bound(flight_tick, block(flight.pipeline), rows.taps, rows.matrix)
         self._receive = bound(receive, block(exchange), self._sensors.words)
         self._answer = bound(answer, block(exchange), self._commands.words)
+
+    def _speak(self, protocol: int) -> None:
+        frames, link = (self._flight.sensors, self._flight.commands), self._link
+        self._sensors, self._commands = self._service.terms.codecs(protocol, *frames)
+        # A stream can split and join frames, so only unsigned datagrams take the compiled path.
+        is_plain = link.transport.datagrams and link.sessions is None
+        self._is_compiled = is_plain and protocol == PROTOCOL_VERSION
 
     def run(self) -> None:
         self._service.serve(self._loop, self._result)
@@ -89,25 +86,23 @@ class FlightProcess:
             arguments = {STOPS: True} | arguments
         tick = self._operator.apply(name, arguments)
         self._service.ground.publish(
-            Kind.APPLIED, tick, int(self._flight.inputs.steps), name, arguments
+            Kind.APPLIED, tick, int(self._flight.clock.steps), name, arguments
         )
         return tick
 
     def _catch_up(self, _: Message) -> int:
         """So that the answer follows everything that has happened so far."""
         self._service.flush()
-        return max(int(self._flight.tick), 0)
+        return max(int(self._flight.clock.tick), 0)
 
     def _status(self) -> tuple[int, dict[str, Any]]:
-        flight, commands = self._flight, self._flight.commands
-        words = {name: getattr(commands, name) for name in ("isolated", "excluded", "suspected")}
-        return int(flight.tick), {
-            "mode": Mode(flight.modes.mode).name.lower(),
-            **{
-                name: names_in(int(word))
-                for name, word in (words | {"stale": flight.health.stale}).items()
-            },
-            "accommodate": bool(flight.table.accommodate),
+        flight = self._flight
+        statuses = flight.memory.view(ActuatorFrame)["devices"]["status"]
+        flags = {"isolated": ISOLATED, "excluded": EXCLUDED, "suspected": SUSPECT, "stale": STALE}
+        return int(flight.clock.tick), {
+            "mode": Mode(flight.commands.mode).name.lower(),
+            **{name: flight.devices.named(statuses & flag) for name, flag in flags.items()},
+            "accommodate": bool(flight.memory[Fdir].accommodate),
             "timing": self._result()["timing"],
         }
 
@@ -120,7 +115,7 @@ class FlightProcess:
             "lateness_p99_us": pacer.lateness.percentile_us(99) if pacer else None,
             "work_p50_us": self._work.percentile_us(50),
         }
-        return {"timing": timing, "ticks": int(self._flight.tick) + 1}
+        return {"timing": timing, "ticks": int(self._flight.clock.tick) + 1}
 
     def _running(self) -> bool:
         return not (self._finished or self._service.ground.stopped)
@@ -138,11 +133,13 @@ class FlightProcess:
         terms, wait_s = self._service.terms, self._service.orders["peer_wait_s"]
         give_up_s = time.monotonic() + wait_s
         while self._running():
-            self._link.send(Kind.HELLO, 0, *terms)
+            self._link.send(Kind.HELLO, 0, *terms.fields())
             resend_s = time.monotonic() + 0.2
             while message := self._link.receive(max(resend_s - time.monotonic(), 0.0)):
                 if message.kind == Kind.WELCOME:
-                    terms.require(message.fields, "flight side", "bench")
+                    protocol = self._link.encoder.version
+                    terms.require(message.fields, protocol, "flight side", "bench")
+                    self._speak(protocol)
                     return message.tick
             if time.monotonic() > give_up_s:
                 silence = f"no bench answered on {self._link.transport.name} in {wait_s:g} s"

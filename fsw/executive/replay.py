@@ -1,24 +1,48 @@
 """The flight tick, driven by recorded inputs."""
 
+from fsw.core.frames import ActuatorFrame
 from fsw.core.kernel import kernel
-from fsw.executive.inputs import InputRow, fingerprint
-from fsw.executive.state import Flight
-from fsw.executive.tick import step
-from fsw.fdir.isolations import Isolations, note_isolations
+from fsw.core.kinds import DeviceTable
+from fsw.core.records import Integers
+from fsw.executive.inputs import FIRST_FIELD, Layout, fingerprint
+from fsw.executive.tick import Pipeline, step
+from fsw.link import protocol1
+from fsw.link.isolations import Isolations, note_status
+from fsw.link.layouts import sensor_fields
+
+
+def recorded_words(layout: Layout, devices: DeviceTable) -> tuple[list[int], bool]:
+    """Where a recording's words go in a sensor frame, and whether they are of protocol 1."""
+    names = [name for name, _ in layout[FIRST_FIELD:]]
+    is_first = "values" not in names
+    fields = protocol1.sensor_fields(devices) if is_first else sensor_fields(devices)
+    return [word for field in fields if field.name in names for word in field.words], is_first
 
 
 @kernel
 def replay_rows(
-    flights: list[Flight], rows: list[InputRow], histories: list[Isolations]
+    pipelines: list[Pipeline],
+    frame_words: Integers,
+    answers: list[ActuatorFrame],
+    histories: list[Isolations],
+    places: Integers,
+    is_protocol_1: bool,
+    rows: Integers,
 ) -> tuple[int, int]:
     """Fly until an event, or the end. Return the rows flown, and the first tick to differ or -1."""
-    flight, differs_at, events = flights[0], -1, flights[0].log.written
-    for index in range(len(rows)):
-        row = rows[index]
-        step(flight, row.sensors, row.tick)
-        note_isolations(histories[0], flight.commands)
-        if differs_at < 0 and fingerprint(flight.table.model, flight.commands) != row.fingerprint:
-            differs_at = row.tick
-        if flight.log.written > events:
-            return index + 1, differs_at
+    pipeline, commands, history = pipelines[0], answers[0], histories[0]
+    differs_at, events = -1, pipeline.log.written
+    for row in range(len(rows)):
+        for word in range(len(places)):
+            frame_words[places[word]] = rows[row, FIRST_FIELD + word]
+        step(pipeline, rows[row, 1])
+        for device in range(commands.count):
+            note_status(history, device, commands.devices[device].status, commands.command_tick)
+        mark = fingerprint(commands)
+        if is_protocol_1:
+            mark = protocol1.fingerprint(commands, history.codes)
+        if differs_at < 0 and mark != rows[row, 2]:
+            differs_at = rows[row, 1]
+        if pipeline.log.written > events:
+            return row + 1, differs_at
     return len(rows), differs_at

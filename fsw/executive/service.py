@@ -11,18 +11,18 @@ from dataclasses import asdict
 from select import select
 from typing import Any, TypedDict
 
-from fsw.core.channels import as_floats, columns
+from fsw.core.channels import Channel, Rows
 from fsw.core.events import EventLog, LogReader
-from fsw.core.records import Record, new_array
-from fsw.executive.inputs import InputReader
+from fsw.core.kinds import device_table
+from fsw.core.pipeline import Memory
 from fsw.executive.scheduler import RateGroup, RateGroups, claim_processor, release_processor
-from fsw.link.endpoint import Endpoint, Terms
+from fsw.link.endpoint import Endpoint
 from fsw.link.framing import MAX_FRAME_BYTES
 from fsw.link.ground_port import GroundPort, Handler
 from fsw.link.messages import Kind
 from fsw.link.signing import Sessions
+from fsw.link.terms import Terms
 from fsw.link.transports import LinkError, open_transport
-from fsw.parts import Counts
 
 _ROWS_PER_MESSAGE = 32
 _BYTES_PER_MESSAGE = MAX_FRAME_BYTES - 512  # room for the header and the framing
@@ -33,7 +33,8 @@ class Orders(TypedDict):
     """How the ground starts a process. It arrives as one line of JSON on standard input."""
 
     parameters: dict[str, Any]
-    counts: list[Any]
+    devices: list[str]
+    fitted: dict[str, int]
     real_wheels: list[dict[str, Any]]
     link: str
     port: str
@@ -57,22 +58,11 @@ def _publish_rows(ground: GroundPort, channel: str, rows: Any, **audience: bool)
 
 
 class Downlink:
-    """Blocks of rows that kernels fill, and that go to the ground when full or due."""
+    """Rows that kernels fill, and that go to the ground when full or due."""
 
-    def __init__(
-        self,
-        channels: Mapping[str, type[Record]],
-        counts: Counts,
-        ground: GroundPort,
-        recorded: bool,
-    ) -> None:
-        self.blocks = tuple(new_array(row, _ROWS_PER_MESSAGE) for row in channels.values())
-        self.filled = 0
+    def __init__(self, rows: Rows, ground: GroundPort, recorded: bool) -> None:
+        self.rows, self.filled = rows, 0
         self._ground, self._recorded = ground, recorded
-        self._channels = [
-            (name, as_floats(rows), [column.position for column in columns(row, counts)])
-            for (name, row), rows in zip(channels.items(), self.blocks, strict=True)
-        ]
 
     def row_written(self) -> None:
         self.filled += 1
@@ -81,9 +71,10 @@ class Downlink:
 
     def flush(self) -> None:
         wanted = self.filled and (self._recorded or self._ground.watchers)
-        for name, matrix, positions in self._channels if wanted else ():
-            rows = matrix[: self.filled, positions].astype("<f8", copy=False)
-            _publish_rows(self._ground, name, rows, to_owner=self._recorded)
+        for name, rows in self.rows.channels(self.filled).items() if wanted else ():
+            _publish_rows(
+                self._ground, name, rows.astype("<f8", copy=False), to_owner=self._recorded
+            )
         self.filled = 0
 
 
@@ -94,23 +85,19 @@ class Service:
         self,
         orders: Orders,
         period_s: float,
-        log: EventLog,
-        channels: Mapping[str, type[Record]],
         handlers: dict[int, Handler],
         is_bench: bool,
         status: Callable[[], tuple[int, dict[str, Any]]],
         notices: Sequence[str] = (),
     ) -> None:
-        self.orders, self.counts = orders, Counts(*orders["counts"])
-        terms = self.terms = Terms(period_s, orders["realtime"], self.counts.hardware)
+        self.orders, self.devices = orders, device_table(*orders["devices"])
+        terms = self.terms = Terms(period_s, orders["realtime"], self.devices)
         transport = open_transport(orders["link"], orders["port"], orders["baud"], is_bench)
         key = orders["link_key"]
         self.link = Endpoint(transport, Sessions(bytes.fromhex(key), is_bench) if key else None)
         self._status = status
-        self.inputs: InputReader | None = None
+        self.take_inputs: Callable[[], Any] | None = None
         self.ground = GroundPort(handlers, not terms.realtime, bytes.fromhex(orders["ground_key"]))
-        self.downlink = Downlink(channels, self.counts, self.ground, orders["recorded"])
-        self._events = LogReader(log)
         self._priority = 40 if is_bench else 50
         # Announced before compiling, so that the other process can compile meanwhile.
         ports: dict[str, Any] = {
@@ -118,6 +105,11 @@ class Service:
             "link_port": self.link.transport.name,
         }
         print(json.dumps(ports | {"notices": notices}), flush=True)
+
+    def attach(self, log: EventLog, channels: Mapping[str, Channel], memory: Memory) -> None:
+        rows = Rows(channels, self.orders["fitted"], memory, _ROWS_PER_MESSAGE)
+        self.downlink = Downlink(rows, self.ground, self.orders["recorded"])
+        self._events, terms = LogReader(log), self.terms
 
         def ticks(period_s: float) -> int:
             # In lockstep a tick takes microseconds, whatever time it stands for.
@@ -132,8 +124,8 @@ class Service:
         )
 
     def _send_inputs(self) -> None:
-        if self.inputs is not None:
-            _publish_rows(self.ground, "inputs", self.inputs.take(), to_watchers=False)
+        if self.take_inputs is not None:
+            _publish_rows(self.ground, "inputs", self.take_inputs(), to_watchers=False)
 
     def _send_events(self) -> None:
         for tick, *fields in self._events.take():

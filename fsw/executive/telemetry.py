@@ -1,252 +1,134 @@
 """The flight side's telemetry channels."""
 
-from typing import Annotated
+from fsw.allocation.levels import Allocation
+from fsw.core.channels import Channel, Signal, Source, axes
+from fsw.core.frames import ActuatorFrame, SensorFrame
+from fsw.core.pipeline import Clock
+from fsw.core.signals import Demand, Estimate, Translation
+from fsw.devices.cmg.cluster import Cluster
+from fsw.devices.cmg.tracking import CmgTracks
+from fsw.devices.cmg.weighted_steering import LumpedFaults
+from fsw.estimation.attitude import Navigation
+from fsw.estimation.conclusions import Fdir
+from fsw.fdir.body_sliding_mode import BodyObserver
+from fsw.fdir.cmg_monitor import CmgMonitor
+from fsw.fdir.geometric import Geometric
+from fsw.fdir.gimbal_adaptive import AdaptiveEstimator
+from fsw.fdir.observer_bank import Bank
+from fsw.fdir.reports import Report
+from fsw.fdir.thruster_stages import ThrusterEvidence
+from fsw.fdir.wheel_monitor import Monitor
+from fsw.fdir.wheel_sliding_mode import WheelObserver
 
-from fsw.core.channels import axes, gyros
-from fsw.core.frames import SensorFrame
-from fsw.core.kernel import kernel, out_of_line
-from fsw.core.records import (
-    Floats,
-    Note,
-    PerCmg,
-    PerDirection,
-    PerThruster,
-    PerWheel,
-    Record,
-    Stored3,
-    Stored4,
-)
-from fsw.estimation.conclusions import flagged
-from fsw.executive.state import Flight
-from fsw.fdir.alarm import level
-from fsw.fdir.observer_bank import FIRST_GYRO_OBSERVER, FIRST_WHEEL_OBSERVER, GLOBAL
-from fsw.maths.quaternions import quaternion, store_quaternion
-from fsw.maths.vectors import apply, norm, store, subtract, vector
-from fsw.parts import FIRST_DIRECTION, FIRST_TACHOMETER
-
-
-class FlightRow(Record):
-    """What the flight side believed and commanded."""
-
-    time_s: Annotated[float, Note("s", "time since the start")]
-    mode: Annotated[float, Note("", "0 standby, 1 detumble, 2 pointing, 3 safe")]
-    attitude: Annotated[Stored4, Note("", "estimated attitude", "qw qx qy qz")]
-    rate: Annotated[Stored3, Note("rad/s", "estimated body rate", axes("w{}_rad_s"))]
-    gyro_bias: Annotated[Stored3, Note("rad/s", "estimated gyro bias", axes("bias_{}_rad_s"))]
-    disturbance: Annotated[
-        Stored3,
-        Note(
-            "N m",
-            "estimated disturbance; the sliding-mode observer's when it runs",
-            axes("disturbance_{}_nm"),
-        ),
-    ]
-    demand: Annotated[Stored3, Note("N m", "body torque asked for", axes("demand_{}_nm"))]
-    unallocated: Annotated[
-        Stored3,
-        Note("N m", "the part of it that the actuators cannot give", axes("unallocated_{}_nm")),
-    ]
-    command: Annotated[PerWheel, Note("N m", "motor command", "wheel{}_command_nm")]
-    effectiveness: Annotated[PerWheel, Note("", "estimated effectiveness", "wheel{}_effectiveness")]
-    fault: Annotated[
-        PerWheel,
-        Note(
-            "N m",
-            "estimated fault torque; the sliding-mode observer's when it runs",
-            "wheel{}_fault_nm",
-        ),
-    ]
-    exceedance: Annotated[
-        PerWheel, Note("", "largest residual over its threshold", "wheel{}_exceedance")
-    ]
-    gimbal_command: Annotated[PerCmg, Note("rad/s", "rate command", "gimbal{}_command_rad_s")]
-    gimbal_wanted: Annotated[
-        PerCmg, Note("rad/s", "the same before the rate limit", "gimbal{}_wanted_rad_s")
-    ]
-    gimbal_angle: Annotated[
-        PerCmg,
-        Note("rad", "estimated angle; the adaptive estimator's when it runs", "gimbal{}_angle_rad"),
-    ]
-    gimbal_fault: Annotated[
-        PerCmg, Note("rad/s", "estimated fault rate; likewise", "gimbal{}_fault_rad_s")
-    ]
-    gimbal_effectiveness: Annotated[
-        PerCmg, Note("", "estimated effectiveness", "gimbal{}_effectiveness")
-    ]
-    gimbal_exceedance: Annotated[
-        PerCmg, Note("", "residual over its threshold", "gimbal{}_exceedance")
-    ]
-    rotor_speed: Annotated[PerCmg, Note("rad/s", "estimated speed", "rotor{}_speed_rad_s")]
-    dumping: Annotated[Stored3, Note("N m", "dumping torque commanded", axes("dump_{}_nm"))]
-    monitor_gyro: Annotated[
-        Stored3,
-        Note("rad/s", "estimate of what a fault adds to the reading", gyros("offset_rad_s")),
-    ]
-    monitor_tracker: Annotated[Stored3, Note("rad", "likewise", axes("tracker_offset_{}_rad"))]
-    tachometer_offset: Annotated[PerWheel, Note("rad/s", "likewise", "tachometer{}_offset_rad_s")]
-    direction_offset: Annotated[
-        PerDirection, Note("", "an isolated sensor's distance from its twin", "direction{}_offset")
-    ]
-    monitor_kinematic: Annotated[
-        Stored3, Note("", "gyro against attitude, over its threshold", axes("kinematic_{}_ratio"))
-    ]
-    residuals: Annotated[
-        Floats, 16, Note("", "Baldi's residuals, over their thresholds", "residual{}_ratio")
-    ]
-    geometric: Annotated[
-        PerWheel, Note("N m", "their estimate, were this wheel the cause", "geometric_wheel{}_nm")
-    ]
-    bank_global: Annotated[
-        float, Note("", "Stancu's global observer, over its threshold", "bank_global_ratio")
-    ]
-    bank_gyros: Annotated[
-        Stored3, Note("", "the observer that is blind to each gyro axis", gyros("ratio", "bank_"))
-    ]
-    bank_wheels: Annotated[PerWheel, Note("", "and to each wheel", "bank_wheel{}_ratio")]
-    bank_torque: Annotated[
-        Stored3, Note("N m", "torque that the global observer reconstructs", axes("sliding_{}_nm"))
-    ]
-    bank_twisting: Annotated[Stored3, Note("N m", "by super-twisting", axes("twisting_{}_nm"))]
-    bank_fitted: Annotated[
-        PerWheel, Note("N m", "fault torque by the loss-factor fit", "bank_wheel{}_fitted_nm")
-    ]
-    chaser_position: Annotated[Stored3, Note("m", "estimated position", axes("{}_m"))]
-    chaser_velocity: Annotated[Stored3, Note("m/s", "estimated velocity", axes("v{}_m_s"))]
-    thruster_command: Annotated[PerThruster, Note("", "duty commanded", "thruster{}_command")]
-    thruster_exceedance: Annotated[
-        PerThruster, Note("", "evidence against it, over its threshold", "thruster{}_exceedance")
-    ]
-    chaser_likelihood: Annotated[
-        float, Note("", "Fonod's test on position, over its threshold", "likelihood_ratio")
-    ]
-    thruster_group: Annotated[
-        PerThruster,
-        Note("rad/s", "error of the observer that is blind to its group", "thruster{}_group_rad_s"),
-    ]
+_TIME = Signal("time_s", "s", "time since the start", [(Clock, "time_s")])
+_COMMAND: list[Source] = [(ActuatorFrame, "devices.value")]
+_QUATERNION = "qw qx qy qz"
 
 
-class SensorRow(Record):
-    """The newest readings that the flight side held."""
-
-    time_s: Annotated[float, Note("s", "time since the start")]
-    frame_time_s: Annotated[float, Note("s", "when their frame was sampled")]
-    gyro: Annotated[Stored3, Note("rad/s", "gyro reading", "gyro1_rad_s gyro2_rad_s gyro3_rad_s")]
-    tracker: Annotated[Stored4, Note("", "star tracker reading", "qw qx qy qz")]
-    tachometer: Annotated[PerWheel, Note("rad/s", "wheel speed reading", "tachometer{}_rad_s")]
-    encoder: Annotated[PerCmg, Note("rad", "encoder reading", "gimbal{}_angle_rad")]
-    rotor: Annotated[PerCmg, Note("rad/s", "rotor speed reading", "rotor{}_speed_rad_s")]
-    direction_x: Annotated[PerDirection, Note("", "direction reading", "direction{}_x")]
-    direction_y: Annotated[PerDirection, Note("", "direction reading", "direction{}_y")]
-    direction_z: Annotated[PerDirection, Note("", "direction reading", "direction{}_z")]
-    lidar: Annotated[Stored3, Note("m", "LIDAR reading", axes("lidar_{}_m"))]
+def _value(place: int = 0) -> list[Source]:
+    return [(SensorFrame, f"devices.value.{place}")]
 
 
-FLIGHT_CHANNELS: dict[str, type[Record]] = {"flight": FlightRow, "sensors": SensorRow}
+def _report(name: str) -> list[Source]:
+    return [(Report, name)]
 
 
-@kernel
-def _write_cmgs(flight: Flight, sensors: SensorFrame, row: FlightRow, readings: SensorRow) -> None:
-    model, health = flight.table.model, flight.health
-    for index in range(model.cmg_count):
-        track, effectiveness = flight.cmg_tracks.cmgs[index], health.gimbal_effectiveness[index]
-        shortfall_rad_s = (effectiveness - 1.0) * track.mean_rate_rad_s
-        row.gimbal_fault[index] = shortfall_rad_s + health.gimbal_bias_rad_s[index]
-        row.gimbal_angle[index] = track.angle_rad
-        if flight.table.gimbal_estimator.enabled:
-            row.gimbal_fault[index] = flight.gimbal_estimator.fault_rad_s[index]
-            row.gimbal_angle[index] = flight.gimbal_estimator.angle_rad[index]
-        row.gimbal_command[index] = flight.commands.gimbal_rate_rad_s[index]
-        row.gimbal_wanted[index] = flight.cluster.wanted_rad_s[index]
-        row.gimbal_effectiveness[index], row.rotor_speed[index] = (
-            effectiveness,
-            track.rotor_speed_rad_s,
-        )
-        row.gimbal_exceedance[index] = flight.cmg_monitor.cmgs[index].exceedance
-        readings.encoder[index] = sensors.gimbal_angle_rad[index]
-        readings.rotor[index] = sensors.rotor_speed_rad_s[index]
+def _gyros(pattern: str) -> str:
+    return " ".join(pattern.format(number) for number in (1, 2, 3))
 
 
-@kernel
-def _write_sensor_checks(
-    flight: Flight, sensors: SensorFrame, row: FlightRow, readings: SensorRow
-) -> None:
-    model, health, bank = flight.table.model, flight.health, flight.bank
-    for index in range(3):
-        check, rate_rad_s = flight.sensors.kinematics.axes[index], row.rate[index]
-        offset_rad_s = health.gyro_offset_rad_s[index] - check.natural_bias_rad_s
-        row.monitor_gyro[index] = offset_rad_s + health.gyro_scale_error[index] * rate_rad_s
-        row.monitor_tracker[index] = health.tracker_offset_rad[index]
-        row.monitor_kinematic[index] = level(check.alarm) / flight.table.sensors.sigmas
-        row.bank_gyros[index] = bank.observers[FIRST_GYRO_OBSERVER + index].ratio
-    for index in range(model.wheel_count):
-        track = flight.tracks.wheels[index]
-        row.tachometer_offset[index] = health.tachometer_offset_rad_s[index]
-        if flagged(health.excluded, FIRST_TACHOMETER + index) or track.pulse.is_stuck:
-            row.tachometer_offset[index] = track.pulse.value - track.speed_rad_s
-        row.bank_wheels[index] = bank.observers[FIRST_WHEEL_OBSERVER + index].ratio
-        row.geometric[index] = flight.geometric.ballot.sizes[index]
-        row.bank_fitted[index] = bank.reconstruction.wheels[index].fault_nm
-    for index in range(model.direction_count):
-        own, twin = flight.readings.directions[index], flight.readings.directions[index ^ 1]
-        gap = norm(subtract(vector(own.body), vector(twin.body)))
-        row.direction_offset[index] = gap * flagged(health.isolated, FIRST_DIRECTION + index)
-        readings.direction_x[index] = sensors.direction_x[index]
-        readings.direction_y[index] = sensors.direction_y[index]
-        readings.direction_z[index] = sensors.direction_z[index]
-    for index in range(len(row.residuals)):
-        row.residuals[index] = flight.geometric.ratios[index]
-    overall, inertia = bank.observers[GLOBAL], model.free_inertia_kg_m2
-    row.bank_global = overall.ratio
-    store(row.bank_torque, apply(inertia, vector(overall.injection_rad_s2)))
-    store(row.bank_twisting, apply(inertia, vector(bank.reconstruction.unexplained_rad_s2)))
+# fmt: off
+_FLIGHT = [
+    _TIME,
+    Signal("mode", "", "0 standby, 1 detumble, 2 pointing, 3 safe", [(ActuatorFrame, "mode")]),
+    Signal(_QUATERNION, "", "estimated attitude", [(Estimate, "attitude")]),
+    Signal(axes("w{}_rad_s"), "rad/s", "estimated body rate", [(Estimate, "rate_body_rad_s")]),
+    Signal(axes("bias_{}_rad_s"), "rad/s", "estimated gyro bias",
+           [(Navigation, "gyro_bias_rad_s")]),
+    Signal(axes("disturbance_{}_nm"), "N m",
+           "estimated disturbance; the sliding-mode observer's when it runs",
+           [(BodyObserver, "disturbance_body_nm"), (Estimate, "disturbance_body_nm")]),
+    Signal(axes("demand_{}_nm"), "N m", "body torque asked for", [(Demand, "torque_body_nm")]),
+    Signal(axes("unallocated_{}_nm"), "N m", "the part of it that the actuators cannot give",
+           [(Allocation, "unallocated_body_nm")]),
 
+    Signal("wheel{}_command_nm", "N m", "motor command", _COMMAND, "wheel"),
+    Signal("wheel{}_effectiveness", "", "estimated effectiveness",
+           [(Fdir, "own.effectiveness")], "wheel"),
+    Signal("wheel{}_fault_nm", "N m",
+           "estimated fault torque; the sliding-mode observer's when it runs",
+           [(WheelObserver, "fault_nm"), (Report, "wheel_fault_nm")], "wheel"),
+    Signal("wheel{}_exceedance", "", "largest residual over its threshold",
+           [(Monitor, "wheels.exceedance")], "wheel"),
 
-@kernel
-def _write_chase(flight: Flight, sensors: SensorFrame, row: FlightRow, readings: SensorRow) -> None:
-    chase, settings = flight.chase, flight.table.unknown_input
-    store(row.chaser_position, vector(chase.position.position_m))
-    store(row.chaser_velocity, vector(chase.position.velocity_m_s))
-    store(readings.lidar, vector(sensors.lidar_m))
-    row.chaser_likelihood = chase.unknown_input.statistic / (settings.threshold + 1e-300)
-    for index in range(flight.table.model.thruster_count):
-        row.thruster_command[index] = flight.commands.thruster_duty[index]
-        row.thruster_exceedance[index] = chase.monitor.ratios[index]
-        row.thruster_group[index] = (
-            chase.unknown_input.observers[settings.group_of[index]].power ** 0.5
-        )
+    Signal("gimbal{}_command_rad_s", "rad/s", "rate command", _COMMAND, "gimbal"),
+    Signal("gimbal{}_wanted_rad_s", "rad/s", "the same before the rate limit",
+           [(Cluster, "units.wanted_rad_s")], "gimbal"),
+    Signal("gimbal{}_angle_rad", "rad", "estimated angle; the adaptive estimator's when it runs",
+           [(AdaptiveEstimator, "angle_rad"), (CmgTracks, "cmgs.angle_rad")], "gimbal"),
+    Signal("gimbal{}_fault_rad_s", "rad/s", "estimated fault rate; likewise",
+           [(LumpedFaults, "fault_rad_s"), (Report, "gimbal_fault_rad_s")], "gimbal"),
+    Signal("gimbal{}_effectiveness", "", "estimated effectiveness",
+           [(Fdir, "own.gimbal_effectiveness")], "gimbal"),
+    Signal("gimbal{}_exceedance", "", "residual over its threshold",
+           [(CmgMonitor, "cmgs.exceedance")], "gimbal"),
+    Signal("rotor{}_speed_rad_s", "rad/s", "estimated speed",
+           [(CmgTracks, "cmgs.rotor_speed_rad_s")], "rotor"),
+    Signal(axes("dump_{}_nm"), "N m", "dumping torque commanded", _COMMAND, "dumper"),
 
+    Signal(_gyros("gyro{}_offset_rad_s"), "rad/s", "estimate of what a fault adds to the reading",
+           _report("gyro_offset_rad_s"), needs="sensor-monitor"),
+    Signal(axes("tracker_offset_{}_rad"), "rad", "likewise",
+           [(Fdir, "own.tracker_offset_rad")], needs="sensor-monitor"),
+    Signal("tachometer{}_offset_rad_s", "rad/s", "likewise",
+           _report("tachometer_offset_rad_s"), "tachometer"),
+    Signal("direction{}_offset", "", "an isolated sensor's distance from its twin",
+           _report("direction_offset"), "direction"),
+    Signal(axes("kinematic_{}_ratio"), "", "gyro against attitude, over its threshold",
+           _report("kinematic_ratio"), needs="sensor-monitor"),
+    Signal("residual{}_ratio", "", "Baldi's residuals, over their thresholds",
+           [(Geometric, "ratios")], "residual"),
+    Signal("geometric_wheel{}_nm", "N m", "their estimate, were this wheel the cause",
+           [(Geometric, "ballot.sizes")], "wheel", "residual"),
+    Signal("bank_global_ratio", "", "Stancu's global observer, over its threshold",
+           _report("bank_global_ratio"), needs="observer-bank"),
+    Signal(_gyros("bank_gyro{}_ratio"), "", "the observer that is blind to each gyro axis",
+           _report("bank_gyro_ratio"), needs="observer-bank"),
+    Signal("bank_wheel{}_ratio", "", "and to each wheel",
+           _report("bank_wheel_ratio"), "wheel", "observer-bank"),
+    Signal(axes("sliding_{}_nm"), "N m", "torque that the global observer reconstructs",
+           _report("sliding_nm"), needs="observer-bank"),
+    Signal(axes("twisting_{}_nm"), "N m", "by super-twisting",
+           _report("twisting_nm"), needs="observer-bank"),
+    Signal("bank_wheel{}_fitted_nm", "N m", "fault torque by the loss-factor fit",
+           [(Bank, "reconstruction.wheels.fault_nm")], "wheel", "observer-bank"),
 
-@kernel
-def write_flight_rows(
-    flight: Flight, sensors: SensorFrame, row: FlightRow, readings: SensorRow
-) -> None:
-    out_of_line()
-    table, model, navigation = flight.table, flight.table.model, flight.navigation
-    row.time_s = readings.time_s = flight.tick * model.period_s
-    row.mode = flight.modes.mode
-    store_quaternion(row.attitude, quaternion(navigation.attitude))
-    store(row.rate, vector(navigation.rate_body_rad_s))
-    store(row.gyro_bias, vector(navigation.gyro_bias_rad_s))
-    disturbance = apply(model.free_inertia_kg_m2, vector(navigation.disturbance_body_rad_s2))
-    if table.body_observer.enabled:
-        disturbance = vector(flight.body_observer.disturbance_body_nm)
-    store(row.disturbance, disturbance)
-    store(row.demand, vector(flight.commands.demand_body_nm))
-    store(row.unallocated, vector(flight.unallocated_body_nm))
-
-    readings.frame_time_s = sensors.sample_tick * model.period_s
-    store(readings.gyro, vector(sensors.gyro_rad_s))
-    store_quaternion(readings.tracker, quaternion(sensors.tracker_attitude))
-    for index in range(model.wheel_count):
-        effectiveness = row.effectiveness[index] = flight.health.effectiveness[index]
-        shortfall_nm = (effectiveness - 1.0) * flight.tracks.wheels[index].mean_torque_nm
-        row.fault[index] = shortfall_nm + flight.health.bias_nm[index]
-        if table.wheel_observer.enabled:
-            row.fault[index] = flight.wheel_observer.fault_nm[index]
-        row.command[index] = flight.commands.wheel_torque_nm[index]
-        row.exceedance[index] = flight.monitor.wheels[index].exceedance
-        readings.tachometer[index] = sensors.wheel_speed_rad_s[index]
-    store(row.dumping, vector(flight.commands.dump_torque_nm))
-    _write_sensor_checks(flight, sensors, row, readings)
-    _write_cmgs(flight, sensors, row, readings)
-    _write_chase(flight, sensors, row, readings)
+    Signal(axes("{}_m"), "m", "estimated position", [(Translation, "position_m")], needs="lidar"),
+    Signal(axes("v{}_m_s"), "m/s", "estimated velocity",
+           [(Translation, "velocity_m_s")], needs="lidar"),
+    Signal("thruster{}_command", "", "duty commanded", _COMMAND, "thruster"),
+    Signal("thruster{}_exceedance", "", "evidence against it, over its threshold",
+           [(ThrusterEvidence, "monitor.ratios")], "thruster"),
+    Signal("likelihood_ratio", "", "Fonod's test on position, over its threshold",
+           _report("likelihood_ratio"), needs="lidar"),
+    Signal("thruster{}_group_rad_s", "rad/s", "error of the observer that is blind to its group",
+           _report("group_rad_s"), "thruster", "lidar"),
+]
+_SENSORS = [
+    _TIME,
+    Signal("frame_time_s", "s", "when their frame was sampled", [(Clock, "frame_s")]),
+    Signal("gyro{}_rad_s", "rad/s", "gyro reading", _value(), "gyro"),
+    Signal(_QUATERNION, "", "star tracker reading", [(SensorFrame, "devices.value")], "tracker",
+           is_kept=True),
+    Signal("tachometer{}_rad_s", "rad/s", "wheel speed reading", _value(), "tachometer"),
+    Signal("gimbal{}_angle_rad", "rad", "encoder reading", _value(), "gimbal"),
+    Signal("rotor{}_speed_rad_s", "rad/s", "rotor speed reading", _value(), "rotor"),
+    *(Signal(f"direction{{}}_{axis}", "", "direction reading", _value(place), "direction")
+      for place, axis in enumerate("xyz")),
+    Signal(axes("lidar_{}_m"), "m", "LIDAR reading", [(SensorFrame, "devices.value")], "lidar"),
+]
+# fmt: on
+FLIGHT_CHANNELS = {
+    "flight": Channel("What the flight side believed and commanded.", _FLIGHT),
+    "sensors": Channel("The newest readings that the flight side held.", _SENSORS),
+}

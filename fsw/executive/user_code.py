@@ -1,4 +1,4 @@
-"""Loads a user's kernels, and wraps them for their slots."""
+"""Loads a user's kernels, and wraps them as stages."""
 
 import functools
 import linecache
@@ -6,21 +6,28 @@ import re
 import sys
 import traceback
 import types
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import Annotated, Any, NamedTuple
 
 from numba.core.errors import NumbaError
 
-from fsw.core.events import Event
+from fsw.core.events import Event, EventLog, Stage
 from fsw.core.kernel import kernel
+from fsw.core.pipeline import Clock, Cue, Step, records_of
+from fsw.core.records import Floats, Record
+from fsw.core.signals import Aim, Demand, Estimate, Inertia
 from fsw.core.slots import address_of, call_foreign
-from fsw.estimation.attitude import total_momentum
-from fsw.estimation.conclusions import flagged, isolate
-from fsw.executive.commanding import take_aim
-from fsw.executive.state import Flight
+from fsw.devices.cmg.tracking import CmgTracks
+from fsw.devices.model import Model
+from fsw.devices.thruster.tracking import ThrusterTracks
+from fsw.devices.wheel.tracking import WheelTracks
+from fsw.estimation.conclusions import Fdir, flagged, isolate
+from fsw.estimation.readings import Readings
+from fsw.executive.tick import Codes
 from fsw.maths.matrices import copy
 from fsw.maths.quaternions import quaternion, store_quaternion, to_rotation
-from fsw.maths.vectors import store, vector
-from fsw.parts import FIRST_GIMBAL, FIRST_THRUSTER, FIRST_WHEEL
+from fsw.maths.vectors import ZERO, store, vector
+from fsw.plugin import MAX_PARAMETERS, View
 
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")
 
@@ -36,61 +43,93 @@ class CodeError(Exception):
     """The user's file does not load or compile."""
 
 
+class UserParameters(Record, section=""):
+    user_parameters: Annotated[Floats, MAX_PARAMETERS]
+
+
 @kernel
-def show(flight: Flight) -> None:
-    view, model, aim = flight.user_view, flight.table.model, take_aim(flight)
-    rate = vector(flight.navigation.rate_body_rad_s)
-    view.time_s, view.period_s = flight.tick * model.period_s, model.period_s
-    view.actuator_count = model.wheel_count + model.cmg_count + model.thruster_count
-    store_quaternion(view.attitude, quaternion(flight.navigation.attitude))
-    store(view.rate_rad_s, rate)
-    store(view.error_rad, to_rotation(aim[0]))
-    store(view.rate_error_rad_s, aim[1])
-    store(view.momentum_nms, total_momentum(model, flight.tracks, rate))
+def show(
+    body: Inertia,
+    table: UserParameters,
+    clock: Clock,
+    readings: Readings,
+    estimate: Estimate,
+    aim: Aim,
+    view: View,
+) -> None:
+    view.time_s, view.period_s, view.actuator_count = clock.time_s, clock.period_s, 0
+    store_quaternion(view.attitude, quaternion(estimate.attitude))
+    store(view.rate_rad_s, vector(estimate.rate_body_rad_s))
+    store(view.error_rad, to_rotation(quaternion(aim.error)))
+    store(view.rate_error_rad_s, vector(aim.rate_error_rad_s))
+    store(view.momentum_nms, vector(estimate.momentum_body_nms))
     for row in range(3):
-        view.gyro_rad_s[row] = flight.readings.gyros[row].value
-    copy(view.inertia_kg_m2, model.inertia_kg_m2)
+        view.gyro_rad_s[row] = readings.gyros[row].value
+    copy(view.inertia_kg_m2, body.inertia_kg_m2)
     for index in range(len(view.parameters)):
-        view.parameters[index] = flight.table.user_parameters[index]
-    for index in range(model.wheel_count):
-        wheel = flight.tracks.wheels[index]
-        view.commanded[index], view.measured[index] = wheel.mean_torque_nm, wheel.pulse.value
-    for index in range(model.cmg_count):
-        cmg = flight.cmg_tracks.cmgs[index]
-        view.commanded[index], view.measured[index] = cmg.mean_rate_rad_s, cmg.reading_rad
-    for index in range(model.thruster_count):
-        view.commanded[index] = flight.chase.tracks.units[index].fired_s / flight.elapsed_s
+        view.parameters[index] = table.user_parameters[index]
 
 
 @kernel
-def take_out(flight: Flight, number: int) -> None:
-    model, health = flight.table.model, flight.health
-    first = FIRST_GIMBAL if model.cmg_count else FIRST_WHEEL
-    part = (FIRST_THRUSTER if model.thruster_count else first) + number - 1
-    count = model.wheel_count + model.cmg_count + model.thruster_count
-    if 1 <= number <= count and not flagged(health.excluded, part):
-        isolate(health, flight.log, Event.USER_ISOLATED.value, part, 0.0)
-        health.excluded |= 1 << part
-        health.revision += 1
+def _show_actuator(view: View, commanded: float, measured: float) -> None:
+    view.commanded[view.actuator_count], view.measured[view.actuator_count] = commanded, measured
+    view.actuator_count += 1
 
 
-def _wrapped(slot: str, function: Any) -> Any:
-    def control(flight: Flight) -> None:
-        show(flight)
-        x, y, z = function(flight.user_view)
-        store(flight.user_torque_nm, (1.0 * x, 1.0 * y, 1.0 * z))
+@kernel
+def show_wheels(model: Model, tracks: WheelTracks, view: View) -> None:
+    for index in range(model.wheel_count):
+        _show_actuator(view, tracks.wheels[index].mean_torque_nm, tracks.wheels[index].pulse.value)
 
-    def detect(flight: Flight) -> None:
-        show(flight)
-        take_out(flight, function(flight.user_view) | 0)
 
-    def guarded(flight: Flight) -> None:
-        call_foreign(address, (flight,))
+@kernel
+def show_gimbals(model: Model, tracks: CmgTracks, view: View) -> None:
+    for index in range(model.cmg_count):
+        _show_actuator(view, tracks.cmgs[index].mean_rate_rad_s, tracks.cmgs[index].reading_rad)
 
-    wrapper = control if slot == "user_control" else detect
-    wrapper.__module__ = guarded.__module__ = "polhode_user_code"  # out of the kernel cache
-    address = address_of(kernel(wrapper), Flight)
-    return kernel(guarded)
+
+@kernel
+def show_thrusters(model: Model, clock: Clock, tracks: ThrusterTracks, view: View) -> None:
+    for index in range(model.thruster_count):
+        _show_actuator(view, tracks.units[index].fired_s / clock.elapsed_s, 0.0)
+
+
+_SHOWN = {"wheel": show_wheels, "gimbal": show_gimbals, "thruster": show_thrusters}
+
+
+@kernel
+def take_out(view: View, parts: Codes, fdir: Fdir, log: EventLog, number: int) -> None:
+    if 1 <= number <= view.actuator_count and not flagged(
+        fdir.own.excluded, parts.codes[number - 1]
+    ):
+        isolate(fdir.own, log, Event.USER_ISOLATED.value, parts.codes[number - 1], 0.0)
+        fdir.own.excluded |= 1 << parts.codes[number - 1]
+        fdir.own.revision += 1
+
+
+def _wrapped(stage: Stage, function: Any) -> Any:
+    def control(view: View, demand: Demand) -> None:
+        x, y, z = function(view)
+        store(demand.torque_body_nm, (1.0 * x, 1.0 * y, 1.0 * z))
+        store(demand.optional_body_nm, ZERO)
+        store(demand.correction_body_nm, ZERO)
+
+    def detect(view: View, parts: Codes, fdir: Fdir, log: EventLog) -> None:
+        take_out(view, parts, fdir, log, function(view) | 0)
+
+    def guarded_control(view: View, demand: Demand) -> None:
+        call_foreign(address, (view, demand))
+
+    def guarded_detect(view: View, parts: Codes, fdir: Fdir, log: EventLog) -> None:
+        call_foreign(address, (view, parts, fdir, log))
+
+    is_control = stage == Stage.USER_CONTROLLER
+    pair: Any = (control, guarded_control) if is_control else (detect, guarded_detect)
+    for wrapper in pair:
+        wrapper.__module__ = "polhode_user_code"  # out of the kernel cache
+    inner, guarded = map(kernel, pair)
+    address = address_of(inner, *records_of(inner))
+    return guarded
 
 
 def _module(code: Code) -> types.ModuleType:
@@ -106,12 +145,12 @@ def _module(code: Code) -> types.ModuleType:
 
 
 @functools.cache
-def user_slots(code: Code) -> dict[str, int]:
-    """Run the file and compile its kernels. Return their addresses, by slot."""
-    module, found = _module(code), {}
-    for slot, name, gives in (
-        ("user_control", code.controller, "three numbers"),
-        ("user_detect", code.detector, "a whole number"),
+def compiled_steps(code: Code) -> list[Step]:
+    """Run the file and compile its kernels."""
+    module, found = _module(code), []
+    for stage, cue, name, gives in (
+        (Stage.USER_CONTROLLER, Cue.POINTING, code.controller, "three numbers"),
+        (Stage.USER_DETECTOR, Cue.NEW_FRAME, code.detector, "a whole number"),
     ):
         if name is None:
             continue
@@ -119,7 +158,7 @@ def user_slots(code: Code) -> dict[str, int]:
         if not hasattr(function, "py_func"):
             raise CodeError(f"{code.file}: it has no function '{name}' that is marked @kernel")
         try:
-            found[slot] = address_of(_wrapped(slot, function), Flight)
+            found.append(Step(stage, _wrapped(stage, function), cue))
         except KeyError as error:  # which is how Numba meets a field that a record lacks
             raise CodeError(
                 f"{code.file}: '{name}' does not compile: View has no {error}"
@@ -140,3 +179,8 @@ def user_slots(code: Code) -> dict[str, int]:
                 f"{code.file}: '{name}' does not compile ({advice}): {' '.join(causes + places)}"
             ) from error
     return found
+
+
+def user_steps(code: Code, counts: Mapping[str, int]) -> list[Step]:
+    views = [show, *(function for kind, function in _SHOWN.items() if counts[kind])]
+    return [Step(Stage.GUIDANCE, function) for function in views] + compiled_steps(code)

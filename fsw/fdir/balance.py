@@ -7,9 +7,10 @@ from typing import Annotated
 
 from fsw.core.kernel import kernel
 from fsw.core.records import PerWheel, Record, Stored3, Stored3x3
+from fsw.core.signals import Effects
 from fsw.devices.model import Model, sliding_friction
 from fsw.devices.pulse import Pulse
-from fsw.devices.wheel import WheelTracks
+from fsw.devices.wheel.tracking import WheelTracks
 from fsw.estimation.attitude import Navigation, total_momentum
 from fsw.estimation.readings import Readings
 from fsw.maths.vectors import Vec3, add, add_scaled, cross, norm, store, subtract, vector
@@ -108,23 +109,22 @@ def add_frame(
     settings: SensorSettings,
     readings: Readings,
     tracks: WheelTracks,
+    effects: Effects,
     balance: Balance,
     rate_body_rad_s: Vec3,
     elapsed_s: float,
     gyro_timeout_s: float,
 ) -> None:
     balance.elapsed_s += elapsed_s
-    outside = add(vector(tracks.dump_torque_body_nm), vector(balance.gradient_body_nm))
-    turning = cross(rate_body_rad_s, total_momentum(model, tracks, rate_body_rad_s))
+    outside = add(vector(effects.outside_body_nm), vector(balance.gradient_body_nm))
+    turning = cross(rate_body_rad_s, total_momentum(model, effects, rate_body_rad_s))
     carried = add_scaled(vector(balance.carried_body_nms), elapsed_s, subtract(turning, outside))
-    held = add(carried, vector(tracks.momentum_body_nms))
+    held = add(carried, vector(effects.momentum_body_nms))
     ends = add(held, vector(balance.held_body_nms))
     store(balance.held_sum, add_scaled(vector(balance.held_sum), 0.5 * elapsed_s, ends))
     store(balance.carried_body_nms, carried)
     store(balance.held_body_nms, held)
-    doubt_nm = (
-        model.torque_error * norm(vector(tracks.dump_torque_body_nm)) if model.can_dump else 0.0
-    )
+    doubt_nm = model.torque_error * norm(vector(effects.outside_body_nm))
     most_nm = norm(turning) + norm(outside)
     for index in range(model.wheel_count):
         wheel, track = model.wheels[index], tracks.wheels[index]

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from fsw.core.kernel import kernel
 from fsw.core.records import Floats, Record
-from fsw.parts import PART_COUNT
+from fsw.estimation.conclusions import PART_COUNT
 
 
 class Ballot(Record):

@@ -2,13 +2,13 @@
 
 from fsw.core.kernel import kernel
 from fsw.core.records import Record, Stored3
+from fsw.core.signals import Effects
 from fsw.devices.model import Model
-from fsw.devices.wheel import WheelTracks
 from fsw.estimation.attitude import total_momentum
-from fsw.maths.vectors import Vec3, add, apply, clip, cross, store, subtract, vector
+from fsw.maths.vectors import Vec3, apply, clip, cross, store, subtract, vector
 
 
-class BodyObserverSettings(Record):
+class BodyObserverSettings(Record, section="body_observer"):
     enabled: bool
     rate_gain_rad_s2: float  # k3
     disturbance_gain_nm_s: float  # k4
@@ -24,7 +24,7 @@ class BodyObserver(Record):
 def observe_body(
     model: Model,
     settings: BodyObserverSettings,
-    tracks: WheelTracks,
+    effects: Effects,
     observer: BodyObserver,
     rate_body_rad_s: Vec3,
     elapsed_s: float,
@@ -35,8 +35,8 @@ def observe_body(
         return
     # The wheel torque already allows for isolated faults. With the commanded torque here, as the
     # paper prints it, the correction counts a fault twice.
-    gyroscopic = cross(rate_body_rad_s, total_momentum(model, tracks, rate_body_rad_s))
-    reaction = add(vector(tracks.torque_body_nm), gyroscopic)
+    gyroscopic = cross(rate_body_rad_s, total_momentum(model, effects, rate_body_rad_s))
+    reaction = subtract(gyroscopic, vector(effects.torque_body_nm))
     torque = subtract(vector(observer.disturbance_body_nm), reaction)
     acceleration = apply(model.inverse_free_inertia, torque)
     reach = settings.rate_gain_rad_s2 * elapsed_s

@@ -10,15 +10,21 @@ from typing import Annotated
 from fsw.core.events import Event, EventLog, log_event
 from fsw.core.kernel import kernel
 from fsw.core.records import MAX_CMGS, Record
-from fsw.devices.cmg import CmgTrack, CmgTracks
+from fsw.devices.cmg.tracking import CmgTrack, CmgTracks
 from fsw.devices.lag import lag_doubt
 from fsw.devices.model import CmgModel, Model
-from fsw.estimation.conclusions import Health, exclude, flagged, isolate
+from fsw.estimation.conclusions import (
+    FIRST_GIMBAL,
+    FIRST_ROTOR,
+    Conclusions,
+    exclude,
+    flagged,
+    isolate,
+)
 from fsw.fdir.effectiveness import AMOUNT, BIAS, EFFECTIVENESS
 from fsw.fdir.wheel_monitor import SCALE_MARGIN, MonitorSettings
 from fsw.maths.kalman import Filter, carry, measure_first
 from fsw.maths.vectors import clip
-from fsw.parts import FIRST_GIMBAL, FIRST_ROTOR
 
 _MEMORY_S = 0.5
 _UNMODELLED = 0.002  # share of the rate limit
@@ -47,7 +53,7 @@ class CmgWatch(Record):
     highest_rad_s: float
 
 
-class CmgMonitor(Record):
+class CmgMonitor(Record, per="gimbal"):
     cmgs: Annotated[list[CmgWatch], MAX_CMGS]
 
 
@@ -87,7 +93,7 @@ def _weigh(
 
 
 @kernel
-def _exclude(health: Health, log: EventLog, part: int, effectiveness: float) -> None:
+def _exclude(health: Conclusions, log: EventLog, part: int, effectiveness: float) -> None:
     if flagged(health.isolated, part):
         exclude(health, log, Event.CMG_EXCLUDED.value, part, effectiveness)
 
@@ -118,7 +124,7 @@ def _judge_gimbal(
     cmg: CmgModel,
     track: CmgTrack,
     watch: CmgWatch,
-    health: Health,
+    health: Conclusions,
     log: EventLog,
     index: int,
     elapsed_s: float,
@@ -133,6 +139,7 @@ def _judge_gimbal(
     effectiveness = clip(state.estimate[EFFECTIVENESS], 0.0, 1.5)
     health.gimbal_effectiveness[index] = effectiveness
     health.gimbal_bias_rad_s[index] = state.estimate[BIAS]
+    health.revision += 1
     # Steering can hold a gimbal still against a growing bias, so a suspect must also pass a rest.
     rest_s, suspect = (
         0.1 + 3.0 * cmg.lag.time_s,
@@ -159,7 +166,7 @@ def monitor_cmgs(
     settings: MonitorSettings,
     tracks: CmgTracks,
     monitor: CmgMonitor,
-    health: Health,
+    health: Conclusions,
     log: EventLog,
     elapsed_s: float,
 ) -> None:

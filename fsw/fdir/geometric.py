@@ -10,10 +10,11 @@ from typing import Annotated
 
 from fsw.core.kernel import kernel
 from fsw.core.records import DIRECTIONS, MAX_WHEELS, Floats, Record, Stored3, Stored3x3
+from fsw.core.signals import Effects
 from fsw.devices.model import Model, sliding_friction
-from fsw.devices.wheel import WheelTracks
+from fsw.devices.wheel.tracking import WheelTracks, other_torque
 from fsw.estimation.attitude import total_momentum
-from fsw.estimation.conclusions import Health, flagged
+from fsw.estimation.conclusions import FIRST_DIRECTION, FIRST_GYRO, GYRO_BITS, Conclusions, flagged
 from fsw.estimation.readings import Readings
 from fsw.estimation.triad import dilution, triad
 from fsw.fdir.ballot import Ballot, lean
@@ -35,7 +36,6 @@ from fsw.maths.vectors import (
     unit,
     vector,
 )
-from fsw.parts import FIRST_DIRECTION, FIRST_GYRO, GYRO_BITS
 
 TIME_CONSTANT_S = 5.0
 PAIRS = 4
@@ -117,7 +117,7 @@ def _observe_pair(
     model: Model,
     settings: GeometricSettings,
     readings: Readings,
-    tracks: WheelTracks,
+    effects: Effects,
     state: Geometric,
     index: int,
     rate: Vec3,
@@ -140,7 +140,10 @@ def _observe_pair(
     centre = vector(settings.pressure_centre_body_m)
     velocity = to_body(attitude, landmark_inertial(sky, Landmark.VELOCITY.value, now_s))
     lever, lever_rate = cross(centre, velocity), cross(centre, cross(velocity, relative))
-    body_nms, total_nms = apply(model.free_inertia_kg_m2, rate), total_momentum(model, tracks, rate)
+    body_nms, total_nms = (
+        apply(model.free_inertia_kg_m2, rate),
+        total_momentum(model, effects, rate),
+    )
     gradient: Vec3 = ZERO
     if sky.gravity_gradient:
         gradient = gradient_torque(sky, model.inertia_kg_m2, attitude, now_s)
@@ -249,14 +252,15 @@ def observe_geometric(
     settings: GeometricSettings,
     readings: Readings,
     tracks: WheelTracks,
-    health: Health,
+    effects: Effects,
+    health: Conclusions,
     state: Geometric,
     gyro_rad_s: Vec3,
     now_s: float,
     elapsed_s: float,
 ) -> None:
     state.elapsed_s += elapsed_s
-    torque = vector(tracks.dump_torque_body_nm)
+    torque = other_torque(tracks, effects)
     effort_nm = model.torque_error * norm(torque)
     for index in range(model.wheel_count):
         wheel, track = model.wheels[index], tracks.wheels[index]
@@ -281,7 +285,7 @@ def observe_geometric(
     active, first = 0, 0
     for index in range(PAIRS - 1, -1, -1):
         if fresh & _sensors_of(index) == _sensors_of(index):
-            _observe_pair(model, settings, readings, tracks, state, index, gyro_rad_s, now_s)
+            _observe_pair(model, settings, readings, effects, state, index, gyro_rad_s, now_s)
             active, first = active | 1 << index, index
         else:
             state.pairs[index].checks = 0

@@ -10,7 +10,7 @@ from fsw.core.kernel import kernel
 from fsw.core.records import Record
 from fsw.devices.lag import lag_doubt
 from fsw.devices.model import Model, WheelModel, sliding_friction
-from fsw.devices.wheel import WheelTrack
+from fsw.devices.wheel.tracking import WheelTrack
 
 LEDGER_LENGTH = 256
 # Torque that no model accounts for, as a share of the wheel's rating.

@@ -9,9 +9,11 @@ from typing import Annotated
 
 from fsw.core.kernel import kernel
 from fsw.core.records import MAX_WHEELS, Floats, PerWheel, Record, Stored3
+from fsw.core.signals import Effects
 from fsw.devices.model import Model, sliding_friction
-from fsw.devices.wheel import WheelTracks
+from fsw.devices.wheel.tracking import WheelTracks, other_torque
 from fsw.estimation.attitude import total_momentum
+from fsw.estimation.conclusions import FIRST_GYRO
 from fsw.fdir.ballot import Ballot
 from fsw.fdir.reconstruction import Reconstruction, find_onset, reconstruct
 from fsw.maths.vectors import (
@@ -27,7 +29,6 @@ from fsw.maths.vectors import (
     subtract,
     vector,
 )
-from fsw.parts import FIRST_GYRO
 
 GLOBAL, FIRST_GYRO_OBSERVER, FIRST_WHEEL_OBSERVER = 0, 1, 4
 SMOOTHING_S = 0.5
@@ -76,8 +77,8 @@ def _sizes(a: Vec3) -> Vec3:
 
 
 @kernel
-def _implied_rate(model: Model, tracks: WheelTracks, bank: Bank, rate: Vec3, axis: int) -> Vec3:
-    missing_nms = bank.momentum_body_nms[axis] - total_momentum(model, tracks, rate)[axis]
+def _implied_rate(model: Model, effects: Effects, bank: Bank, rate: Vec3, axis: int) -> Vec3:
+    missing_nms = bank.momentum_body_nms[axis] - total_momentum(model, effects, rate)[axis]
     along = 1.0 * (axis == 0), 1.0 * (axis == 1), 1.0 * (axis == 2)
     return add_scaled(rate, missing_nms / model.inertia_kg_m2[axis, axis], along)
 
@@ -86,7 +87,7 @@ def _implied_rate(model: Model, tracks: WheelTracks, bank: Bank, rate: Vec3, axi
 def _observe(
     model: Model,
     settings: BankSettings,
-    tracks: WheelTracks,
+    effects: Effects,
     bank: Bank,
     observer: RateObserver,
     rate: Vec3,
@@ -95,7 +96,7 @@ def _observe(
     """Return the change of rate that the model expected."""
     elapsed_s = bank.elapsed_s
     # The measured rate goes here. The paper's estimated one leaves a bias of error x momentum.
-    gyroscopic = cross(rate, total_momentum(model, tracks, rate))
+    gyroscopic = cross(rate, total_momentum(model, effects, rate))
     ends = add(gyroscopic, vector(observer.gyroscopic_nm))
     change = apply(model.inverse_free_inertia, add_scaled(impulse_nms, -0.5 * elapsed_s, ends))
     predicted = add(vector(observer.rate_rad_s), change) if bank.started else rate
@@ -159,6 +160,7 @@ def observe_bank(
     model: Model,
     settings: BankSettings,
     tracks: WheelTracks,
+    effects: Effects,
     bank: Bank,
     gyro_rad_s: Vec3,
     is_new: bool,
@@ -166,7 +168,7 @@ def observe_bank(
     elapsed_s: float,
 ) -> None:
     bank.elapsed_s += elapsed_s
-    outside = add(vector(tracks.dump_torque_body_nm), gradient_body_nm)
+    outside = add(other_torque(tracks, effects), gradient_body_nm)
     outside = impulse = add_scaled(vector(bank.outside_body_nms), elapsed_s, outside)
     store(bank.outside_body_nms, outside)
     doubt_nms = scale(model.torque_error, _sizes(outside))
@@ -183,7 +185,7 @@ def observe_bank(
     if not is_new:
         return
 
-    total_nms, momentum = total_momentum(model, tracks, gyro_rad_s), vector(bank.momentum_body_nms)
+    total_nms, momentum = total_momentum(model, effects, gyro_rad_s), vector(bank.momentum_body_nms)
     ends = add(cross(gyro_rad_s, total_nms), vector(bank.observers[GLOBAL].gyroscopic_nm))
     momentum = add_scaled(add(momentum, outside), -0.5 * bank.elapsed_s, ends)
     weight = bank.elapsed_s / _MOMENTUM_MEMORY_S if bank.started else 1.0
@@ -201,9 +203,9 @@ def observe_bank(
             bank.reconstruction.missing_nms[number] = missing_nms
         elif index >= FIRST_GYRO_OBSERVER:
             number = index - FIRST_GYRO_OBSERVER
-            rate = _implied_rate(model, tracks, bank, rate, number)
+            rate = _implied_rate(model, effects, bank, rate, number)
             bank.ballot.sizes[FIRST_GYRO + number] = gyro_rad_s[number] - rate[number]
-        change = _observe(model, settings, tracks, bank, bank.observers[index], rate, given)
+        change = _observe(model, settings, effects, bank, bank.observers[index], rate, given)
         if index == GLOBAL and bank.started:
             _follow_slack(model, settings, bank, change, doubt_nms)
             store(bank.reconstruction.expected_rad_s, change)

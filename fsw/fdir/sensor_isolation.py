@@ -4,9 +4,20 @@ import math
 
 from fsw.core.events import Event, EventLog
 from fsw.core.kernel import kernel, out_of_line
+from fsw.core.kinds import NO_PART
 from fsw.devices.model import Model
 from fsw.devices.pulse import declare_stuck
-from fsw.estimation.conclusions import Health, exclude_sensor, flagged, isolate, suspect, with_flag
+from fsw.estimation.conclusions import (
+    FIRST_DIRECTION,
+    FIRST_GYRO,
+    TRACKER,
+    Conclusions,
+    exclude_sensor,
+    flagged,
+    isolate,
+    suspect,
+    with_flag,
+)
 from fsw.estimation.readings import Readings
 from fsw.fdir.alarm import level
 from fsw.fdir.balance import SensorSettings
@@ -26,7 +37,6 @@ from fsw.fdir.twins import convict_direction, most_astray
 from fsw.fdir.witness import RATE, dismiss
 from fsw.maths.quaternions import difference, from_rotation, to_rotation
 from fsw.maths.vectors import Vec3, scale, store, vector
-from fsw.parts import FIRST_DIRECTION, FIRST_GYRO, NO_PART, TRACKER
 
 _UNDECIDED, _GYRO, _ATTITUDE, _EITHER, _NEITHER = range(5)
 _SURPRISED, _CALM = 5.0, 3.5
@@ -42,7 +52,7 @@ def _names(parts: int, rival: int) -> bool:
 
 
 @kernel
-def _rate_verdict(monitor: SensorMonitor, health: Health, index: int, rival: int) -> int:
+def _rate_verdict(monitor: SensorMonitor, health: Conclusions, index: int, rival: int) -> int:
     """They differ in rate, and neither witness saw it begin."""
     if rival == NO_PART or flagged(health.isolated, FIRST_GYRO + index):
         return _GYRO
@@ -57,7 +67,9 @@ def _rate_verdict(monitor: SensorMonitor, health: Health, index: int, rival: int
 
 
 @kernel
-def _verdict(monitor: SensorMonitor, health: Health, index: int, seconded: bool, rival: int) -> int:
+def _verdict(
+    monitor: SensorMonitor, health: Conclusions, index: int, seconded: bool, rival: int
+) -> int:
     """`rival` is the attitude sensor that could be at fault; none if each has a twin."""
     out_of_line()
     vouched = rival == NO_PART
@@ -103,7 +115,7 @@ def _verdict(monitor: SensorMonitor, health: Health, index: int, seconded: bool,
 def _convict_gyro(
     readings: Readings,
     monitor: SensorMonitor,
-    health: Health,
+    health: Conclusions,
     log: EventLog,
     index: int,
     rival: int,
@@ -131,7 +143,7 @@ def _convict_attitude(
     model: Model,
     readings: Readings,
     monitor: SensorMonitor,
-    health: Health,
+    health: Conclusions,
     log: EventLog,
     index: int,
 ) -> None:
@@ -152,7 +164,7 @@ def _convict_attitude(
 
 
 @kernel
-def _correct_tracker(monitor: SensorMonitor, health: Health, log: EventLog) -> None:
+def _correct_tracker(monitor: SensorMonitor, health: Conclusions, log: EventLog) -> None:
     """Take the mean gap for its offset, and the scatter for its noise. A drift has no cure."""
     out_of_line()
     state = monitor.kinematics
@@ -183,7 +195,7 @@ def _correct_tracker(monitor: SensorMonitor, health: Health, log: EventLog) -> N
 
 @kernel
 def _publish_gyro(
-    settings: SensorSettings, monitor: SensorMonitor, health: Health, log: EventLog, index: int
+    settings: SensorSettings, monitor: SensorMonitor, health: Conclusions, log: EventLog, index: int
 ) -> None:
     check, total, part = (
         monitor.kinematics.axes[index],
@@ -218,7 +230,7 @@ def judge_sensors(
     settings: SensorSettings,
     readings: Readings,
     monitor: SensorMonitor,
-    health: Health,
+    health: Conclusions,
     log: EventLog,
     rate_rad_s: Vec3,
     votes: int,

@@ -6,7 +6,7 @@ from fsw.core.kernel import kernel, out_of_line
 from fsw.core.records import Record, Stored3
 from fsw.devices.model import Model
 from fsw.estimation.attitude import NavigationSettings
-from fsw.estimation.conclusions import Health, flagged
+from fsw.estimation.conclusions import FIRST_GYRO, WHEEL_BITS, Conclusions, flagged
 from fsw.estimation.readings import Fix
 from fsw.fdir.balance import Balance, SensorSettings, gyro_turn
 from fsw.fdir.kinematics import ANGLE, OFFSET, Kinematics, end_trial, take_gap, true_turn
@@ -15,7 +15,6 @@ from fsw.fdir.witness import RATE, Witnesses, dismiss, expect, testify
 from fsw.maths.kalman import forget
 from fsw.maths.quaternions import difference, quaternion, store_quaternion, to_rotation, turn
 from fsw.maths.vectors import Vec3, add, dot, scale, store, vector
-from fsw.parts import FIRST_GYRO, WHEEL_BITS
 
 # For how long the error from a misaligned sensor keeps its sign.
 _ALIGNMENT_MEMORY_S = 10.0
@@ -129,7 +128,7 @@ def check_sensors(
     settings: SensorSettings,
     navigation: NavigationSettings,
     monitor: SensorMonitor,
-    health: Health,
+    health: Conclusions,
     fix: Fix,
     rate_rad_s: Vec3,
     now_s: float,

@@ -6,7 +6,7 @@ from fsw.core.events import EventLog
 from fsw.core.kernel import kernel
 from fsw.core.records import MAX_THRUSTERS
 from fsw.devices.model import Model, turning_of
-from fsw.estimation.conclusions import Health, flagged, suspect
+from fsw.estimation.conclusions import FIRST_THRUSTER, Conclusions, flagged, suspect
 from fsw.fdir.thruster_monitor import (
     NONE,
     OPEN,
@@ -22,7 +22,6 @@ from fsw.fdir.thruster_monitor import (
 )
 from fsw.fdir.valve_probe import follow_probe, learned_push, share_of, start_probe
 from fsw.maths.vectors import norm
-from fsw.parts import FIRST_THRUSTER
 
 # The best account must lead every other thruster's by this log of odds, and this share of its own.
 _LEAD, _LEAD_SHARE = 9.0, 0.05
@@ -45,7 +44,7 @@ def _probe_slow_leak(
     model: Model,
     settings: ThrusterMonitorSettings,
     monitor: ThrusterMonitor,
-    health: Health,
+    health: Conclusions,
     time_s: float,
 ) -> None:
     """The filter learns a slow leak as an outside torque, until it is too large for one."""
@@ -71,7 +70,7 @@ def judge_thrusters(
     model: Model,
     settings: ThrusterMonitorSettings,
     monitor: ThrusterMonitor,
-    health: Health,
+    health: Conclusions,
     log: EventLog,
     time_s: float,
     may_probe: bool,

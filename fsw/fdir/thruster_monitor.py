@@ -13,7 +13,7 @@ from fsw.core.kernel import kernel
 from fsw.core.records import MAX_THRUSTERS, Floats, PerThruster, Record, Stored3
 from fsw.devices.lag import lag_doubt
 from fsw.devices.model import Model, turning_of
-from fsw.devices.thruster import ThrusterTracks
+from fsw.devices.thruster.tracking import ThrusterTracks
 from fsw.maths.jitter import Jitter, follow_jitter
 from fsw.maths.kalman import Filter, carry, forget, measure_first
 from fsw.maths.matrices import row_of
@@ -34,6 +34,7 @@ class ThrusterMonitorSettings(Record):
     sigmas: float
     least_loss: float  # what the stated errors in thrust and centre of mass could pass for
     centre_error_m: float
+    rotor_sigma_rad_s: Stored3  # what the noise in the rotors' measured momentum amounts to
     push_sigma_rad_s2: Stored3
     bias_walk_rad2_s3: float
 
@@ -132,7 +133,7 @@ def start_afresh(monitor: ThrusterMonitor) -> None:
 def add_thrust(
     model: Model, tracks: ThrusterTracks, monitor: ThrusterMonitor, known_nm: Vec3, elapsed_s: float
 ) -> None:
-    """`known_nm` is the gyroscopic and gravity-gradient torque."""
+    """`known_nm` is the gyroscopic, gravity-gradient and other actuators' torque."""
     monitor.elapsed_s += elapsed_s
     monitor.impulse_ns += norm(vector(tracks.impulse_body_ns))
     thrust = apply(model.inverse_free_inertia, vector(tracks.angular_impulse_body_nms))
@@ -162,7 +163,7 @@ def _filter_axis(
     )
     variance = (inverse_row[axis] * settings.centre_error_m * monitor.impulse_ns) ** 2
     variance += (0.2 * model.inertia_error * norm(vector(monitor.change_rad_s))) ** 2
-    noise = model.gyro_sigma_rad_s[axis] ** 2
+    noise = model.gyro_sigma_rad_s[axis] ** 2 + settings.rotor_sigma_rad_s[axis] ** 2
     for index in range(model.thruster_count):
         thruster = model.thrusters[index]
         per_second = dot(inverse_row, vector(thruster.torque_body_nm))

@@ -7,13 +7,18 @@ from fsw.core.events import Event, EventLog
 from fsw.core.kernel import kernel
 from fsw.core.records import DIRECTIONS, Record, Stored3
 from fsw.devices.model import Model
-from fsw.estimation.conclusions import Health, exclude_sensor, isolate, suspect
+from fsw.estimation.conclusions import (
+    FIRST_DIRECTION,
+    Conclusions,
+    exclude_sensor,
+    isolate,
+    suspect,
+)
 from fsw.estimation.readings import Readings, is_usable
 from fsw.fdir.alarm import QUICK, QUICK_SIGMA
 from fsw.maths.orbit import landmark_inertial
 from fsw.maths.quaternions import Quaternion, to_body, turn
 from fsw.maths.vectors import Vec3, add_scaled, norm, scale, store, subtract, vector
-from fsw.parts import FIRST_DIRECTION
 
 _CLEAR_RATIO = 2.0
 _SUSPECT_AFTER = 20
@@ -30,7 +35,7 @@ class Twins(Record):
 
 
 @kernel
-def convict_direction(twins: Twins, health: Health, log: EventLog, index: int) -> None:
+def convict_direction(twins: Twins, health: Conclusions, log: EventLog, index: int) -> None:
     part, size = FIRST_DIRECTION + index, norm(vector(twins.sensors[index].offset))
     isolate(health, log, Event.DIRECTION_ISOLATED.value, part, size)
     exclude_sensor(health, log, part)
@@ -51,7 +56,7 @@ def check_twins(
     model: Model,
     readings: Readings,
     twins: Twins,
-    health: Health,
+    health: Conclusions,
     log: EventLog,
     reference: Quaternion,
     rate_rad_s: Vec3,
@@ -83,7 +88,7 @@ def check_twins(
 
 
 @kernel
-def most_astray(model: Model, readings: Readings, twins: Twins, health: Health) -> int:
+def most_astray(model: Model, readings: Readings, twins: Twins, health: Conclusions) -> int:
     """Of the sensors with no twin to vouch for them; -1 if there are none."""
     worst, worst_size = -1, -1.0
     for index in range(model.direction_count):

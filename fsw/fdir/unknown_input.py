@@ -7,7 +7,7 @@ from typing import Annotated
 from fsw.core.kernel import kernel
 from fsw.core.records import MAX_THRUSTERS, Floats, Integers, Record, Stored3, Stored3x3
 from fsw.devices.model import Model, turning_of
-from fsw.estimation.conclusions import Health, flagged
+from fsw.estimation.conclusions import FIRST_THRUSTER, Conclusions, flagged
 from fsw.estimation.position import Position, PositionSettings, drift_acceleration
 from fsw.fdir.thruster_monitor import NONE, OPEN, WEAK
 from fsw.maths.vectors import (
@@ -24,7 +24,6 @@ from fsw.maths.vectors import (
     unit,
     vector,
 )
-from fsw.parts import FIRST_THRUSTER
 
 WINDOW = 10
 DETECTOR_RAD_S, DETECTOR_DAMPING = 0.03, 0.7
@@ -38,7 +37,7 @@ class Group(Record):
     gain_per_s: Stored3x3  # K
 
 
-class UnknownInputSettings(Record):
+class UnknownInputSettings(Record, section="unknown_input"):
     enabled: bool
     threshold: float
     group_count: int
@@ -187,7 +186,7 @@ def isolate_by_direction(
     model: Model,
     settings: UnknownInputSettings,
     state: UnknownInput,
-    health: Health,
+    health: Conclusions,
     residual_body_m: Vec3,
     elapsed_s: float,
 ) -> tuple[int, int]:

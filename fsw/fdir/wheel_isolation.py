@@ -11,20 +11,24 @@ from fsw.core.kernel import kernel, out_of_line
 from fsw.core.records import DIRECTIONS, MAX_WHEELS, Floats
 from fsw.devices.model import Model, WheelModel
 from fsw.devices.pulse import declare_stuck
-from fsw.devices.wheel import WheelTrack
-from fsw.estimation.conclusions import Health, exclude_sensor, flagged, isolate, suspect
-from fsw.fdir.effectiveness import BIAS, EFFECTIVENESS
-from fsw.fdir.sensor_monitor import SensorMonitor, start_afresh
-from fsw.fdir.wheel_monitor import Monitor, WheelWatch, acquit
-from fsw.fdir.witness import fade_evidence, tachometer_odds
-from fsw.parts import (
+from fsw.devices.wheel.tracking import WheelTrack
+from fsw.estimation.conclusions import (
     DIRECTION_BITS,
     FIRST_DIRECTION,
     FIRST_GYRO,
     FIRST_TACHOMETER,
     GYRO_BITS,
     WHEEL_BITS,
+    Conclusions,
+    exclude_sensor,
+    flagged,
+    isolate,
+    suspect,
 )
+from fsw.fdir.effectiveness import BIAS, EFFECTIVENESS
+from fsw.fdir.sensor_monitor import SensorMonitor, start_afresh
+from fsw.fdir.wheel_monitor import Monitor, WheelWatch, acquit
+from fsw.fdir.witness import fade_evidence, tachometer_odds
 
 # Logs of odds. Wheels fail more often than tachometers, so they are convicted on less.
 _WHEEL_ODDS, _TACHOMETER_ODDS, _NO_OBJECTION = -8.0, 12.0, 1.0
@@ -55,7 +59,7 @@ def _convict_tachometer(
     track: WheelTrack,
     watch: WheelWatch,
     sensors: SensorMonitor,
-    health: Health,
+    health: Conclusions,
     log: EventLog,
     index: int,
 ) -> None:
@@ -81,7 +85,7 @@ def judge_wheel(
     track: WheelTrack,
     monitor: Monitor,
     sensors: SensorMonitor,
-    health: Health,
+    health: Conclusions,
     log: EventLog,
     index: int,
     has_witnesses: bool,
@@ -146,7 +150,9 @@ def _is_single(parts: int) -> bool:
 
 
 @kernel
-def weigh_votes(health: Health, log: EventLog, votes: int, covered: int, sizes: Floats) -> None:
+def weigh_votes(
+    health: Conclusions, log: EventLog, votes: int, covered: int, sizes: Floats
+) -> None:
     """Act on a paper's detector, for the parts that no monitor covers.
 
     `votes` holds every part that could have caused what it sees, and `sizes` its estimate for each.

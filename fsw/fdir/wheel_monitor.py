@@ -12,8 +12,8 @@ from fsw.core.events import Event, EventLog
 from fsw.core.kernel import kernel, out_of_line
 from fsw.core.records import MAX_WHEELS, Integers, Record, Stored3
 from fsw.devices.model import Model, WheelModel
-from fsw.devices.wheel import WheelTrack
-from fsw.estimation.conclusions import Health, exclude, flagged, with_flag
+from fsw.devices.wheel.tracking import WheelTrack
+from fsw.estimation.conclusions import Conclusions, exclude, flagged, with_flag
 from fsw.fdir.effectiveness import (
     AMOUNT,
     BIAS,
@@ -32,8 +32,8 @@ SCALE_MARGIN = 1.3
 _REST_STEPS, _PAUSE_STEPS = 4, 12
 
 
-class MonitorSettings(Record):
-    enabled: bool
+class MonitorSettings(Record, section="monitor"):
+    enabled: bool  # for the wheels
     period_s: float
     sigmas: float
     persistence: int
@@ -58,7 +58,7 @@ class WheelWatch(Record):
     body_momentum_nms: Stored3
 
 
-class Monitor(Record):
+class Monitor(Record, per="wheel"):
     accused: int  # one bit per wheel
     wheels: Annotated[list[WheelWatch], MAX_WHEELS]
 
@@ -116,7 +116,9 @@ def _ends_on_a_spike(wheel: WheelModel, ledger: Ledger, steps: int, noise_nms: f
 
 
 @kernel
-def _rest_if_ambiguous(wheel: WheelModel, watch: WheelWatch, health: Health, index: int) -> None:
+def _rest_if_ambiguous(
+    wheel: WheelModel, watch: WheelWatch, health: Conclusions, index: int
+) -> None:
     """Under a steady command a loss and a bias look alike. With no command, only a bias is left."""
     variance = watch.effectiveness.filter.covariance[BIAS, BIAS]
     if watch.rest_clock > 0:
@@ -128,7 +130,7 @@ def _rest_if_ambiguous(wheel: WheelModel, watch: WheelWatch, health: Health, ind
 
 @kernel
 def _publish(
-    settings: MonitorSettings, watch: WheelWatch, health: Health, log: EventLog, index: int
+    settings: MonitorSettings, watch: WheelWatch, health: Conclusions, log: EventLog, index: int
 ) -> None:
     """An accused wheel is allowed for at once, but only an isolated one can be excluded."""
     estimator = watch.effectiveness.filter
@@ -145,7 +147,7 @@ def _publish(
 
 
 @kernel
-def acquit(monitor: Monitor, health: Health, index: int) -> None:
+def acquit(monitor: Monitor, health: Conclusions, index: int) -> None:
     """Open a new ledger, and drop the accusation unless the wheel is already isolated."""
     out_of_line()
     watch = monitor.wheels[index]
@@ -171,7 +173,7 @@ def check_wheel(
     settings: MonitorSettings,
     track: WheelTrack,
     monitor: Monitor,
-    health: Health,
+    health: Conclusions,
     log: EventLog,
     index: int,
     reading: tuple[float, float, float],

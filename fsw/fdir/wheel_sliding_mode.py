@@ -3,11 +3,11 @@
 from fsw.core.kernel import kernel
 from fsw.core.records import PerWheel, Record
 from fsw.devices.model import Model
-from fsw.devices.wheel import WheelTracks
+from fsw.devices.wheel.tracking import WheelTracks
 from fsw.maths.vectors import clip
 
 
-class WheelObserverSettings(Record):
+class WheelObserverSettings(Record, section="wheel_observer"):
     enabled: bool
     momentum_gain_nm: PerWheel  # k1
     fault_gain_nm_s: PerWheel  # k2

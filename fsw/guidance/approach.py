@@ -5,7 +5,7 @@ from fsw.core.records import Record, Stored3
 from fsw.maths.vectors import Vec3, add_scaled, clip, dot, norm, scale, subtract, vector
 
 
-class Approach(Record):
+class Approach(Record, section="approach"):
     direction: Stored3  # of travel, in the orbit's frame
     speed_m_s: float  # zero to keep station
     station_m: Stored3  # where it starts, and where it keeps station

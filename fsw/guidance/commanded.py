@@ -3,8 +3,8 @@
 import math
 from typing import Any
 
+from fsw.core.refusal import RefusedError
 from fsw.guidance.reference import Plan, redirect
-from fsw.link.messages import RefusedError
 
 # Any quicker, and the acceleration could overflow.
 _INSTANT_S = 1e-6

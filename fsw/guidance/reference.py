@@ -45,7 +45,7 @@ class Segment(Record):
     facing_inertial: Stored3  # points this way
 
 
-class Plan(Record):
+class Plan(Record, section="plan"):
     segment_count: int
     sample_s: float  # when the craft's progress is next to be sampled
     segments: Annotated[list[Segment], MAX_SEGMENTS]

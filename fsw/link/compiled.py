@@ -2,7 +2,7 @@
 
 Between ticks the processor forgets the interpreter, and the general codec then costs four times
 what it does in a tight loop. This one takes only a single, sound, plainly encoded frame, and leaves
-everything else to the general one. Records are seen as 64-bit words, laid out by `RecordCodec`.
+everything else to the general one. Records are seen as 64-bit words, laid out by `FrameCodec`.
 """
 
 from typing import Annotated
@@ -10,12 +10,14 @@ from typing import Annotated
 import numpy as np
 
 from fsw.core.kernel import kernel
+from fsw.core.kinds import MAX_DEVICES
 from fsw.core.records import Bytes, Integers, Record
+from fsw.link.codec import FrameCodec
 from fsw.link.framing import CRC_RESIDUE
-from fsw.link.messages import HEADER_LENGTH, PROTOCOL_VERSION, SCALAR, RecordCodec
+from fsw.link.messages import HEADER_LENGTH, PROTOCOL_VERSION
 
 BUFFER_BYTES = 65536  # a whole datagram, since what is not read of one is lost
-_MAX_FIELDS, _MAX_WORDS, _MAX_BODY_BYTES = 32, 128, 2048
+_MAX_FIELDS, _MAX_WORDS, _MAX_BODY_BYTES = 8, 5 * MAX_DEVICES, 2048
 _FLOAT, _NIL, _ARRAY, _LONG_ARRAY, _UNSIGNED = 0xCB, 0xC0, 0x90, 0xDC, 0xCC
 
 
@@ -30,32 +32,34 @@ _CRC_TABLE = _crc_table().astype(np.uint32)
 
 
 class Field(Record):
-    word: int
-    length: int  # or SCALAR
+    length: int
     is_float: bool
+    is_scalar: bool
 
 
 class Layout(Record):
     kind: int
     field_count: int
     fields: Annotated[list[Field], _MAX_FIELDS]
-    optional: Field  # whole numbers, written last unless they are all zero; never read
+    word_count: int
+    words: Annotated[Integers, _MAX_WORDS]  # where each number is in the record
 
 
 class Codec(Record):
     sequence: int  # of the last frame unpacked
     tick: int
     position: int
-    words: Annotated[Integers, _MAX_WORDS]
+    words: Annotated[Integers, _MAX_WORDS]  # in the order of the message
     body: Annotated[Bytes, _MAX_BODY_BYTES + 16]  # with room to read one item past the end
     frame: Annotated[Bytes, BUFFER_BYTES]
 
 
-def describe_layout(layout: Layout, kind: int, codec: RecordCodec) -> None:
-    layout.kind, layout.field_count = kind, len(codec.shapes)
-    for field, shape in zip(layout.fields, codec.shapes, strict=False):
-        field.word, field.length, field.is_float = shape
-    layout.optional.word, layout.optional.length = codec.optional
+def describe_layout(layout: Layout, kind: int, codec: FrameCodec) -> None:
+    words = [word for field in codec.layout for word in field.words]
+    layout.kind, layout.field_count, layout.word_count = kind, len(codec.layout), len(words)
+    layout.words[: len(words)] = words
+    for field, shape in zip(layout.fields, codec.layout, strict=False):
+        field.length, field.is_float, field.is_scalar = len(shape.words), *shape[2:4]
 
 
 @kernel
@@ -154,7 +158,7 @@ def unpack_frame(codec: Codec, layout: Layout, count: int) -> bool:
     length = _unstuff(codec, count) if 0 < count <= _MAX_BODY_BYTES else 0
     if length < 4 or _crc(codec.body, length) != CRC_RESIDUE:
         return False
-    codec.position = 0
+    codec.position = end = 0
     sound = _take_length(codec) == HEADER_LENGTH + layout.field_count
     sound &= _take_count(codec) == PROTOCOL_VERSION
     sound &= _take_count(codec) == layout.kind
@@ -163,9 +167,10 @@ def unpack_frame(codec: Codec, layout: Layout, count: int) -> bool:
     sound &= _take(codec, 1) == _NIL and codec.sequence >= 0 and codec.tick >= 0
     for index in range(layout.field_count):
         field = layout.fields[index]
-        if field.length != SCALAR:
+        if not field.is_scalar:
             sound &= _take_length(codec) == field.length
-        for word in range(field.word, field.word + abs(field.length)):
+        end += field.length
+        for word in range(end - field.length, end):
             if field.is_float:
                 sound &= _take(codec, 1) == _FLOAT
                 codec.words[word] = _take(codec, 8)
@@ -178,23 +183,22 @@ def unpack_frame(codec: Codec, layout: Layout, count: int) -> bool:
 @kernel
 def pack_frame(codec: Codec, layout: Layout, words: Integers, sequence: int, tick: int) -> int:
     """Write a frame to `codec.frame` and return its length. Whole numbers are not negative."""
-    codec.position, optional, has_optional = 0, layout.optional, False
-    for word in range(optional.word, optional.word + optional.length):
-        has_optional |= words[word] != 0
-    _put_length(codec, HEADER_LENGTH + layout.field_count + has_optional)
+    codec.position = end = 0
+    _put_length(codec, HEADER_LENGTH + layout.field_count)
     for number in (PROTOCOL_VERSION, layout.kind, sequence, tick):
         _put_count(codec, number)
     _put(codec, _NIL, 1)
-    for index in range(layout.field_count + has_optional):
-        field = layout.fields[index] if index < layout.field_count else optional
-        if field.length != SCALAR:
+    for index in range(layout.field_count):
+        field = layout.fields[index]
+        if not field.is_scalar:
             _put_length(codec, field.length)
-        for word in range(field.word, field.word + abs(field.length)):
+        end += field.length
+        for word in range(end - field.length, end):
             if field.is_float:
                 _put(codec, _FLOAT, 1)
-                _put(codec, words[word], 8)
+                _put(codec, words[layout.words[word]], 8)
             else:
-                _put_count(codec, words[word])
+                _put_count(codec, words[layout.words[word]])
     crc = _crc(codec.body, codec.position)
     for index in range(4):
         _put(codec, crc >> (8 * index), 1)

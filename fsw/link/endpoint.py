@@ -3,34 +3,19 @@
 import time
 from collections import deque
 from select import select
-from typing import Any, NamedTuple
+from typing import Any
 
 from fsw.link.framing import Counters, Deframer
 from fsw.link.messages import Encoder, Kind, Message, decode
 from fsw.link.signing import NONCE_BYTES, Sessions
-from fsw.link.transports import LinkError, Transport
+from fsw.link.terms import offered_protocol
+from fsw.link.transports import Transport
 
 _OPENERS = (int(Kind.HELLO), int(Kind.WELCOME))
+_FRAMES = (int(Kind.SENSORS), int(Kind.ACTUATORS))
 _HANDSHAKES, _WELCOME = (int(Kind.KNOCK), int(Kind.CHALLENGE)), int(Kind.WELCOME)
 # Reads per call, so that a flood of noise cannot hold up the caller's deadline.
 _MAX_READS = 64
-
-
-class Terms(NamedTuple):
-    """What both ends must agree on."""
-
-    period_s: float
-    realtime: bool
-    hardware: dict[str, int]
-
-    def __str__(self) -> str:
-        pace = "real time" if self.realtime else "lockstep"
-        fitted = ", ".join(f"{count} {kind}" for kind, count in self.hardware.items())
-        return f"{fitted:.200} and a period of {self.period_s:g} s in {pace}"
-
-    def require(self, fields: list[Any], own_name: str, peer_name: str) -> None:
-        if Terms(*fields) != self:
-            raise LinkError(f"the {own_name} has {self}, but the {peer_name} has {Terms(*fields)}")
 
 
 class Endpoint:
@@ -117,10 +102,16 @@ class Endpoint:
         message = decode(body, self.counters, self._verify if self.sessions else None)
         if message is None:
             return
+        if message.kind in _FRAMES and message.version != self.encoder.version:
+            self.counters.unknown += 1
+            return
         if message.kind in _HANDSHAKES:
             self._shake_hands(message)
             return
         self._is_welcomed |= message.kind == _WELCOME
+        if message.kind == _WELCOME:
+            # Now, since the first readings may come in the same read.
+            self.encoder.version = min(message.version, offered_protocol(message.fields))
         if message.kind in _OPENERS and self.sessions is None:
             # A restarted peer counts from the beginning, perhaps from another port.
             self.transport.adopt_sender()

@@ -14,8 +14,9 @@ from dataclasses import dataclass
 from select import select
 from typing import Any
 
+from fsw.core.refusal import RefusedError
 from fsw.link.framing import Counters, Deframer
-from fsw.link.messages import Encoder, Kind, Message, RefusedError, Verify, decode
+from fsw.link.messages import Encoder, Kind, Message, Verify, decode
 from fsw.link.signing import NONCE_BYTES, Signer
 
 _MAX_CONNECTIONS = 16

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fsw.parts import split_name
+from fsw.core.kinds import split_name
 from ground.campaign.cases import Case
 from ground.running.injected import Fault, faults_flown, is_lasting
 from ground.running.isolations import slowest_isolation_s
@@ -96,11 +96,12 @@ def as_row(summary: Summary) -> dict[str, Any]:
     }
 
 
-# A kind of part, its fields in the bench's and the flight side's rows, and its error's column.
+_GYRO_OFFSETS = "gyro1_offset_rad_s gyro2_offset_rad_s gyro3_offset_rad_s"
+# A kind of part, its signals in the bench's and the flight side's rows, and its error's column.
 _ESTIMATES = (
-    ("wheel", "fault", "fault", "effectiveness", "estimate_error_nm"),
-    ("gimbal", "gimbal_fault", "gimbal_fault", "gimbal_effectiveness", "estimate_error_rad_s"),
-    ("gyro", "gyro_offset", "monitor_gyro", None, "estimate_error_rad_s"),
+    ("wheel", *["wheel{}_fault_nm"] * 2, "wheel{}_effectiveness", "estimate_error_nm"),
+    ("gimbal", *["gimbal{}_fault_rad_s"] * 2, "gimbal{}_effectiveness", "estimate_error_rad_s"),
+    ("gyro", "gyro{}_offset_rad_s", _GYRO_OFFSETS, None, "estimate_error_rad_s"),
 )
 
 
@@ -124,11 +125,13 @@ def _judge_estimate(row: dict[str, Any], true: Any, estimated: Any) -> dict[str,
     """RMS error of the fault estimate after isolation, and over the run's last quarter."""
     if row["isolation"] != "right":
         return {}
-    start = np.searchsorted(estimated["time_s"], row["fault_time_s"] + row["isolation_time_s"])
+    start = np.searchsorted(
+        estimated["time_s"][:, 0], row["fault_time_s"] + row["isolation_time_s"]
+    )
     parts, count = [*map(split_name, names_of(row, "fault_target"))], len(estimated["time_s"])
     for kind, truth, estimate, effectiveness, column in _ESTIMATES:
         numbers = [number for name, number in parts if name == kind]
-        if numbers and start < count:
+        if numbers and start < count and estimated[estimate].size:
             units = [0, 1, 2] if None in numbers else [(number or 0) - 1 for number in numbers]
             errors = (estimated[estimate] - true[truth][:count])[:, units]
             late = errors[max(start, 3 * len(errors) // 4) :]

@@ -10,11 +10,8 @@ import msgpack
 import numpy as np
 
 from fsw.core.events import Stage
-from fsw.core.kernel import kernel_digest, ready
-from fsw.core.records import block, build, new, new_array, overwrite
-from fsw.executive.assembly import MODULES, new_flight
-from fsw.executive.state import Flight
-from fsw.executive.table import Table
+from fsw.core.kernel import kernel_digest
+from fsw.core.records import new
 from ground.campaign.cases import Case, Cases
 from ground.campaign.caveats import case_caveats
 from ground.campaign.scoring import ESTIMATED_FIELDS, TRUE_FIELDS, Flown, scored
@@ -23,14 +20,14 @@ from ground.design.believing import believe
 from ground.design.gains import design_gains, design_inputs
 from ground.design.parameters import flight_parameters
 from ground.errors import InputError, RunError
-from ground.running.assembly import CHANNELS, bench_for
+from ground.running.assembly import bench_for
 from ground.scenario.bench_parameters import bench_parameters
 from ground.scenario.code import code_of
 from ground.scenario.loading import validate
 from ground.scenario.schema import Scenario
 from ground.scenario.warnings import warnings_for
 from hil.bench import Bench, outcome
-from hil.fused import run_fused
+from hil.fused import Fused
 
 # Each case's history is sampled this many times, for the envelopes and the estimate's error.
 SAMPLES = 120
@@ -45,7 +42,7 @@ class Job(NamedTuple):
 @functools.cache
 def code_digest() -> str:
     """Of all that a case's result depends on, besides its scenario."""
-    digest = hashlib.sha256(kernel_digest(*MODULES, "hil.fused").encode())
+    digest = hashlib.sha256(kernel_digest("hil.fused").encode())
     for package in ("campaign", "design", "running", "scenario"):
         for file in sorted((Path(__file__).parent.parent / package).glob("*.py")):
             digest.update(file.read_bytes())
@@ -56,36 +53,29 @@ def sample_ticks(scenario: Scenario) -> int:
     return math.ceil(scenario.ticks / SAMPLES)
 
 
-@functools.cache
-def _loop() -> Any:
-    """Once for each process, since working out these records' types takes as long as five cases."""
-    blocks = (new_array(row, 1) for row in CHANNELS.values())
-    return ready(run_fused, block(new(Flight)), block(new(Bench)), 0, *blocks)
-
-
 class _CaseRunner:
     """The records that one case after another is flown in."""
 
     def __init__(self, nominal: Scenario, design: dict[str, Any]) -> None:
         self._design, self._code = design, code_of(nominal)
         self._belief = believe(nominal)
-        self._fresh = self._new_flight(self._belief, design)
-        self._flight, self._bench = new(Flight), new(Bench)
-        self._blocks: Any = {name: new_array(row, SAMPLES + 2) for name, row in CHANNELS.items()}
-        self._sides = block(self._flight), block(self._bench)
+        self._bench, self._fitted = new(Bench), nominal.fitted
+        self._nominal = self._new_flight(self._belief, design)
         self._sample_times = np.linspace(0, nominal.duration, SAMPLES + 1)
 
-    def _new_flight(self, belief: Belief, design: dict[str, Any]) -> Flight:
-        return new_flight(build(Table, flight_parameters(belief, design)), self._code)
+    def _new_flight(self, belief: Belief, design: dict[str, Any]) -> Fused:
+        parameters = flight_parameters(belief, design)
+        return Fused(self._bench, parameters, self._fitted, SAMPLES + 2, self._code)
 
     @functools.cached_property
     def _design_inputs(self) -> Any:
         return design_inputs(self._belief)
 
-    def _flight_for(self, case: Case) -> Flight:
+    def _flight_for(self, case: Case) -> Fused:
         """With the gains that a single run with this belief would have."""
         if case.flight is None:
-            return self._fresh
+            self._nominal.flight.restart()
+            return self._nominal
         belief = believe(case.flight)
         if design_inputs(belief) == self._design_inputs:
             return self._new_flight(belief, self._design)
@@ -96,25 +86,25 @@ class _CaseRunner:
             raise InputError(f"{error}. This is in the case that drew {drawn}") from error
 
     def fly(self, case: Case, parameters: dict[str, Any]) -> Flown:
-        overwrite(self._flight, self._flight_for(case))
-        bench, blocks = bench_for(case.plant, parameters, self._bench), self._blocks
+        fused, bench = self._flight_for(case), bench_for(case.plant, parameters, self._bench)
         rows, flight_rows, every = 0, 0, sample_ticks(case.plant)
         while not bench.finished:
-            more, more_flight = _loop()(*self._sides, every, *(a[rows:] for a in blocks.values()))
-            rows, flight_rows = rows + more, flight_rows + more_flight
-        true, estimated = blocks["bench"][:rows], blocks["flight"][:flight_rows]
+            rows, flight_rows = fused.run(every, rows)
+        true = functools.partial(fused.bench_rows.signal, count=rows)
         if case.plant.wheels:
-            strain = np.abs(blocks["truth"]["speed"][:rows]).max(axis=1)
+            strain = np.abs(true("truth", "wheel{}_speed_rad_s")).max(axis=1)
         else:
-            strain = true["cluster_singularity" if case.plant.cmgs else "chaser_lateral"]
-        history = [
-            np.interp(self._sample_times, true["time_s"], v) for v in (true["error_rad"], strain)
-        ]
-        failed = int(self._flight.failed_stages)
+            strain = true("bench", "singularity" if case.plant.cmgs else "lateral_m")[:, 0]
+        times_s, errors_rad = (true("bench", name)[:, 0] for name in ("time_s", "error_rad"))
+        history = [np.interp(self._sample_times, times_s, v) for v in (errors_rad, strain)]
+        failed = int(fused.flight.pipeline.failed_stages)
         return Flown(
             outcome(bench),
-            {name: true[name].copy() for name in TRUE_FIELDS},
-            {name: estimated[name].copy() for name in ESTIMATED_FIELDS},
+            {name: true("bench", name) for name in TRUE_FIELDS},
+            {
+                name: fused.flight_rows.signal("flight", name, flight_rows)
+                for name in ESTIMATED_FIELDS
+            },
             np.array(history, "<f4").tobytes(),
             [stage.spoken for stage in Stage if failed >> stage & 1],
         )

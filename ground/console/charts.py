@@ -34,24 +34,24 @@ def _units(pattern: str, count: int) -> dict[str, str]:
 
 
 def charts_for(scenario: Scenario) -> list[Chart]:
-    counts, tolerance = scenario.counts, scenario.requirements.tolerance * _DEGREES
+    counts, tolerance = scenario.devices.counts, scenario.requirements.tolerance * _DEGREES
     charts = [
         Chart("Pointing error", "deg", "bench", {"error": "error_rad"}, _DEGREES, tolerance),
         Chart("Body rate", "deg/s", "truth", _axes("w{}_rad_s"), _DEGREES),
     ]
-    if count := counts.wheels:
+    if count := counts["wheel"]:
         charts += [
             Chart(
                 "Wheel speed", "rpm", "truth", _units("wheel{}_speed_rad_s", count), RPM_PER_RAD_S
             ),
             Chart("Wheel torque", "mN m", "bench", _units("wheel{}_torque_nm", count), 1e3),
         ]
-    if count := counts.cmgs:
+    if count := counts["gimbal"]:
         charts += [
             Chart("Gimbal angle", "deg", "truth", _units("gimbal{}_angle_rad", count), _DEGREES),
             Chart("Singularity measure", "det(AA')", "bench", {"measure": "singularity"}),
         ]
-    if count := counts.thrusters:
+    if count := counts["thruster"]:
         duties = _units("thruster{}_duty", count)
         charts += [
             Chart("Position", "m", "truth", _axes("{}_m")),

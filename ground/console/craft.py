@@ -3,9 +3,9 @@
 from typing import Any
 
 from fsw.core.events import Mode
-from fsw.parts import ACTUATORS, PART_NAMES, split_name
+from fsw.core.kinds import PARTS, is_actuator, split_name
 from ground.scenario.schema import Scenario
-from hil.vocabulary import VOCABULARY, WHOLE_GYRO_WORDS
+from hil.vocabulary import VOCABULARY, WHOLE_GYRO_WORDS, targets
 
 
 def _faults(target: str) -> dict[str, dict[str, Any]]:
@@ -17,16 +17,15 @@ def _faults(target: str) -> dict[str, dict[str, Any]]:
 
 
 def describe_craft(scenario: Scenario) -> dict[str, Any]:
-    counts = scenario.counts
-    fitted = [name for name in PART_NAMES if counts.fits(name)]
-    actuators = [name for name in fitted if name.startswith(ACTUATORS)]
+    fitted = sorted(targets(scenario.devices), key=lambda name: PARTS[name].code)
+    actuators = [name for name in fitted if is_actuator(name)]
     sensors = [name for name in fitted if name not in (*actuators, "gyro", "link")]
     return {
         "name": scenario.name,
         "description": scenario.description,
         "period_s": scenario.period_s,
         "duration_s": scenario.duration,
-        "has_wheels": bool(counts.wheels),
+        "has_wheels": bool(scenario.devices.counts["wheel"]),
         "modes": [mode.name.lower() for mode in Mode],
         "actuators": actuators,
         "sensors": sensors,

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from fsw.parts import NO_PART, PART_NAMES
+from fsw.core.kinds import NO_PART, PART_NAMES
 from ground.console.source import Event
 
 _BENCH_EVENTS = {

@@ -49,6 +49,7 @@ class ErrorBounds:
 class Belief:
     name: str
     rate_hz: float
+    devices: list[str]
     inertia_kg_m2: list[list[float]]
     free_inertia_kg_m2: list[list[float]]  # less the wheels' spin inertia
     lowest_mode_hz: float | None  # with the hub held still; None for a rigid craft
@@ -73,6 +74,7 @@ class Belief:
     plan: Fields
     approach: Fields
     dumping: Fields
+    unload_above_nms: float | None
     code: Fields
     navigation: Navigation
     control: Control
@@ -84,6 +86,10 @@ class Belief:
     position_bandwidth_rad_s: float
     position_damping: float
     link_timeout_s: float
+
+    @property
+    def translates(self) -> bool:
+        return "lidar" in self.devices
 
     @property
     def period_s(self) -> float:

@@ -32,6 +32,7 @@ _CMG_FIELDS = (
 _MODE_MARGIN = 1.25
 # What a table that is older than a key was designed for.
 UNSTATED_KEYS: dict[str, Fields] = {
+    "allocation": {"unload_above": None},
     "model": {"lowest_mode": None, "flexible_share": 0.0},
     "wheels": dict.fromkeys(("torque_at_max_speed", "positions", "bias_speed"))
     | dict.fromkeys(("min_torque", "torque_step", "stribeck_speed"), 0.0)
@@ -142,6 +143,7 @@ def believe(scenario: Scenario) -> Belief:
     return Belief(
         name=scenario.name,
         rate_hz=scenario.rate,
+        devices=scenario.devices.names,
         inertia_kg_m2=inertia,
         free_inertia_kg_m2=craft.free_inertia(inertia, wheels).tolist() if wheels else inertia,
         lowest_mode_hz=lowest_mode_hz,
@@ -167,6 +169,7 @@ def believe(scenario: Scenario) -> Belief:
         plan=plan_parameters(scenario),
         approach=_approach(scenario),
         dumping=_dumping(scenario),
+        unload_above_nms=scenario.allocation.unload_above,
         code=_code(scenario),
         navigation=scenario.navigation,
         control=scenario.control,

@@ -17,7 +17,7 @@ _COUNT_MEMORY = 30
 
 
 def _most_acceleration_rad_s2(model: dict[str, Any]) -> float:
-    wheels = torquers(model)
+    wheels = model["wheels"] + torquers(model) * bool(model["cmgs"] or not model["wheels"])
     torques_nm = np.array([np.multiply(w["axis_body"], w["typical_torque_nm"]) for w in wheels])
     return float(np.abs(torques_nm @ model["inverse_free_inertia"]).sum(axis=0).max())
 
@@ -76,7 +76,7 @@ def _bank(belief: Belief, model: dict[str, Any]) -> dict[str, Any]:
 
 
 def detector_settings(belief: Belief, model: dict[str, Any]) -> dict[str, Any]:
-    diagnosis, wheels = belief.diagnosis, torquers(model)
+    diagnosis, wheels = belief.diagnosis, model["wheels"] or torquers(model)
     methods = belief.diagnosis_methods
     torques_nm = [wheel["typical_torque_nm"] for wheel in wheels]
     tachometer_s = max(belief.tachometer.period_s, 0.1)
@@ -84,18 +84,18 @@ def detector_settings(belief: Belief, model: dict[str, Any]) -> dict[str, Any]:
     # Two of a ledger's three excesses in a row could be spikes, so only two are counted on.
     in_a_row = min(diagnosis.persistence, 2) if belief.wheels else 1
     return {
-        "diagnoses": bool(methods - {"wheel-sliding-mode", "body-sliding-mode"}),
         "accommodate": diagnosis.accommodate,
         "sensors": _sensor_monitor(belief, model),
         "geometric": _geometric(belief, model) if "geometric" in methods else {},
         "bank": _bank(belief, model) if "observer-bank" in methods else {},
         "monitor": {
-            "enabled": bool(methods & {"wheel-monitor", "cmg-monitor"}),
+            "enabled": "wheel-monitor" in methods,
             "period_s": belief.check_period_s,
             "sigmas": sigmas(belief, belief.check_period_s, in_a_row),
             "persistence": diagnosis.persistence,
             "exclude_below": diagnosis.exclude_below,
         },
+        "cmg_monitor": {"enabled": "cmg-monitor" in methods},
         # On the paper's craft these four gains are 0.15, 0.5, 0.004 and 0.2.
         "wheel_observer": {
             "enabled": "wheel-sliding-mode" in methods,

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fsw.allocation.span import LOST_BELOW
 from fsw.devices.model import UNLIMITED, WheelModel
 from fsw.devices.pulse import ENDLESS
 from ground.design.belief import Belief, Sensor
@@ -37,7 +38,7 @@ def _wheels(belief: Belief) -> list[dict[str, Any]]:
     wheels, tachometer = [dict(wheel) for wheel in belief.wheels], belief.tachometer
     gyro_sigma = math.hypot(*_sigmas(belief.gyro)) / math.sqrt(3)
     flaws = tachometer.noise, tachometer.quantisation
-    for wheel, sigma, *flaw in zip(wheels, _sigmas(tachometer), *flaws, strict=True):
+    for wheel, sigma, *flaw in zip(wheels, _sigmas(tachometer), *flaws, strict=False):
         wheel["momentum_sigma_nms"] = wheel["inertia_kg_m2"] * math.hypot(sigma, gyro_sigma)
         wheel["speed_repeats"] = most_repeats(belief, tachometer.period_s, *flaw)
         typical_nm = wheel["max_torque_nm"]
@@ -47,6 +48,7 @@ def _wheels(belief: Belief) -> list[dict[str, Any]]:
             )
         wheel["typical_torque_nm"], wheel["speed_sigma_rad_s"] = typical_nm, sigma
         wheel["speed_doubt_rad_s"] = 4 * sigma + belief.bounds.tachometer_bias_rad_s
+        wheel["has_bias_speed"] = "bias_speed_rad_s" in wheel
         wheel["inverse_inertia"] = 1 / wheel["inertia_kg_m2"]
         wheel["lag"] = _lag(belief, wheel.pop("lag_s"))
     for index in belief.reply_timeouts_s:
@@ -56,7 +58,7 @@ def _wheels(belief: Belief) -> list[dict[str, Any]]:
 
 
 def _cmgs(belief: Belief) -> list[dict[str, Any]]:
-    noises = _sigmas(belief.encoder), _sigmas(belief.tachometer)
+    noises = _sigmas(belief.encoder), _sigmas(belief.tachometer)[len(belief.wheels) :]
     shared = ("spin_axis_body", "rotor_inertia_kg_m2", "speed_rad_s", "max_rate_rad_s")
     return [
         {name: unit[name] for name in shared}
@@ -88,18 +90,30 @@ def thruster_scales(model: dict[str, Any]) -> tuple[float, float]:
 
 
 def torquers(model: dict[str, Any]) -> list[dict[str, Any]]:
-    """The wheels or, for CMGs and thrusters, the three that they act like: one on each axis."""
-    if model["wheels"]:
-        return list(model["wheels"])
-    torque_nm = (
-        model["cmg_momentum_nms"] * sum(cmg["typical_rate_rad_s"] for cmg in model["cmgs"]) / 3
-    )
+    """What the gains are designed for: the actuators that allocation asks first.
+
+    Wheels that span stand for themselves. All else acts like three wheels, one on each axis.
+    """
+    wheels, cmgs = model["wheels"], model["cmgs"]
+    if wheels and not cmgs and spans([wheel["axis_body"] for wheel in wheels]):
+        return list(wheels)
+    torque_nm = model["cmg_momentum_nms"] * sum(cmg["typical_rate_rad_s"] for cmg in cmgs) / 3
+    torque_nm = torque_nm or min((wheel["typical_torque_nm"] for wheel in wheels), default=0.0)
     torque_nm = torque_nm or thruster_scales(model)[1]
-    lag = {"time_s": max(unit["lag"]["time_s"] for unit in model["cmgs"] or model["thrusters"])}
     return [
-        {"axis_body": axis, "typical_torque_nm": torque_nm, "lag": lag}
+        {"axis_body": axis, "typical_torque_nm": torque_nm, "lag": {"time_s": slowest_lag_s(model)}}
         for axis in np.eye(3).tolist()
     ]
+
+
+def spans(axes: list[list[float]]) -> bool:
+    return bool(np.linalg.eigvalsh(np.transpose(axes) @ axes)[0] >= LOST_BELOW**2)
+
+
+def slowest_lag_s(model: dict[str, Any]) -> float:
+    """Of any actuator, since any may have to take over an axis."""
+    units = (*model["wheels"], *model["cmgs"], *model["thrusters"])
+    return float(max(unit["lag"]["time_s"] for unit in units))
 
 
 def _attitude_sensing(belief: Belief) -> dict[str, Any]:
@@ -142,7 +156,6 @@ def model_parameters(belief: Belief) -> dict[str, Any]:
         "gyro_repeats": most_repeats(belief, gyro.period_s, min(gyro.noise), gyro.quantisation[0]),
         **_attitude_sensing(belief),
         "sky": belief.sky,
-        "can_dump": bool(belief.dumping),
         "inertia_error": belief.bounds.inertia,
         "torque_error": belief.bounds.torque,
         "lag_error": belief.bounds.lag,
@@ -153,6 +166,6 @@ def model_parameters(belief: Belief) -> dict[str, Any]:
 def disturbance_nm(belief: Belief, model: dict[str, Any]) -> float:
     """The size of outside torque to expect."""
     weakest_nm = min(wheel["typical_torque_nm"] for wheel in torquers(model))
-    share = 1e-4 if belief.thrusters else 1e-3
+    share = 1e-3 if belief.wheels or belief.cmgs else 1e-4
     usual_nm = max(share * float(weakest_nm), belief.bounds.pressure_torque_nm)
     return belief.bounds.disturbance_nm or usual_nm

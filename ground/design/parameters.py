@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from fsw.allocation.cluster import SteeringLaw
 from fsw.control.feedback import Law
 from fsw.core.events import Mode
 from fsw.devices.model import UNLIMITED
@@ -13,16 +12,13 @@ from ground.design.detectors import detector_settings
 from ground.design.model import disturbance_nm, is_filtered, model_parameters
 from ground.design.thresholds import timeout_s
 from ground.design.thrusters import thruster_settings
+from ground.design.unloading import outside_settings
 
 _LAWS = {
     "braking": Law.BRAKING,
     "fault-aware-corrected": Law.CORRECTED,
     "tracking-pd": Law.TRACKING,
 }
-# Of the torque that all gimbals could give at their best angles, what a stop can count on. A slew
-# leaves them near their worst.
-_CLUSTER_SHARE = 0.16
-_STEERING = {"weighted": SteeringLaw.WEIGHTED, "singularity-robust": SteeringLaw.SINGULARITY_ROBUST}
 
 
 def _navigation(belief: Belief, model: dict[str, Any]) -> dict[str, Any]:
@@ -31,6 +27,7 @@ def _navigation(belief: Belief, model: dict[str, Any]) -> dict[str, Any]:
     walk_rad2_s3 = max(drift.walk_rad_s, 0.02 * belief.bounds.gyro_bias_rad_s) ** 2 / 3600
     return {
         "filtered": is_filtered(belief),
+        "most_doubt_rad": belief.executive.attitude_doubt,
         "fix_timeout_s": timeout_s(belief.attitude_period_s),
         "gyro_bias_sigma_rad_s": belief.bounds.gyro_bias_rad_s,
         "gyro_bias_walk_rad2_s3": walk_rad2_s3
@@ -49,10 +46,17 @@ def _control(belief: Belief, gain: list[list[float]]) -> dict[str, Any]:
         "attitude_gain_nm": attitude_gain.tolist(),
         "rate_gain_nm_s": rate_gain.tolist(),
         "approach_gain_per_s": (np.linalg.solve(rate_gain, attitude_gain) / 2).tolist(),
-        "braking_share": share * (_CLUSTER_SHARE if belief.cmgs else 1),
+        "braking_share": share,
         "max_rate_rad_s": belief.control.max_rate or UNLIMITED,
         "max_torque_nm": belief.control.max_torque or UNLIMITED,
     }
+
+
+def _allocator(belief: Belief) -> dict[str, Any]:
+    method, axes = belief.allocation_method, [wheel["axis_body"] for wheel in belief.wheels]
+    if method == "pseudo-inverse":
+        return {"allocator": method, "pseudo_inverse": np.linalg.pinv(np.transpose(axes)).tolist()}
+    return {"allocator": method, "is_weighted": method == "weighted"}
 
 
 def flight_parameters(belief: Belief, design: dict[str, Any]) -> dict[str, Any]:
@@ -62,23 +66,22 @@ def flight_parameters(belief: Belief, design: dict[str, Any]) -> dict[str, Any]:
     reply_s = max(belief.reply_timeouts_s.values(), default=0.0)
 
     return {
+        "devices": belief.devices,
         "model": model,
         "navigation": _navigation(belief, model),
         "timeouts": {
             "gyro_s": timeout_s(belief.gyro.period_s),
             "attitude_s": timeout_s(belief.attitude_period_s),
             "tachometer_s": timeout_s(belief.tachometer.period_s) + reply_s,
-            "link_s": belief.link_timeout_s,
         },
         **detector_settings(belief, model),
-        "dumping": belief.dumping,
+        **outside_settings(belief, model, design),
         "control": _control(belief, design["gain"]),
-        "bounded_allocation": belief.allocation_method == "bounded",
-        "steering_law": _STEERING.get(belief.allocation_method, SteeringLaw.BOUNDED).value,
+        **_allocator(belief),
         "modes": {
             "goal": Mode[belief.executive.mode.upper()].value,
             "detumble_above_rad_s": belief.executive.detumble_above,
-            "most_doubt_rad": belief.executive.attitude_doubt,
+            "link_timeout_s": belief.link_timeout_s,
         },
         "plan": belief.plan,
         **belief.code,

@@ -10,7 +10,7 @@ import numpy as np
 
 from fsw.core.records import Floats
 from ground.design.belief import Belief
-from ground.design.model import is_filtered, model_parameters, torquers
+from ground.design.model import is_filtered, model_parameters, slowest_lag_s, torquers
 from ground.scenario.flight_sections import PAPER_METHODS, PD_METHODS
 
 # A wheel whose death leaves less than this of some axis cannot be designed for with fixed gains.
@@ -87,10 +87,7 @@ def _health_cases(method: str, axes: Floats) -> tuple[list[list[float]], list[li
 def _radius(belief: Belief, model: dict[str, Any], hold_ticks: list[int]) -> float:
     """As fast as the loop's delay allows, while noise takes at most a fifth of a wheel's torque."""
     wheels = torquers(model)
-    delay_s = (
-        max(wheel["lag"]["time_s"] for wheel in wheels)
-        + (1 + max(hold_ticks) / 2) * belief.period_s
-    )
+    delay_s = slowest_lag_s(model) + (1 + max(hold_ticks) / 2) * belief.period_s
     angle_sigma, rate_sigma = max(model["attitude_sigma_rad"]), max(model["gyro_sigma_rad_s"])
     if is_filtered(belief):
         mean_period_s = math.sqrt(belief.gyro.period_s * belief.attitude_period_s)
@@ -101,8 +98,10 @@ def _radius(belief: Belief, model: dict[str, Any], hold_ticks: list[int]) -> flo
     budget = 0.2 / max(loads / [wheel["typical_torque_nm"] for wheel in wheels])
     # The root of  0.2 angle_sigma r^2 + rate_sigma r = budget.
     quiet = 2 * budget / (rate_sigma + math.sqrt(rate_sigma**2 + 0.8 * angle_sigma * budget))
-    ceiling = 3.0 if belief.control.method == "braking" and belief.wheels else 1.0
-    if belief.thrusters and belief.control.method == "braking":
+    ceiling = (
+        3.0 if belief.control.method == "braking" and belief.wheels and not belief.cmgs else 1.0
+    )
+    if not (belief.wheels or belief.cmgs) and belief.control.method == "braking":
         ceiling = 0.4  # a faster loop only burns fuel on noise
     return float(f"{min(0.35 / delay_s, quiet, ceiling):.3g}")
 

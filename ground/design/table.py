@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from fsw.executive.migration import migrated
 from ground.design.believing import UNSTATED_KEYS, believe, believed_keys
 from ground.design.gains import design_gains
 from ground.design.parameters import flight_parameters
@@ -16,7 +17,7 @@ from ground.errors import InputError, Notify
 from ground.files import read_text, write_text
 from ground.scenario.schema import Scenario
 
-TABLE_FORMAT = 1
+TABLE_FORMAT = 2
 
 ParameterTable = dict[str, Any]
 
@@ -87,8 +88,8 @@ def open_table(path: Path) -> ParameterTable:
         version, checksum = table["format"], table["checksum"]
     except (ValueError, KeyError, TypeError, RecursionError) as error:
         raise InputError(f"{path}: not a parameter table; `polhode design` writes one") from error
-    if version != TABLE_FORMAT:
-        raise InputError(f"{path}: format: this version of Polhode reads format 1, not {version!r}")
+    if version not in (1, TABLE_FORMAT):
+        raise InputError(f"{path}: format: this version of Polhode reads 1 and 2, not {version!r}")
     if checksum != _checksum(table):
         raise InputError(f"{path}: checksum: changed since it was verified; design it again")
     return dict(table)
@@ -120,8 +121,13 @@ def read_table(path: Path, scenario: Scenario) -> ParameterTable:
             f"{path} was not designed for {scenario.name}: {'; '.join(differences[:5])}. "
             "Run `polhode design` again"
         )
-    if stored is not table["designed_for"]:
+    if table["format"] == 1:
         # The guidance is the same, but that release's plan did not say which holds stop a slew.
-        table["parameters"]["plan"] = believe(scenario).plan
+        parameters = {**migrated(table["parameters"]), "plan": believe(scenario).plan}
+        table |= {
+            "format": TABLE_FORMAT,
+            "designed_for": stored | unstated,
+            "parameters": parameters,
+        }
         table["checksum"] = _checksum(table)
     return table

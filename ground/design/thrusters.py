@@ -10,6 +10,7 @@ from fsw.fdir.unknown_input import WINDOW
 from ground.design.belief import Belief
 from ground.design.model import disturbance_nm, thruster_scales
 from ground.design.thresholds import most_repeats, sigmas, timeout_s
+from ground.design.unloading import TORQUE_SHARE
 from ground.errors import KeyedError
 
 # A check pulse is sized so that losing 30% of it changes the rate by this many gyro sigmas.
@@ -23,6 +24,7 @@ def thruster_problem(belief: Belief) -> dict[str, Any]:
     return {
         "inertia": belief.inertia_kg_m2,
         "wrenches": [unit["force_body_n"] + unit["torque_body_nm"] for unit in belief.thrusters],
+        "translates": belief.translates,
         "rate_bound": belief.diagnosis.rate_bound if has_bank else None,
     }
 
@@ -32,9 +34,15 @@ def solve_thrusters(problem: dict[str, Any]) -> dict[str, Any]:
     from ground.design.thruster_geometry import authority, check_sets, torque_groups
 
     wrenches = np.array(problem["wrenches"])
-    healthy, groups = authority(wrenches), torque_groups(wrenches)
-    if min(healthy) == 0:
-        row = healthy.index(0)
+    # On a craft that only turns, no force has to be given or to be held at zero.
+    wrenches[:, :3] *= problem["translates"]
+    healthy, groups, first = (
+        authority(wrenches),
+        torque_groups(wrenches),
+        0 if problem["translates"] else 3,
+    )
+    if min(healthy[first:]) == 0:
+        row = healthy.index(0, first)
         missing = f"{'torque about' if row > 2 else 'force along'} {'xyz'[row % 3]}"
         raise KeyedError(
             "thrusters.exhausts", f"the thrusters give no pure {missing} in one direction"
@@ -67,7 +75,8 @@ def _check_firing(belief: Belief, model: dict[str, Any], sets: list[list[float]]
         pulses.append((duties * min(pulse_s, 10 * belief.period_s / duties.max())).tolist())
     return {
         "check_count": len(sets),
-        "check_interval_s": diagnosis.check_period / len(sets),
+        # Beside rotors they stand idle, and a loss shows when they are next needed.
+        "check_interval_s": diagnosis.check_period / len(sets) * belief.translates,
         "check_pulses_s": [row + [0.0] * (MAX_THRUSTERS - len(row)) for row in pulses],
     }
 
@@ -108,6 +117,28 @@ def _unknown_input(belief: Belief, design: dict[str, Any]) -> dict[str, Any]:
     }
 
 
+def _translation(belief: Belief, design: dict[str, Any], force_n: float) -> dict[str, Any]:
+    position = _position(belief)
+    gain_per_s = 2 * belief.position_damping * belief.position_bandwidth_rad_s
+    return {
+        "approach": belief.approach,
+        "position": position,
+        "position_control": {
+            "speed_gain_per_s": gain_per_s,
+            "usable_sigma_m_s": gain_per_s * position["sigma_m"][0],
+            "max_force_n": 0.5 * force_n,
+        },
+        "unknown_input": _unknown_input(belief, design),
+    }
+
+
+def _rotor_sigma_nms(model: dict[str, Any]) -> float:
+    """Of the rotors' measured momentum, along one axis."""
+    wheels = (wheel["inertia_kg_m2"] * wheel["speed_sigma_rad_s"] for wheel in model["wheels"])
+    gimbals = (model["cmg_momentum_nms"] * cmg["angle_sigma_rad"] for cmg in model["cmgs"])
+    return math.hypot(*wheels, *gimbals) / math.sqrt(2)
+
+
 def thruster_settings(
     belief: Belief, model: dict[str, Any], design: dict[str, Any]
 ) -> dict[str, Any]:
@@ -117,12 +148,10 @@ def thruster_settings(
     centre_error_m = 0.03 * max(arms) if stated_m is None else stated_m
     drift = belief.gyro_drift
     return {
-        "approach": belief.approach,
-        "speed_gain_per_s": 2 * belief.position_damping * belief.position_bandwidth_rad_s,
-        "turning_rad_s2": 0.25 * float(min(design["authority"][3:] * inverse_inertia)),
-        "position": _position(belief),
+        **(_translation(belief, design, force_n) if belief.translates else {}),
         "thrusters": {
-            "fixed_point": belief.allocation_method == "fixed-point",
+            "translates": belief.translates,
+            "turning_rad_s2": TORQUE_SHARE * float(min(design["authority"][3:] * inverse_inertia)),
             "force_n": force_n,
             "torque_nm": torque_nm,
             **_check_firing(belief, model, design["check_sets"]),
@@ -132,9 +161,9 @@ def thruster_settings(
             "sigmas": sigmas(belief, belief.gyro.period_s),
             "least_loss": belief.bounds.torque + centre_error_m / max(arms),
             "centre_error_m": centre_error_m,
+            "rotor_sigma_rad_s": (_rotor_sigma_nms(model) * inverse_inertia).tolist(),
             "bias_walk_rad2_s3": drift.walk_rad_s**2 / 3600
             + 2 * drift.instability_rad_s**2 / drift.correlation_s,
             "push_sigma_rad_s2": (disturbance_nm(belief, model) * inverse_inertia).tolist(),
         },
-        "unknown_input": _unknown_input(belief, design),
     }

@@ -122,7 +122,7 @@ class Recorder:
     def add_rows(self, channel: str, rows: Floats) -> None:
         with self._writing() as writer:
             if channel not in self._channels:
-                fields = columns(CHANNELS[channel], self._scenario.counts)
+                fields = columns(CHANNELS[channel], self._scenario.fitted)
                 schema = "".join(f"float64 {f.name}  # [{f.unit}] {f.text}\n" for f in fields)
                 self._register(channel, "ros2msg", schema, "cdr")
             identity, size = self._channels[channel], 8 * rows.shape[1]
@@ -144,7 +144,7 @@ class Recorder:
         """Many ticks to a message, as 64-bit words that the channel's layout names."""
         with self._writing() as writer:
             if "inputs" not in self._channels:
-                layout = json.dumps(input_layout(self._scenario.counts))
+                layout = json.dumps(input_layout(self._scenario.devices))
                 self._register("inputs", "ros2msg", encodings.INPUTS_SCHEMA, "cdr", layout=layout)
             if len(words):
                 time_ns = round(int(words[0, 1]) * self._scenario.period_s * 1e9)

@@ -6,7 +6,7 @@ A recording keeps the summary of the release that wrote it, so a key may be abse
 import math
 from typing import Any
 
-from fsw.parts import either
+from fsw.core.kinds import either
 from ground.running.verdict import result_of
 from ground.scenario.units import RPM_PER_RAD_S
 

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from fsw.allocation.thrusters import ThrusterAllocator, allocate_thrust, pose
-from fsw.core.records import build, new
-from fsw.estimation.conclusions import Health
-from fsw.executive.table import Table
-from fsw.parts import FIRST_THRUSTER
+from fsw.allocation.levels import Allocation
+from fsw.allocation.stages import allocate
+from fsw.core.signals import Demand
+from fsw.devices.thruster.columns import allocate_by_fixed_point
+from fsw.executive.assembly import Flight
+from fsw.executive.tick import step
 from ground.campaign.campaign import Crew, measure
 from ground.design.table import design_table
 from ground.reproduce.rows import percent, row, share_meeting
@@ -29,24 +30,21 @@ _CAPTURE_LIMITS = (*AT_CAPTURE, "final_error")
 
 def _allocation(seed: int) -> Iterator[dict[str, Any]]:
     designed = design_table(load_scenario("mars-rendezvous"))
-    table, health, allocator = (
-        build(Table, designed["parameters"]),
-        new(Health),
-        new(ThrusterAllocator),
-    )
-    health.thruster_effectiveness[:] = 1.0
-    pose(table.model, table.thrusters, health, allocator)
+    flight = Flight(designed["parameters"])
+    step(flight.pipeline, 0)  # which gives allocation its columns
+    allocation, demand = flight.memory[Allocation], flight.memory[Demand]
+    columns: Any = allocation.columns
+    wrenches = np.hstack([columns["force_body_n"], columns["torque_body_nm"]])
     demands = np.random.default_rng(seed).normal(size=(_DEMANDS, 6))
     demands /= np.linalg.norm(demands, axis=1, keepdims=True)
-    for name, exactly in (("exact solver", True), ("200 fixed-point steps", False)):
-        worst = 0.0
-        for lost, demand in itertools.product(range(table.model.thruster_count), demands.tolist()):
-            wrench: Any = tuple(demand[:3]), tuple(demand[3:])
-            shut = 1 << FIRST_THRUSTER + lost
-            left = allocate_thrust(
-                table.model, table.thrusters, health, allocator, shut, wrench, exactly
-            )
-            worst = max(worst, float(np.linalg.norm(left)))
+    solvers = {"exact solver": allocate, "200 fixed-point steps": allocate_by_fixed_point}
+    for name, solver in solvers.items():
+        worst, run = 0.0, flight.memory.callable(solver)
+        for lost, wrench in itertools.product(range(len(columns)), demands):
+            columns["upper"] = np.arange(len(columns)) != lost
+            demand.force_body_n[:], demand.torque_body_nm[:] = wrench[:3], wrench[3:]
+            run()
+            worst = max(worst, float(np.linalg.norm(wrench - columns["amount"] @ wrenches)))
         yield row(f"After any loss, {name}: worst error, %", 100 * worst, at_most=0.2)
     yield row("Lipschitz constant, 1/s", designed["design"]["thrusters"]["lipschitz_per_s"], 0.2)
 

@@ -31,7 +31,7 @@ class Telemetry:
     def names(self, channel: str) -> list[str]:
         if channel not in CHANNELS:
             raise InputError(f"no channel '{channel}'; {suggestion(channel, list(CHANNELS))}")
-        return [column.name for column in columns(CHANNELS[channel], self.scenario.counts)]
+        return [column.name for column in columns(CHANNELS[channel], self.scenario.fitted)]
 
     def matrix(self, channel: str) -> Floats:
         return np.concatenate([np.empty((0, len(self.names(channel)))), *self.rows[channel]])

@@ -3,9 +3,8 @@
 from typing import Any
 
 from fsw.core.kernel import is_compiled, kernel_digest
-from fsw.core.records import build
-from fsw.executive.assembly import MODULES, chosen_kernels
-from fsw.executive.table import Table
+from fsw.executive.assembly import chosen_steps
+from fsw.executive.migration import migrated
 from fsw.executive.telemetry import FLIGHT_CHANNELS
 from ground.errors import Notify
 from ground.scenario.bench_parameters import bench_parameters
@@ -20,19 +19,19 @@ _COMPILING = "Compiling the kernels. This takes about half a minute, and only th
 
 def flight_code() -> str:
     """A digest of the flight kernels' source, and of the version of Numba that compiles it."""
-    return kernel_digest(*MODULES)
+    return kernel_digest("fsw.executive.assembly")
 
 
 def announce_compiling(
     scenario: Scenario, parameters: dict[str, Any] | None, harness: list[Any], notify: Notify
 ) -> None:
-    flight = {} if parameters is None else chosen_kernels(build(Table, parameters))
+    flight = [] if parameters is None else chosen_steps(migrated(parameters))
     plant = (
         {}
         if all(function.__module__.startswith("fsw") for function in harness)
         else bench_kernels(new_bench(bench_parameters(scenario)))
     )
-    if not is_compiled(*harness, *flight.values(), *plant.values()):
+    if not is_compiled(*harness, *(step.function for step in flight), *plant.values()):
         notify(_COMPILING)
 
 

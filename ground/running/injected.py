@@ -4,7 +4,7 @@ import itertools
 from collections import defaultdict
 from typing import Any
 
-from fsw.parts import split_name
+from fsw.core.kinds import split_name
 from ground.scenario.schema import Scenario
 from hil.devices.faults import tick_at
 from hil.vocabulary import Injection

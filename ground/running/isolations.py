@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
+from fsw.core.kinds import is_actuator, split_name
 from fsw.fdir.wheel_monitor import WINDOWS
-from fsw.parts import ACTUATORS, split_name
 from ground.design.believing import check_period_s
 from ground.running.injected import Fault, is_lasting, strikes
 from ground.scenario.schema import Scenario
@@ -113,11 +113,11 @@ def slowest_isolation_s(faults: Iterable[Fault]) -> float | None:
 
 
 def of_actuators(faults: Iterable[Fault]) -> list[Fault]:
-    return [f for f in faults if is_lasting(f) and f["target"].startswith(ACTUATORS)]
+    return [f for f in faults if is_lasting(f) and is_actuator(f["target"])]
 
 
 def of_sensors(faults: Iterable[Fault]) -> list[Fault]:
-    return [f for f in faults if is_lasting(f) and not f["target"].startswith(ACTUATORS)]
+    return [f for f in faults if is_lasting(f) and not is_actuator(f["target"])]
 
 
 def _is_healthy(part: str, faults: list[Fault], false: list[Detection]) -> bool:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from fsw.executive.service import Orders
-from fsw.link.messages import bytes_per_tick
+from fsw.link.codec import bytes_per_tick
 from ground.errors import InputError
 from ground.running.child import Child
 from ground.running.monitor import Monitor
@@ -39,7 +39,7 @@ class Wiring:
 
 def require_baud(scenario: Scenario, signed: bool) -> None:
     # Ten bits a byte, each frame after the other, in nine tenths of the period.
-    traffic = bytes_per_tick(scenario.counts, signed)
+    traffic = bytes_per_tick(scenario.devices, signed)
     needed = 10 * traffic * scenario.rate / 0.9
     if scenario.link.baud < needed:
         enough = next(
@@ -66,7 +66,8 @@ def launch(
     code = code_of(scenario) if wiring.flight else None
     orders = Orders(
         parameters={},
-        counts=list(scenario.counts),
+        devices=scenario.devices.names,
+        fitted=scenario.fitted,
         real_wheels=[],
         link=wiring.link,
         port=wiring.port or "127.0.0.1:0",

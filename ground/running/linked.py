@@ -79,8 +79,8 @@ class System:
         # A wheel that may still be driven is news even to a caller who asked for none.
         self._alarm = notify or _to_standard_error
         self._impatient = False
-        self._widths = {name: len(columns(row, scenario.counts)) for name, row in CHANNELS.items()}
-        self._widths["inputs"] = sum(size for _, size in input_layout(scenario.counts))
+        self._widths = {name: len(columns(row, scenario.fitted)) for name, row in CHANNELS.items()}
+        self._widths["inputs"] = sum(size for _, size in input_layout(scenario.devices))
         self._children: dict[str, Child] = {}
         self._waiting: list[Child] = []
         self._setups: list[Setup] = []
@@ -151,7 +151,7 @@ class System:
     def _deliver(self, child: Child) -> None:
         monitor = self._monitor
         while child.connection.inbox:
-            kind, _, tick, fields = child.connection.inbox.popleft()
+            kind, _, tick, fields, _ = child.connection.inbox.popleft()
             if kind == Kind.ROWS and monitor.sink is not None:
                 rows = np.frombuffer(fields[1], "<f8").reshape(-1, self._widths[fields[0]])
                 if fields[0] != "inputs":

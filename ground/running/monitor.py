@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import Any, Protocol, runtime_checkable
 
 from fsw.core.events import Event, Mode, Stage, describe
+from fsw.core.kinds import is_actuator
 from fsw.core.records import Floats
-from fsw.parts import ACTUATORS
 from ground.running.commands import describe_command
 from ground.running.injected import FaultLog
 from ground.running.summary import Summary, summarise
@@ -110,7 +110,7 @@ class Monitor:
             self._lost_axes = [values]
         elif code == Event.PART_RESTORED:
             self._excluded_by_command.discard(event["target"])
-            if event["target"].startswith(ACTUATORS):
+            if is_actuator(event["target"]):
                 self._lost_axes = []
         elif code in (Event.CLUSTER_FULL, Event.CANNOT_HOLD):
             self._cluster_full = True

@@ -72,7 +72,7 @@ class Remote:
         identity: str | None = None,
     ) -> float:
         try:
-            part_of(target, self.scenario.counts)
+            part_of(target, self.scenario.devices)
             is_list = isinstance(value, str) and "[" in value
             size = fault_value(
                 target, kind, parse_setting(f"value={value}")[1] if is_list else value
@@ -107,7 +107,7 @@ class Remote:
         if message.kind == Kind.ROWS and (
             row := (BENCH_CHANNELS | FLIGHT_CHANNELS).get(message.fields[0])
         ):
-            names = [column.name for column in columns(row, self.scenario.counts)]
+            names = [column.name for column in columns(row, self.scenario.fitted)]
             matrix = np.frombuffer(message.fields[1], "<f8").reshape(-1, len(names))
             return Update("rows", message.fields[0], dict(zip(names, matrix.T, strict=True)))
         if message.kind == Kind.EVENT:

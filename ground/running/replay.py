@@ -1,23 +1,23 @@
 """A recording's inputs and commands, through the flight code again."""
 
-import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
+from fsw.core.channels import Rows, columns, write_row
 from fsw.core.events import LogReader, Mode
-from fsw.core.records import block, build, new, new_array
-from fsw.executive.assembly import new_flight
-from fsw.executive.inputs import CAPACITY, InputRow, word_positions
+from fsw.core.frames import ActuatorFrame
+from fsw.core.records import block, new
+from fsw.core.refusal import RefusedError
+from fsw.executive.assembly import Flight
+from fsw.executive.inputs import CAPACITY
 from fsw.executive.operator import Operator
-from fsw.executive.replay import replay_rows
-from fsw.executive.table import Table
-from fsw.fdir.isolations import Isolations, detections
+from fsw.executive.replay import recorded_words, replay_rows
+from fsw.executive.telemetry import FLIGHT_CHANNELS
 from fsw.guidance.commanded import STOPS
-from fsw.link.messages import RefusedError
-from fsw.parts import names_in
+from fsw.link.isolations import Isolations, detections
 from ground.design.table import design_table
 from ground.errors import InputError, Notify
 from ground.recording.reader import Recording, open_recording
@@ -27,12 +27,6 @@ from ground.scenario.code import code_of
 from ground.scenario.loading import from_document
 from ground.scenario.schema import Scenario
 
-# The columns of the `flight` channel that hold a command, by the field that carries it.
-_COMMAND_COLUMNS = {
-    "wheel_torque_nm": "wheel{}_command_nm",
-    "gimbal_rate_rad_s": "gimbal{}_command_rad_s",
-    "thruster_duty": "thruster{}_command",
-}
 # The flight side's own events, by the conclusion that each gives about its part.
 _CONCLUSIONS = {
     "isolated": ("_isolated", "sensor_stuck", "sensor_noisy"),
@@ -42,8 +36,8 @@ _CONCLUSIONS = {
 
 class _Flight:
     def __init__(self, scenario: Scenario, parameters: dict[str, Any]) -> None:
-        self.state = new_flight(build(Table, parameters), code_of(scenario))
-        self.operator = Operator(self.state, scenario.counts)
+        self.state = Flight(parameters, code_of(scenario))
+        self.operator = Operator(self.state)
         self.log = LogReader(self.state.log)
         self.steps = 0
 
@@ -67,26 +61,35 @@ class _Replay:
         self.first_difference: int | None = None
         self.gap_tick: int | None = None
         self.isolations = new(Isolations)
-        self._rows: Any = new_array(InputRow, CAPACITY)
+        self.isolations.codes[: len(scenario.devices)] = [d.code for d in scenario.devices]
 
     @property
     def commands(self) -> Any:
         return self._flight.state.commands
 
-    def _fly(self, count: int) -> None:
-        flight, period_s = self._flight, self._scenario.period_s
-        done = 0
+    def commanded(self) -> dict[str, float]:
+        """The last commands, under the names of their columns."""
+        flight, fitted = FLIGHT_CHANNELS["flight"], self._scenario.fitted
+        signals = [s for s in flight.signals if s.sources == [(ActuatorFrame, "devices.value")]]
+        channel = flight._replace(signals=signals)
+        rows = Rows({"": channel}, fitted, self._flight.state.memory, 1)
+        write_row(rows.taps, rows.matrix, 0)
+        names = (column.name for column in columns(channel, fitted))
+        return dict(zip(names, rows.matrix[0].tolist(), strict=True))
+
+    def _fly(self, layout: tuple[list[int], bool], rows: Any) -> None:
+        flight, period_s, count, done = self._flight, self._scenario.period_s, len(rows), 0
+        state, frame = flight.state, cast(Any, block(flight.state.sensors)).view(np.int64)
+        fixed = block(state.pipeline), frame, block(state.commands), block(self.isolations)
         while done < count:
-            flown, differs_at = replay_rows(
-                block(flight.state), self._rows[done:count], block(self.isolations)
-            )
+            flown, differs_at = replay_rows(*fixed, np.array(layout[0]), layout[1], rows[done:])
             if differs_at >= 0 and self.first_difference is None:
                 self.first_difference = int(differs_at)
             done += flown
             self.events += [described_event(period_s, *entry) for entry in flight.log.take()]
         flight.steps, self.ticks = flight.steps + count, self.ticks + count
 
-    def feed(self, positions: list[int], words: Any) -> None:
+    def feed(self, layout: tuple[list[int], bool], words: Any) -> None:
         """`words` has a row for each step, beginning with its number and its tick."""
         while len(words) and self.gap_tick is None:
             if words[0, 0] == 1 and self._flight.steps:
@@ -105,8 +108,7 @@ class _Replay:
             follows = words[:CAPACITY, 0] == steps + 1 + np.arange(min(len(words), CAPACITY))
             ends = [later - steps for later in self._commands if later > steps]
             count = min([*ends, len(follows) if follows.all() else int(follows.argmin())])
-            self._rows.view(np.int64).reshape(CAPACITY, -1)[:count, positions] = words[:count]
-            self._fly(count)
+            self._fly(layout, np.array(words[:count], np.int64))
             words = words[count:]
 
 
@@ -116,7 +118,7 @@ def _fly_again(
     recording, again = Recording(path), _Replay(scenario, parameters, path)
     for words in recording.inputs():
         wanted = words if last_tick is None else words[words[:, 1] <= last_tick]
-        again.feed(word_positions(recording.input_layout), wanted)
+        again.feed(recorded_words(recording.input_layout, scenario.devices), wanted)
         if len(wanted) < len(words):
             break
     return again
@@ -142,17 +144,6 @@ def _concluded(events: Iterable[dict[str, Any]], endings: Sequence[str], by_s: f
     return sorted(parts)
 
 
-def _commands_beside(row: dict[str, float], commands: Any) -> Iterator[tuple[str, float, float]]:
-    columns = {
-        pattern.format(number): value
-        for field, pattern in _COMMAND_COLUMNS.items()
-        for number, value in enumerate(commands[field].tolist(), 1)
-    }
-    for axis, value in zip("xyz", commands.dump_torque_nm.tolist(), strict=True):
-        columns[f"dump_{axis}_nm"] = value
-    return ((name, row[name], value) for name, value in columns.items() if name in row)
-
-
 def _what_differs(
     scenario: Scenario, parameters: dict[str, Any], path: Path, tick: int
 ) -> dict[str, Any]:
@@ -173,11 +164,12 @@ def _what_differs(
             for events in (recording.events, again.events)
         )
         pairs.append((name, then, now))
+    pairs += [(name, row[name], now) for name, now in again.commanded().items() if name in row]
     return {
         "compared_time_s": round(tick * period_s, 9),
         "differences": [
             {"what": name, "recorded": then, "replayed": now}
-            for name, then, now in itertools.chain(pairs, _commands_beside(row, again.commands))
+            for name, then, now in pairs
             if then != now
         ],
     }
@@ -197,7 +189,7 @@ def replay(
     told = recording.flight_scenario or recording.scenario
     original = from_document(told, str(recording.path), (), allow_code)
     scenario = from_document(told, str(recording.path), settings, allow_code)
-    if (scenario.counts.hardware, scenario.rate) != (original.counts.hardware, original.rate):
+    if (scenario.devices, scenario.rate) != (original.devices, original.rate):
         raise InputError("--set: a replay cannot change the rate, or what the craft is fitted with")
     parameters = (design_table(scenario, notify) if settings else recording.table)["parameters"]
     announce_compiling(scenario, parameters, [replay_rows], notify)
@@ -217,7 +209,5 @@ def replay(
         "inputs_lost_before_tick": gap,
         **detections(again.isolations, scenario.period_s),
         "recorded_detections": (again.recording.summary or {}).get("detections"),
-        "excluded": names_in(int(again.commands.excluded)),
-        "suspects": names_in(int(again.commands.suspected)),
         "events": again.events[:1000],
     }

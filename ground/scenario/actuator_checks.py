@@ -6,9 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fsw.core.records import DIRECTIONS
 from fsw.devices.model import UNLIMITED
-from fsw.parts import Counts
 from ground.errors import KeyedError
 from ground.scenario.craft import (
     believed_cmgs,
@@ -87,16 +85,6 @@ def check_actuators(review: Review, varied: Collection[str] | None) -> None:
     if review.has("thrusters"):
         for rule in (_mass, _thruster_timing, _approach):
             review.check(rule)
-
-
-def hardware_counts(scenario: Scenario) -> Counts:
-    """Of the parts that can fail. `Scenario.counts` needs sound flight settings as well."""
-    return Counts(
-        scenario.wheel_count,
-        scenario.cmgs.count if scenario.cmgs else 0,
-        DIRECTIONS if scenario.sensors.directions else 0,
-        thrusters=scenario.thrusters.count if scenario.thrusters else 0,
-    )
 
 
 def _check_real_wheels(review: Review) -> None:

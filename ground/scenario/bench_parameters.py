@@ -140,6 +140,7 @@ def bench_parameters(scenario: Scenario) -> dict[str, Any]:
     jets = thruster_fields(thrusters, centre_m, scenario.period_s) if thrusters else []
     steady_ticks = round(min(_STEADY_WINDOW_S, scenario.duration / 4) * scenario.rate)
     return {
+        "devices": scenario.devices.names,
         "period_s": scenario.period_s,
         "last_tick": scenario.ticks,
         "seed": scenario.seed,

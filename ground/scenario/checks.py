@@ -3,10 +3,10 @@
 import math
 from collections.abc import Collection
 
+from fsw.core.kinds import is_actuator
 from fsw.guidance.reference import MAX_SEGMENTS
-from fsw.parts import ACTUATORS
 from ground.errors import KeyedError
-from ground.scenario.actuator_checks import check_actuators, hardware_counts
+from ground.scenario.actuator_checks import check_actuators
 from ground.scenario.craft import believed_centre
 from ground.scenario.plant_sections import Tracker
 from ground.scenario.review import Mistakes, Review, broken_rules
@@ -114,11 +114,11 @@ def _fault(scenario: Scenario, number: int) -> Mistakes:
     fault = scenario.faults[number - 1]
     injection = fault.injection()
     try:
-        check(injection, hardware_counts(scenario), scenario.period_s)
+        check(injection, scenario.devices, scenario.period_s)
         refuse_on_real_wheel(injection, [real.wheel for real in scenario.real_wheels])
     except FaultError as error:
         yield KeyedError(f"faults.{number}.{error.key}", error.cause)
-    if scenario.is_open_loop and not fault.target.startswith(ACTUATORS):
+    if scenario.is_open_loop and not is_actuator(fault.target):
         cause = f"an open-loop run has no flight software for a {fault.target} fault to reach"
         yield KeyedError(f"faults.{number}.target", cause)
 

@@ -33,11 +33,11 @@ def code_of(scenario: Scenario) -> "Code | None":
     stated = scenario.code
     if stated is None:
         return None
-    from fsw.executive.user_code import Code, CodeError, user_slots
+    from fsw.executive.user_code import Code, CodeError, compiled_steps
 
     code = Code(stated.file, stated.source or "", stated.controller, stated.detector)
     try:
-        user_slots(code)
+        compiled_steps(code)
     except CodeError as error:
         raise InputError(f"{scenario.name}: code: {error}") from error
     return code

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from fsw.allocation.authority import LOST_BELOW
+from fsw.allocation.span import LOST_BELOW
 from fsw.core.records import Floats
 from fsw.devices.model import UNLIMITED
 from ground.scenario.cmgs import Cmgs, mean_inertia

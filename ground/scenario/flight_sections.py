@@ -102,6 +102,8 @@ class Allocation(Section):
         Literal["bounded", "pseudo-inverse", "weighted", "singularity-robust", "fixed-point"] | None
     ) = None
     """The paper's own for a paper's method if left out, otherwise `bounded`."""
+    unload_above: Annotated[float, Quantity("N m s", above=0)] | None = None
+    """Momentum at which thrusters unload the rotors; 40% of what those hold if left out."""
 
 
 class Executive(Section):

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, model_validator
 
+from fsw.core.kinds import DeviceTable, device_table, numbered
 from fsw.core.records import DIRECTIONS
-from fsw.parts import Counts
 from fsw.plugin import MAX_PARAMETERS
 from ground.scenario import flight_sections as flight
 from ground.scenario import plant_sections as plant
@@ -21,6 +21,7 @@ from ground.scenario.units import Quantity
 from ground.scenario.values import Section
 
 SCENARIO_FORMAT = 1
+_RESIDUALS = 16  # of the geometric detector
 MAX_SEED = 2**63 - 1
 
 
@@ -142,18 +143,26 @@ class Scenario(Section):
         return len(self.wheels.axes) if self.wheels else 0
 
     @property
-    def counts(self) -> Counts:
-        methods = self.diagnosis_methods
-        return Counts(
-            self.wheel_count,
-            self.cmgs.count if self.cmgs else 0,
-            DIRECTIONS if self.sensors.directions else 0,
-            3 if self.dumping else 0,
-            self.thrusters.count if self.thrusters else 0,
-            bool(methods & {"sensor-monitor", "geometric", "observer-bank"}),
-            "geometric" in methods,
-            "observer-bank" in methods,
+    def devices(self) -> DeviceTable:
+        cmgs, has_directions = self.cmgs.count if self.cmgs else 0, bool(self.sensors.directions)
+        counts = {"wheel": self.wheel_count, "tachometer": self.wheel_count, "gyro": 3}
+        counts |= {"gimbal": cmgs, "rotor": cmgs, "direction": DIRECTIONS * has_directions}
+        counts |= {"thruster": self.thrusters.count if self.thrusters else 0}
+        counts |= {"dumper": 3 * bool(self.dumping)}
+        names = [name for kind, count in counts.items() for name in numbered(kind, count)]
+        return device_table(
+            *names, *["tracker"] * (not has_directions), *["lidar"] * self.translates
         )
+
+    @property
+    def fitted(self) -> dict[str, int]:
+        """How many it has of each thing that has columns in a channel."""
+        methods = self.diagnosis_methods
+        return dict(self.devices.counts) | {
+            "sensor-monitor": int(bool(methods & {"sensor-monitor", "geometric", "observer-bank"})),
+            "residual": _RESIDUALS * ("geometric" in methods),
+            "observer-bank": int("observer-bank" in methods),
+        }
 
     @property
     def orbit_rad_s(self) -> float:
@@ -168,9 +177,11 @@ class Scenario(Section):
     @property
     def diagnosis_methods(self) -> set[str]:
         stated = self.diagnosis.methods
-        methods: set[str] = {"cmg-monitor"} if self.cmgs else {"wheel-monitor", "sensor-monitor"}
-        if self.thrusters:
-            methods = {"thruster-monitor", "unknown-input-bank"}
+        methods: set[str] = set()
+        methods |= {"wheel-monitor", "sensor-monitor"} if self.wheels else set()
+        methods |= {"cmg-monitor"} if self.cmgs else set()
+        methods |= {"thruster-monitor"} if self.thrusters else set()
+        methods |= {"unknown-input-bank"} if self.translates else set()
         drag = self.environment.drag
         centre = drag and (self.model.centre_of_pressure or drag.centre_of_pressure)
         if self.sensors.directions and centre and any(centre):

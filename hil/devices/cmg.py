@@ -23,8 +23,7 @@ from fsw.maths.vectors import (
     subtract,
     vector,
 )
-from fsw.parts import FIRST_GIMBAL, FIRST_ROTOR
-from hil.devices.faults import Faults
+from hil.devices.faults import FIRST_GIMBAL, FIRST_ROTOR, Faults
 from hil.dynamics.body import END, MAX_STEP_S, Body, Effector, Interval, Motion, Share, Stage
 
 

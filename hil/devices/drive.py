@@ -5,9 +5,9 @@ import math
 from fsw.core.events import Event, EventLog, log_event
 from fsw.core.frames import ActuatorFrame
 from fsw.core.kernel import kernel
-from fsw.core.records import Floats, Record, Stored3
-from fsw.maths.vectors import ZERO, clip, store, vector
-from fsw.parts import FIRST_GIMBAL, FIRST_THRUSTER, NO_PART
+from fsw.core.kinds import NO_PART
+from fsw.core.records import Integers, Record, Stored3
+from fsw.maths.vectors import clip, store, vector
 from hil.devices.cmg import Cmgs
 from hil.devices.dumper import Dumper, command_dumper
 from hil.devices.thruster import Thrusters, command_thruster
@@ -25,64 +25,49 @@ class Drive(Record):
 
 @kernel
 def apply_within_limits(
-    wheels: Wheels, cmgs: Cmgs, thrusters: Thrusters, wanted: tuple[Floats, Floats, Floats]
+    wheels: Wheels, cmgs: Cmgs, thrusters: Thrusters, dumper: Dumper, frame: ActuatorFrame
 ) -> None:
-    torques_nm, rates_rad_s, duties = wanted
     for index in range(wheels.count):
-        wheel = wheels.units[index]
-        wheel.command_nm = clip(torques_nm[index], -wheel.max_torque_nm, wheel.max_torque_nm)
+        wheel, torque_nm = wheels.units[index], frame.devices[index].value
+        wheel.command_nm = clip(torque_nm, -wheel.max_torque_nm, wheel.max_torque_nm)
+    first = wheels.count
     for index in range(cmgs.count):
-        cmg = cmgs.units[index]
-        cmg.command_rad_s = clip(rates_rad_s[index], -cmg.max_rate_rad_s, cmg.max_rate_rad_s)
+        cmg, rate_rad_s = cmgs.units[index], frame.devices[first + index].value
+        cmg.command_rad_s = clip(rate_rad_s, -cmg.max_rate_rad_s, cmg.max_rate_rad_s)
+    first += cmgs.count
     for index in range(thrusters.count):
-        command_thruster(thrusters.units[index], duties[index])
+        command_thruster(thrusters.units[index], frame.devices[first + index].value)
+        thrusters.units[index].shut = frame.devices[first + index].shut != 0
+    first += thrusters.count
+    orders = frame.devices
+    command_dumper(dumper, (orders[first].value, orders[first + 1].value, orders[first + 2].value))
 
 
 @kernel
-def set_commands(
-    drive: Drive,
-    wheels: Wheels,
-    cmgs: Cmgs,
-    thrusters: Thrusters,
-    dumper: Dumper,
-    frame: ActuatorFrame,
-    log: EventLog,
-    tick: int,
-    period_s: float,
-) -> None:
-    """Without a new, sound frame the last commands hold until the watchdog cuts them."""
+def check_commands(
+    drive: Drive, frame: ActuatorFrame, codes: Integers, log: EventLog, tick: int, period_s: float
+) -> bool:
+    """Return whether to apply the frame, which the watchdog may have zeroed.
+
+    Without a new, sound frame the last commands hold until the watchdog cuts them.
+    """
+    is_due = False
     if frame.command_tick > drive.command_tick:
         drive.command_tick, unsound = frame.command_tick, NO_PART
-        for index in range(wheels.count):
-            if not math.isfinite(frame.wheel_torque_nm[index]):
-                unsound = index
-        for index in range(cmgs.count):
-            if not math.isfinite(frame.gimbal_rate_rad_s[index]):
-                unsound = FIRST_GIMBAL + index
-        for index in range(thrusters.count):
-            if not math.isfinite(frame.thruster_duty[index]):
-                unsound = FIRST_THRUSTER + index
+        for index in range(frame.commanded):
+            if not math.isfinite(frame.devices[index].value):
+                unsound = codes[index]
         if unsound == NO_PART:
-            drive.fed_tick = tick
-            wanted = frame.wheel_torque_nm, frame.gimbal_rate_rad_s, frame.thruster_duty
-            apply_within_limits(wheels, cmgs, thrusters, wanted)
-            for index in range(thrusters.count):
-                thrusters.units[index].shut = frame.thruster_shut[index] != 0
-            command_dumper(dumper, vector(frame.dump_torque_nm))
+            drive.fed_tick, is_due = tick, True
             store(drive.demand_body_nm, vector(frame.demand_body_nm))
         elif not drive.rejecting:
             log_event(log, Event.COMMAND_REJECTED.value, unsound, 0.0)
         drive.rejecting = unsound != NO_PART
 
     if (tick - drive.fed_tick > drive.timeout_ticks) != drive.cut:
-        drive.cut = not drive.cut
+        drive.cut, is_due = not drive.cut, True
         event = Event.DRIVE_CUT if drive.cut else Event.DRIVE_RESTORED
         log_event(log, event.value, NO_PART, (tick - drive.fed_tick) * period_s)
-        if drive.cut:
-            command_dumper(dumper, ZERO)
-        for index in range(wheels.count if drive.cut else 0):
-            wheels.units[index].command_nm = 0.0
-        for index in range(cmgs.count if drive.cut else 0):
-            cmgs.units[index].command_rad_s = 0.0
-        for index in range(thrusters.count if drive.cut else 0):
-            thrusters.units[index].duty = 0.0
+        for index in range(frame.commanded if drive.cut else 0):
+            frame.devices[index].value = 0.0
+    return is_due

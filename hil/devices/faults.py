@@ -5,11 +5,18 @@ from typing import Annotated
 
 from fsw.core.events import Event, EventLog, log_event
 from fsw.core.kernel import kernel, out_of_line
+from fsw.core.kinds import CODE_COUNT, PARTS
 from fsw.core.records import Record, Stored3
-from fsw.parts import FIRST_GYRO, PART_COUNT, WHOLE_GYRO
 from hil.vocabulary import MAX_FAULTS, FaultError, FaultKind, Injection, part_of, word_for
 
 FOREVER = 2**62
+FIRST_TACHOMETER, FIRST_GYRO, FIRST_GIMBAL, FIRST_ROTOR, FIRST_DIRECTION, FIRST_THRUSTER = (
+    PARTS[f"{kind}1"].code
+    for kind in ("tachometer", "gyro", "gimbal", "rotor", "direction", "thruster")
+)
+WHOLE_GYRO, TRACKER, LIDAR, LINK = (
+    PARTS[name].code for name in ("gyro", "tracker", "lidar", "link")
+)
 
 
 class Fault(Record):
@@ -50,7 +57,7 @@ class Faults(Record):
     count: int
     next_change_tick: int
     schedule: Annotated[list[Fault], MAX_FAULTS]
-    effects: Annotated[list[Effect], PART_COUNT]
+    effects: Annotated[list[Effect], CODE_COUNT]
 
 
 def tick_at(time_s: float, period_s: float) -> int:
@@ -145,7 +152,7 @@ def _apply(fault: Fault, effect: Effect, age_ticks: int, period_s: float) -> int
 @kernel
 def update_effects(faults: Faults, log: EventLog, tick: int, period_s: float) -> None:
     out_of_line()
-    for part in range(PART_COUNT):
+    for part in range(CODE_COUNT):
         effect = faults.effects[part]
         effect.factor = effect.powered = 1.0
         effect.offset = effect.friction_nm = effect.viscous_nm_s = effect.noise_variance = 0.0

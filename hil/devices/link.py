@@ -2,11 +2,10 @@
 
 from typing import Annotated
 
-from fsw.core.frames import ActuatorFrame, SensorFrame
+from fsw.core.frames import ActuatorFrame, SensorFrame, copy_commands, copy_sensors
 from fsw.core.kernel import kernel, out_of_line
 from fsw.core.records import Integers, Record
-from fsw.parts import LINK
-from hil.devices.faults import Effect
+from hil.devices.faults import LINK, Effect
 from hil.devices.noise import Stream, seed_stream, uniform
 from hil.vocabulary import MAX_DELAY_TICKS
 
@@ -66,14 +65,14 @@ def carry_sensors(
     if due == _DAMAGED:
         link.damaged_tick = tick
     elif due == tick:
-        link.sensors = frame
+        copy_sensors(link.sensors, frame)
     elif due > tick:
-        link.delayed_sensors[due % _SLOTS] = frame
+        copy_sensors(link.delayed_sensors[due % _SLOTS], frame)
         link.sensors_due[due % _SLOTS] = due
     if tick <= link.delay_ends_tick and link.sensors_due[tick % _SLOTS] == tick:
         late = link.delayed_sensors[tick % _SLOTS]
         if late.sample_tick > link.sensors.sample_tick:
-            link.sensors = late
+            copy_sensors(link.sensors, late)
 
 
 @kernel
@@ -82,11 +81,11 @@ def carry_commands(
 ) -> None:
     due = _due_tick(link, effect, tick, period_s) if is_new else _LOST
     if due == tick:
-        link.commands = frame
+        copy_commands(link.commands, frame)
     elif due > tick:
-        link.delayed_commands[due % _SLOTS] = frame
+        copy_commands(link.delayed_commands[due % _SLOTS], frame)
         link.commands_due[due % _SLOTS] = due
     if tick <= link.delay_ends_tick and link.commands_due[tick % _SLOTS] == tick:
         late = link.delayed_commands[tick % _SLOTS]
         if late.command_tick > link.commands.command_tick:
-            link.commands = late
+            copy_commands(link.commands, late)

@@ -3,7 +3,7 @@
 import math
 from typing import Annotated
 
-from fsw.core.frames import NEVER_US, SensorFrame
+from fsw.core.frames import NEVER_US, Measurement, SensorFrame
 from fsw.core.kernel import kernel, out_of_line
 from fsw.core.records import DIRECTIONS, MAX_CMGS, MAX_WHEELS, Integers, Record, Stored3
 from fsw.maths.orbit import landmark_inertial
@@ -20,7 +20,8 @@ from fsw.maths.quaternions import (
     turn,
 )
 from fsw.maths.vectors import Vec3, add_scaled, dot, scale, vector
-from fsw.parts import (
+from hil.devices.cmg import Cmgs
+from hil.devices.faults import (
     FIRST_DIRECTION,
     FIRST_GIMBAL,
     FIRST_GYRO,
@@ -28,9 +29,9 @@ from fsw.parts import (
     FIRST_TACHOMETER,
     LIDAR,
     TRACKER,
+    Effect,
+    Faults,
 )
-from hil.devices.cmg import Cmgs
-from hil.devices.faults import Effect, Faults
 from hil.devices.noise import Stream, normal, seed_stream
 from hil.devices.thruster import Thrusters
 from hil.devices.wheel import Wheel, Wheels
@@ -68,7 +69,23 @@ class Tracker(Record):
     stream: Stream
 
 
+class Places(Record):
+    """Where the first of each kind is in the device table."""
+
+    wheel: int
+    gimbal: int
+    thruster: int
+    dumper: int
+    rotor: int
+    tachometer: int
+    gyro: int
+    tracker: int
+    direction: int
+    lidar: int
+
+
 class Sensors(Record):
+    first: Places
     gyro_clock: Clock
     attitude_clock: Clock
     tachometer_clock: Clock
@@ -186,7 +203,7 @@ def _scaled(attitude: Quaternion, factor: float) -> Quaternion:
 
 
 @kernel
-def _read_tracker(tracker: Tracker, effect: Effect, body: Body, frame: SensorFrame) -> None:
+def _read_tracker(tracker: Tracker, effect: Effect, body: Body, reading: Measurement) -> None:
     attitude = quaternion(body.attitude)
     if effect.factor != 1.0:
         attitude = _scaled(attitude, effect.factor)
@@ -201,7 +218,7 @@ def _read_tracker(tracker: Tracker, effect: Effect, body: Body, frame: SensorFra
         half = 0.5 * tracker.quantum_rad  # a component moves by half the angle
         w, x = _quantise(q[0], half), _quantise(q[1], half)
         q = normalise((w, x, _quantise(q[2], half), _quantise(q[3], half)))
-    store_quaternion(frame.tracker_attitude, q)
+    store_quaternion(reading.value, q)
 
 
 @kernel
@@ -210,8 +227,8 @@ def _read_directions(
 ) -> None:
     """Each component is read on its own, so a reading need not be of unit length."""
     out_of_line()
-    frame = sensors.frame
     for index in range(sensors.direction_count):
+        reading = sensors.frame.devices[sensors.first.direction + index]
         channel, effect = sensors.directions[index], faults.effects[FIRST_DIRECTION + index]
         if due and not effect.silent:
             landmark = sensors.landmarks[index // 2]
@@ -220,45 +237,39 @@ def _read_directions(
             for axis in range(3 if not effect.stuck or channel.sample_tick < 0 else 0):
                 error = effect.offset + effect.axis_offset[axis] + effect.spike
                 error += _noise(channel.stream, channel.sigma, effect)
-                reading = (
-                    frame.direction_z
-                    if axis == 2
-                    else frame.direction_y
-                    if axis
-                    else frame.direction_x
-                )
-                reading[index] = effect.factor * effect.axis_factor[axis] * true[axis] + error
+                reading.value[axis] = effect.factor * effect.axis_factor[axis] * true[axis] + error
             channel.sample_tick, effect.spike = tick, 0.0
-        frame.direction_age_us[index] = _age_us(channel.sample_tick, tick, 1e6 * period_s)
+        reading.age_us = _age_us(channel.sample_tick, tick, 1e6 * period_s)
 
 
 @kernel
 def _pass_on(
-    tachometer: Channel, effect: Effect, wheel: Wheel, frame: SensorFrame, index: int, now_s: float
+    tachometer: Channel, effect: Effect, wheel: Wheel, reading: Measurement, tick: int, now_s: float
 ) -> None:
     """A real wheel's own reading, with its true age and any injected fault."""
     out_of_line()
     if wheel.reading_is_new and not effect.silent:
         if not effect.stuck or tachometer.sample_tick < 0:
-            frame.wheel_speed_rad_s[index] = _read(tachometer, effect, wheel.reading_rad_s)
-        tachometer.sample_tick, tachometer.passed_time_s = frame.sample_tick, wheel.reading_time_s
+            reading.value[0] = _read(tachometer, effect, wheel.reading_rad_s)
+        tachometer.sample_tick, tachometer.passed_time_s = tick, wheel.reading_time_s
     wheel.reading_is_new = False
     age_us = int((now_s - tachometer.passed_time_s) * 1e6 + 0.5)
-    frame.wheel_age_us[index] = NEVER_US if tachometer.sample_tick < 0 else age_us
+    reading.age_us = NEVER_US if tachometer.sample_tick < 0 else age_us
 
 
 @kernel
 def sample(
     sensors: Sensors, body: Body, wheels: Wheels, faults: Faults, tick: int, period_s: float
 ) -> None:
-    frame, period_us = sensors.frame, 1e6 * period_s
+    frame, first, period_us = sensors.frame, sensors.first, 1e6 * period_s
     frame.sample_tick = tick
     due = _is_due(sensors.gyro_clock, tick)
     for index in range(3):
         gyro, effect = sensors.gyros[index], faults.effects[FIRST_GYRO + index]
-        true, last = body.rate_body_rad_s[index], frame.gyro_rad_s[index]
-        frame.gyro_rad_s[index] = _next_reading(gyro, effect, due, true, last, tick)
-        frame.gyro_age_us[index] = _age_us(gyro.sample_tick, tick, period_us)
+        reading = frame.devices[first.gyro + index]
+        true, last = body.rate_body_rad_s[index], reading.value[0]
+        reading.value[0] = _next_reading(gyro, effect, due, true, last, tick)
+        reading.age_us = _age_us(gyro.sample_tick, tick, period_us)
 
     tracker, effect = sensors.tracker, faults.effects[TRACKER]
     due = _is_due(sensors.attitude_clock, tick)
@@ -266,50 +277,48 @@ def sample(
         _read_directions(sensors, body, faults, due, tick, period_s)
     elif due and not effect.silent:
         if not effect.stuck or tracker.sample_tick < 0:
-            _read_tracker(tracker, effect, body, frame)
+            _read_tracker(tracker, effect, body, frame.devices[first.tracker])
         tracker.sample_tick = tick
-    frame.tracker_age_us = _age_us(tracker.sample_tick, tick, period_us)
+    if sensors.direction_count == 0:
+        frame.devices[first.tracker].age_us = _age_us(tracker.sample_tick, tick, period_us)
 
     due = _is_due(sensors.tachometer_clock, tick)
     for index in range(wheels.count):
         tachometer, effect = sensors.tachometers[index], faults.effects[FIRST_TACHOMETER + index]
-        wheel = wheels.units[index]
+        wheel, reading = wheels.units[index], frame.devices[first.tachometer + index]
         if wheel.is_real:
-            _pass_on(tachometer, effect, wheel, frame, index, tick * period_s)
+            _pass_on(tachometer, effect, wheel, reading, tick, tick * period_s)
         else:
-            true, last = wheel.speed_rad_s, frame.wheel_speed_rad_s[index]
-            frame.wheel_speed_rad_s[index] = _next_reading(
-                tachometer, effect, due, true, last, tick
-            )
-            frame.wheel_age_us[index] = _age_us(tachometer.sample_tick, tick, period_us)
-        frame.wheel_impulse_nms[index] = wheel.impulse_nms
+            true, last = wheel.speed_rad_s, reading.value[0]
+            reading.value[0] = _next_reading(tachometer, effect, due, true, last, tick)
+            reading.age_us = _age_us(tachometer.sample_tick, tick, period_us)
+        frame.devices[first.wheel + index].value[0] = wheel.impulse_nms
 
 
 @kernel
 def sample_cmgs(sensors: Sensors, cmgs: Cmgs) -> None:
     frame = sensors.frame
     for index in range(cmgs.count):
-        cmg = cmgs.units[index]
-        frame.gimbal_angle_rad[index] = _read_sound(sensors.encoders[index], cmg.angle_rad)
-        frame.rotor_speed_rad_s[index] = _read_sound(
+        cmg, gimbal = cmgs.units[index], frame.devices[sensors.first.gimbal + index]
+        gimbal.value[0] = _read_sound(sensors.encoders[index], cmg.angle_rad)
+        frame.devices[sensors.first.rotor + index].value[0] = _read_sound(
             sensors.rotor_tachometers[index], cmg.speed_rad_s
         )
-        frame.gimbal_travel_rad[index] = cmg.travel_rad
+        gimbal.value[1] = cmg.travel_rad
 
 
 @kernel
-def sample_chaser(
-    sensors: Sensors,
-    thrusters: Thrusters,
-    effect: Effect,
-    position_m: Vec3,
-    tick: int,
-    period_s: float,
-) -> None:
-    frame, first = sensors.frame, sensors.lidar[0]
+def sample_thrusters(sensors: Sensors, thrusters: Thrusters) -> None:
     for index in range(thrusters.count):
-        frame.thruster_on_s[index] = thrusters.units[index].on_s
-        frame.thruster_open_s[index] = thrusters.units[index].open_s
+        echo = sensors.frame.devices[sensors.first.thruster + index].value
+        echo[0], echo[1] = thrusters.units[index].on_s, thrusters.units[index].open_s
+
+
+@kernel
+def sample_lidar(
+    sensors: Sensors, effect: Effect, position_m: Vec3, tick: int, period_s: float
+) -> None:
+    reading, first = sensors.frame.devices[sensors.first.lidar], sensors.lidar[0]
     if _is_due(sensors.lidar_clock, tick) and not effect.silent:
         spike = effect.spike
         for axis in range(3 if not effect.stuck or first.sample_tick < 0 else 0):
@@ -317,6 +326,6 @@ def sample_chaser(
             reading_m = _read(
                 sensors.lidar[axis], effect, effect.axis_factor[axis] * position_m[axis]
             )
-            frame.lidar_m[axis] = reading_m + effect.axis_offset[axis]
+            reading.value[axis] = reading_m + effect.axis_offset[axis]
         first.sample_tick = tick
-    frame.lidar_age_us[0] = _age_us(first.sample_tick, tick, 1e6 * period_s)
+    reading.age_us = _age_us(first.sample_tick, tick, 1e6 * period_s)

@@ -6,8 +6,7 @@ from typing import Annotated
 from fsw.core.kernel import kernel
 from fsw.core.records import MAX_THRUSTERS, Floats, Record, Stored3
 from fsw.maths.vectors import ZERO, Vec3, add, add_scaled, apply, clip, norm, store, vector
-from fsw.parts import FIRST_THRUSTER
-from hil.devices.faults import Faults
+from hil.devices.faults import FIRST_THRUSTER, Faults
 from hil.dynamics.body import MAX_STEP_S, Body, Effector, Interval, Share, Stage
 
 HISTORY = 64

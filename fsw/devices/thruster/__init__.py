@@ -1,0 +1,1 @@
+"""Thrusters with latch valves."""

@@ -1,0 +1,77 @@
+"""What the operator's commands do to FDIR. The health array follows on the next tick."""
+
+from typing import Any
+
+import numpy as np
+
+from fsw.core.kinds import Device
+from fsw.core.pipeline import Memory
+from fsw.core.records import Record, new
+from fsw.core.refusal import RefusedError
+from fsw.devices.wheel.tracking import WheelTracks
+from fsw.estimation.attitude import Navigation
+from fsw.estimation.conclusions import Fdir
+from fsw.estimation.readings import Readings
+from fsw.fdir.cmg_monitor import CmgMonitor
+from fsw.fdir.thruster_stages import ThrusterEvidence
+from fsw.fdir.wheel_monitor import Monitor
+from fsw.fdir.wheel_stages import Evidence
+
+
+def _zero(records: Any, index: int) -> None:
+    records[index : index + 1].view(np.uint8)[:] = 0
+
+
+def revise(memory: Memory) -> None:
+    fdir = memory[Fdir]
+    fdir.own.revision = fdir.unaided.revision = max(fdir.own.revision, fdir.unaided.revision) + 1
+
+
+def set_accommodation(memory: Memory, acts: bool) -> None:
+    memory[Fdir].accommodate, memory[Readings].unaided_fix = acts, memory[Readings].fix
+    revise(memory)
+
+
+def exclude(memory: Memory, device: Device) -> None:
+    memory[Fdir].own.excluded |= 1 << device.code
+    memory[Fdir].unaided.excluded |= 1 << device.code
+    revise(memory)
+
+
+def restore(memory: Memory, device: Device) -> None:
+    """The detectors forget the part's past, so a fault that is still there is found again."""
+
+    def state(kind: type[Record]) -> Any:
+        return memory[kind] if kind in memory else new(kind)
+
+    health, kept, index = memory[Fdir].own, ~(1 << device.code), (device.number or 1) - 1
+    if not (health.excluded | health.isolated | health.suspected) & ~kept:
+        raise RefusedError(f"{device.name} is neither isolated nor excluded")
+    sensors, kind = state(Evidence).sensors, device.kind.name
+    health.isolated, health.excluded = health.isolated & kept, health.excluded & kept
+    health.suspected, health.doubted = health.suspected & kept, health.doubted & kept
+    health.resting &= kept
+    memory[Fdir].unaided.excluded &= kept
+    if kind == "wheel":
+        _zero(state(Monitor).wheels, index)
+        state(Monitor).accused &= kept
+        health.effectiveness[index], health.bias_nm[index] = 1.0, 0.0
+    elif kind == "tachometer":
+        health.tachometer_offset_rad_s[index] = 0.0
+        state(Monitor).wheels[index].ledger.written = 0
+        memory[WheelTracks].wheels[index].has_reading = False
+    elif kind == "gyro":
+        _zero(sensors.kinematics.axes, index)
+        health.gyro_offset_rad_s[index] = health.gyro_scale_error[index] = 0.0
+    elif kind == "tracker":
+        health.tracker_offset_rad[:] = sensors.kinematics.noise_rad2[:] = 0.0
+        sensors.kinematics.tracker_strikes, memory[Navigation].has_attitude = 0, False
+    elif kind == "direction":
+        _zero(sensors.twins.sensors, index)
+    elif kind == "gimbal":
+        _zero(state(CmgMonitor).cmgs, index)
+        health.gimbal_effectiveness[index], health.gimbal_bias_rad_s[index] = 1.0, 0.0
+    else:
+        health.thruster_effectiveness[index], state(ThrusterEvidence).monitor.started = 1.0, False
+    sensors.unusable = -1  # which starts the sensors' checks afresh
+    revise(memory)
