@@ -2,7 +2,7 @@
 
 from fsw.allocation.levels import Allocation
 from fsw.allocation.span import can_point
-from fsw.control.feedback import ControlSettings
+from fsw.control.feedback import ControlSettings, Law
 from fsw.control.laws import set_approach
 from fsw.core.events import Event, EventLog, Mode, log_event
 from fsw.core.frames import ActuatorFrame
@@ -108,4 +108,5 @@ def choose_mode(
         aim.approach_speed_rad_s = 0.0
         if modes.mode == Mode.POINTING:
             clock.cues |= POINTING
-            set_approach(gains, aim)
+            if gains.law == Law.BRAKING or allocation.level_count > 1:
+                set_approach(gains, aim)

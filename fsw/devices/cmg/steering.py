@@ -30,6 +30,7 @@ from fsw.devices.cmg.tracking import CmgTracks, cmg_axes
 from fsw.devices.lag import note_sent
 from fsw.devices.model import Model
 from fsw.maths.matrices import copy, diagonalise, invert, row_of, set_diagonal
+from fsw.maths.quaternions import quaternion, to_rotation
 from fsw.maths.vectors import (
     ZERO,
     Vec3,
@@ -202,7 +203,7 @@ def seek_escape(
     """While the gimbals cross a singular surface, allocation has no say in their rates."""
     level, escape = level_of(allocation, tracks.first_gimbal), steering.escape
     if clock.cues & POINTING:
-        steering.error_rad = norm(vector(aim.error_rad))
+        steering.error_rad = norm(to_rotation(quaternion(aim.error)))
     blocked, momentum = steering.singular or level.was_barred, vector(estimate.momentum_body_nms)
     if steering.usable >= 3 and plan_escape(
         model, cluster, tracks, escape, log, blocked, steering.error_rad, momentum

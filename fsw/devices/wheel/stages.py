@@ -1,7 +1,7 @@
 """The wheels' part in a tick."""
 
 from fsw.allocation.levels import Allocation, level_of
-from fsw.control.feedback import ControlSettings
+from fsw.control.feedback import ControlSettings, Law
 from fsw.core.events import Event, EventLog, Stage, log_event
 from fsw.core.health import Health
 from fsw.core.kernel import kernel
@@ -59,10 +59,12 @@ def steps(parameters: Parameters) -> list[Step]:
         Step(Stage.ACTUATOR_TRACKING, track_wheels, Cue.NEW_FRAME),
         Step(Stage.ACTUATOR_TRACKING, watch_speeds, Cue.HOUSEKEEPING),
         Step(Stage.AUTHORITY_REVIEW, review_wheels, Cue.HEALTH_CHANGED),
-        Step(Stage.LIMITS, offer_wheels, Cue.DRIVING),
     ]
+    is_bounded = parameters["allocator"] == "bounded"
+    if is_bounded or parameters["control"]["law"] == Law.BRAKING:
+        chosen.append(Step(Stage.LIMITS, offer_wheels, Cue.DRIVING))
     if parameters["unloading"]:
         chosen.append(Step(Stage.LIMITS, find_rest, Cue.DRIVING))
-    if parameters["allocator"] == "pseudo-inverse":
+    if not is_bounded:
         return [*chosen, Step(Stage.ALLOCATION, allocate_by_inverse, Cue.DRIVING)]
     return [*chosen, Step(Stage.COMMANDS, drive_wheels, Cue.DRIVING)]
