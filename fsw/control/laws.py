@@ -17,7 +17,6 @@ from fsw.maths.vectors import (
     add,
     add_scaled,
     apply,
-    clip,
     cross,
     dot,
     norm,
@@ -62,9 +61,11 @@ def _stoppable(settings: ControlSettings, aim: Aim, allocation: Allocation) -> V
 
 @kernel
 def _hurry(settings: ControlSettings, approach: Vec3, rate_error: Vec3) -> Vec3:
-    """The torque that is asked for only to close the error faster than it is closing."""
-    closing = dot(approach, rate_error) / (dot(approach, approach) + 1e-300)
-    return apply(settings.rate_gain_nm_s, scale(clip(1.0 - closing, 0.0, 1.0), approach))
+    """The feedback that can wait: all but the damping of a rate that is too fast, or opens."""
+    allowed = 0.0
+    if dot(approach, rate_error) > 0.0:
+        allowed = min(norm(approach) / norm(rate_error), 1.0)
+    return apply(settings.rate_gain_nm_s, add_scaled(approach, -allowed, rate_error))
 
 
 @kernel
