@@ -35,7 +35,7 @@ def _watch(
         variance = max(variance, monitor.noise_rad2_s2[axis] + monitor.jitters[axis].excess)
     clear_s = 20.0 * math.sqrt(variance) / (leak * norm(turning))
     # The others fire against the leak in whole pulses, whose timing is not known exactly.
-    edges_s = 4.0 * thruster.least_pulse_s / leak
+    edges_s = 4.0 * max(thruster.least_pulse_s, thruster.lag.time_s) / leak
     probe.leak, probe.is_shut, probe.watching = leak, is_shut, False
     probe.watch_from_s = time_s + is_shut * (thruster.valve_s + 1.5 * model.period_s)
     probe.length_s = clip(max(clear_s, edges_s), 2.5 * model.period_s, _LONGEST_S)
@@ -45,9 +45,13 @@ def _watch(
 def start_probe(
     model: Model, monitor: ThrusterMonitor, index: int, leak: float, time_s: float
 ) -> None:
-    """A small leak is first measured with the valve open, since its first estimate runs high."""
+    """A small leak is first measured with the valve open, since its first estimate runs high.
+
+    So is any leak of a slow thruster, whose last pulse may only have come late.
+    """
+    is_quick = model.thrusters[index].lag.time_s <= model.period_s
     monitor.probe.number = index + 1
-    _watch(model, monitor, leak, leak > _SMALL_LEAK, time_s)
+    _watch(model, monitor, leak, is_quick and leak > _SMALL_LEAK, time_s)
 
 
 @kernel
