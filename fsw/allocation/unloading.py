@@ -9,10 +9,11 @@ from fsw.core.kinds import NO_PART
 from fsw.core.pipeline import Clock
 from fsw.core.records import Record
 from fsw.core.signals import Demand, Estimate
-from fsw.maths.vectors import ZERO, clip, norm, scale, store, subtract, vector
+from fsw.maths.vectors import ZERO, clip, dot, norm, scale, store, subtract, vector
 
 # The torque is eased in and out, so that lagging wheels can keep up with it.
 _EASING_S = 3.0
+_MOST_OVERRUN = 0.5  # as a share of the momentum at which unloading starts
 
 
 class UnloadingSettings(Record, section="unloading"):
@@ -54,5 +55,9 @@ def unload(
     change = (1.0 if state.running else -1.0) * clock.period_s / _EASING_S
     state.share = clip(state.share + change, 0.0, 1.0)
     if state.share > 0.0:
-        per_second = min(settings.max_torque_nm / (size_nms + 1e-300), 1.0 / _EASING_S)
-        store(demand.unloading_body_nm, scale(-state.share * per_second, excess))
+        direction = scale(1.0 / (size_nms + 1e-300), excess)
+        # A disturbance that outruns the unloading is met as well, before the rotors saturate.
+        overrun = clip((size_nms / settings.start_above_nms - 1.0) / _MOST_OVERRUN, 0.0, 1.0)
+        loading_nm = overrun * max(dot(vector(estimate.disturbance_body_nm), direction), 0.0)
+        torque_nm = min(settings.max_torque_nm, size_nms / _EASING_S) + loading_nm
+        store(demand.unloading_body_nm, scale(-state.share * torque_nm, direction))

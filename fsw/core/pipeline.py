@@ -19,7 +19,7 @@ from fsw.core.pointers import try_call
 from fsw.core.records import AnyRecord, Integers, Record, build, new, sized_layout
 from fsw.core.slots import address_of
 
-MAX_STAGES, MAX_RECORDS = 48, 10
+MAX_STAGES, MAX_RECORDS = 80, 10
 
 Parameters = Mapping[str, Any]
 

@@ -6,8 +6,13 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from benchmarks.enumeration import Workspace, enumerate_patterns
-from fsw.allocation.weighted_steering import steer_as_published
+from fsw.allocation.levels import Allocation
+from fsw.core.pipeline import Clock
 from fsw.core.records import new
+from fsw.core.signals import Demand
+from fsw.devices.cmg.cluster import Cluster
+from fsw.devices.cmg.tracking import CmgTracks
+from fsw.devices.cmg.weighted_steering import PublishedSteering, steer_as_published
 from ground.campaign.campaign import Crew, measure
 from ground.errors import InputError
 from ground.reproduce import shen
@@ -28,12 +33,12 @@ def targets(run):
 
 
 def published_steering(angles, demand, time_s, bounded=True):
-    flight = Loop(scenario({"control.method": "tracking-pd"}, base="cmg-faults")).flight
-    for track, angle in zip(flight.cmg_tracks.cmgs, angles, strict=False):
-        track.reading_rad = angle
-    rates, arguments = np.zeros(8), (flight.cmg_tracks, np.zeros(8), flight.cluster)
-    steer_as_published(flight.table.model, *arguments, bounded, tuple(demand), time_s, rates)
-    return flight.cluster, rates[:4]
+    loop = Loop(scenario({"control.method": "tracking-pd"}, base="cmg-faults"))
+    memory = loop.flight.memory
+    memory[CmgTracks].cmgs["reading_rad"], memory[Demand].torque_body_nm[:] = angles, demand
+    memory[PublishedSteering].is_weighted, memory[Clock].time_s = bounded, time_s
+    assert memory.callable(steer_as_published)()
+    return memory, loop.commands("gimbal")
 
 
 @given(seeds, st.booleans(), st.floats(-2, 0.7))
@@ -44,9 +49,9 @@ def test_the_papers_steering_agrees_with_enumeration_and_daqp_in_rates_and_cost(
     angles = INTERNAL_SINGULARITY + random.normal(size=4) * (0.02 if singular else 3)
     demand, time_s = random.normal(size=3) * 10**size, random.uniform(0, 9)
 
-    cluster, rates = published_steering(angles, demand, time_s)
+    memory, rates = published_steering(angles, demand, time_s)
 
-    jacobian = np.array([column.torque_body for column in cluster.columns[:4]]).T
+    jacobian = memory[Cluster].units["torque_body"].T
     gamma = 0.01 * np.exp(-10 * np.linalg.det(jacobian @ jacobian.T))
     z1, z2, z3 = 0.01 * np.sin(10 * time_s + np.array([0, np.pi / 2, np.pi]))
     weight = np.linalg.inv([[1, z3, z2], [z3, 1, z1], [z2, z1, 1]])
@@ -57,7 +62,7 @@ def test_the_papers_steering_agrees_with_enumeration_and_daqp_in_rates_and_cost(
         hessian, -gradient, np.zeros((0, 4)), bounds, -bounds, primal_tol=1e-10, eps_prox=0
     )[0]
     space = new(Workspace)
-    enumerate_patterns(cluster.problem, space)
+    enumerate_patterns(memory[Allocation].problem, space)
     for other in (theirs, space.best[:4]):
         assert_allclose(rates, other, atol=1e-6)
         costs = [x @ hessian @ x / 2 - gradient @ x for x in (rates, other)]
@@ -65,8 +70,8 @@ def test_the_papers_steering_agrees_with_enumeration_and_daqp_in_rates_and_cost(
 
 
 def test_the_baseline_asks_for_too_much_but_is_never_given_it():
-    cluster, rates = published_steering(INTERNAL_SINGULARITY + 0.1, [1.0, 0, 0], 0.0, bounded=False)
-    assert np.abs(cluster.wanted_rad_s).max() > 2 * LIMIT
+    memory, rates = published_steering(INTERNAL_SINGULARITY + 0.1, [1.0, 0, 0], 0.0, bounded=False)
+    assert np.abs(memory[Cluster].units["wanted_rad_s"]).max() > 2 * LIMIT
     assert np.abs(rates).max() == pytest.approx(LIMIT)
 
 
@@ -210,7 +215,7 @@ def test_a_cluster_of_six_unequal_units_on_other_axes_needs_no_tuning():
     ("name", "setting", "message"),
     [
         ("cmg-faults", "control.method=fault-aware", "'fault-aware' is for wheels"),
-        ("cmg-faults", "faults.1.target=wheel1", "no wheel1: this craft has 4 CMGs"),
+        ("cmg-faults", "faults.1.target=wheel1", "no wheel1: this craft has 4 gimbals"),
         ("cmg-faults", "cmgs.lag=[0.1, 0.1]", "has 2 values for 4 CMGs"),
         ("cmg-faults", "cmgs.spin_axes=[[1,0,0],[0,1,0],[0,0,1]]", "either `pyramid`, or both"),
         ("cmg-faults", "model.wheels.lag=1", "model.wheels.lag: is for wheels"),

@@ -68,7 +68,7 @@ class TestUnwinding:
 
         def negate(frame):
             if frame.sample_tick % every == 0:
-                frame.tracker_attitude[:] *= -1
+                flipped.reading("tracker").value[:] *= -1
 
         for _ in range(40):
             torques = plain.step()

@@ -44,13 +44,16 @@ print(round(torque[0], 3), len(reference.stats.cache_hits))
 
 
 def test_the_cache_key_covers_files_that_only_hold_constants():
-    assert {"fsw.parts", "fsw.core.records", "fsw.core.kernel", "hil.vocabulary"} <= kernel_sources(
-        "hil.bench"
-    )
+    assert {
+        "fsw.core.kinds",
+        "fsw.core.records",
+        "fsw.core.kernel",
+        "hil.vocabulary",
+    } <= kernel_sources("hil.bench")
 
 
 def test_the_cache_key_covers_a_module_that_is_imported_from_its_package():
-    assert "fsw.executive.wheel_craft" in kernel_sources("fsw.executive.assembly")
+    assert "fsw.devices.wheel.stages" in kernel_sources("fsw.executive.assembly")
     assert "fsw.executive.tick" in kernel_sources("hil.fused")
 
 

@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from fsw.control.feedback import ControlSettings
 from fsw.core.events import Mode
 from fsw.executive.modes import is_tumbling
 from fsw.executive.operator import Operator
@@ -41,10 +42,10 @@ def test_a_planned_spin_goes_on_after_another_mode_was_commanded(mode):
     flown = scenario(base=SPIN)
     loop = Loop(flown)
     for wanted in ("pointing", mode, "pointing"):
-        Operator(loop.flight, flown.counts).apply("mode", {"mode": wanted})
+        Operator(loop.flight).apply("mode", {"mode": wanted})
         for _ in range(10):
             loop.step()
-            assert loop.flight.modes.mode == Mode[wanted.upper()]
+            assert loop.flight.commands.mode == Mode[wanted.upper()]
 
 
 @given(vectors, vectors, st.floats(0, 1), st.floats(0.01, 10))
@@ -101,11 +102,11 @@ def test_a_lost_link_cuts_the_drive_and_brings_safe_mode_until_it_returns():
 def test_a_non_finite_command_is_withheld_and_safe_mode_latches():
     loop = Loop(scenario())
     loop.step()
-    loop.flight.table.control.rate_gain_nm_s[0, 0] = np.nan
+    loop.flight.memory[ControlSettings].rate_gain_nm_s[0, 0] = np.nan
     assert not loop.step().any()
-    loop.flight.table.control.rate_gain_nm_s[0, 0] = 50
+    loop.flight.memory[ControlSettings].rate_gain_nm_s[0, 0] = 50
     assert not any(loop.step().any() for _ in range(100))
-    assert loop.flight.modes.mode == Mode.SAFE
+    assert loop.flight.commands.mode == Mode.SAFE
 
 
 def test_a_plain_loop_still_notices_a_silent_tachometer_and_rides_out_a_silent_tracker():

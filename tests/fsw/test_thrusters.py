@@ -5,14 +5,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from fsw.allocation.thrusters import ThrusterAllocator, allocate_thrust, is_controllable, pose
-from fsw.core.frames import ActuatorFrame
-from fsw.core.records import build, new
-from fsw.devices.model import Model
-from fsw.estimation.conclusions import Health
+from fsw.allocation.levels import Allocation
+from fsw.allocation.stages import allocate
+from fsw.core.frames import new_frames
+from fsw.core.health import EXCLUDED, Health
+from fsw.core.signals import Demand
+from fsw.devices.thruster.columns import allocate_by_fixed_point, review_thrusters
+from fsw.executive.assembly import Flight
 from fsw.executive.inputs import fingerprint
-from fsw.executive.table import Table
-from fsw.parts import FIRST_THRUSTER
 from ground.design.observer_lmis import lipschitz_constant, projection, solve_gain, verify_observer
 from ground.design.table import design_table
 from ground.design.thruster_geometry import authority
@@ -31,24 +31,30 @@ def mars(*faults, changes=None, record=False):
 
 
 @pytest.fixture(scope="module")
-def posed():
-    table, health, allocator = (
-        build(Table, design_table(MARS)["parameters"]),
-        new(Health),
-        new(ThrusterAllocator),
-    )
-    health.thruster_effectiveness[:] = 1
-    pose(table.model, table.thrusters, health, allocator)
-    return table.model, table.thrusters, health, allocator
+def memory():
+    return Flight(design_table(MARS)["parameters"]).memory
+
+
+def review(memory, lost):
+    memory[Health].devices["status"] = 0
+    memory[Health].devices["status"][list(lost)] = EXCLUDED
+    assert memory.callable(review_thrusters)()
+    memory[Allocation].columns["upper"] = [index not in lost for index in range(12)]
+
+
+def duties_for(memory, demand, solver):
+    memory[Demand].force_body_n[:], memory[Demand].torque_body_nm[:] = demand[:3], demand[3:]
+    assert memory.callable(solver)()
+    return memory[Allocation].columns["amount"].copy()
 
 
 @given(seeds, st.integers(0, 11), st.floats(0.01, 60))
-def test_allocation_after_a_loss_agrees_with_daqp(posed, seed, lost, size):
+def test_allocation_after_a_loss_agrees_with_daqp(memory, seed, lost, size):
     demand = np.random.default_rng(seed).normal(size=6)
     demand *= size / np.linalg.norm(demand)
-    shut, wrench = 1 << FIRST_THRUSTER + lost, (tuple(demand[:3]), tuple(demand[3:]))
-    left = allocate_thrust(*posed, shut, wrench, True)
-    duties, matrix = posed[3].problem.solution[:12].copy(), WRENCHES / 22
+    review(memory, [lost])
+    duties, matrix = duties_for(memory, demand, allocate), WRENCHES / 22
+    left = demand - duties @ WRENCHES
     hessian, gradient = 1e6 * matrix @ matrix.T + np.eye(12), -1e6 * matrix @ demand / 22
     upper = 1.0 * (np.arange(12) != lost)
     expected, _, status, _ = daqp.solve(
@@ -56,17 +62,18 @@ def test_allocation_after_a_loss_agrees_with_daqp(posed, seed, lost, size):
     )
     assert status == 1
     assert_allclose(duties, expected, atol=1e-6)
-    assert_allclose(np.ravel(left), demand - duties @ WRENCHES, atol=1e-9)
+    assert_allclose(memory[Allocation].unallocated_body_nm, left[3:], atol=1e-9)
     if size < 19:
         assert np.linalg.norm(left) < 2e-3 * size
-        assert np.linalg.norm(allocate_thrust(*posed, shut, wrench, False)) < 0.01 * size
+        rough = duties_for(memory, demand, allocate_by_fixed_point)
+        assert np.linalg.norm(demand - rough @ WRENCHES) < 0.01 * size
 
 
 @settings(max_examples=25)
 @given(st.sets(st.integers(0, 11), max_size=3))
-def test_controllability_on_board_agrees_with_linear_programming(posed, lost):
-    shut = sum(1 << FIRST_THRUSTER + index for index in lost)
-    assert is_controllable(*posed, shut) == (
+def test_controllability_on_board_agrees_with_linear_programming(memory, lost):
+    review(memory, lost)
+    assert (memory[Allocation].levels[0].lost_count == 0) == (
         min(authority(np.delete(WRENCHES, list(lost), axis=0))) > 0
     )
 
@@ -222,7 +229,7 @@ def test_a_poor_sensor_costs_no_thruster_and_not_the_capture(changes):
 
 
 def test_a_replay_would_notice_a_latch_valve():
-    model, commands = build(Model, {"thruster_count": 12}), new(ActuatorFrame)
-    before = fingerprint(model, commands)
-    commands.thruster_shut[11] = 1
-    assert fingerprint(model, commands) != before
+    _, commands = new_frames(MARS.devices)
+    before = fingerprint(commands)
+    commands.devices[11].shut = 1
+    assert fingerprint(commands) != before
