@@ -33,6 +33,8 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 
 def _field_texts(section: type[Section]) -> dict[str, str]:
+    if texts := {name: f.description for name, f in section.model_fields.items() if f.description}:
+        return texts  # it is made from another table, and has no source
     body: Any = ast.parse(inspect.getsource(section)).body[0]
     return {
         field.target.id: " ".join(str(text.value.value).split())

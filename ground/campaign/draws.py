@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fsw.maths.quaternions import multiply
+from ground.devices.registry import ACTUATORS
 from ground.errors import KeyedError
 from ground.scenario.actuator_checks import kinds_counted
 from ground.scenario.dispersions import (
@@ -18,7 +19,7 @@ from ground.scenario.dispersions import (
 )
 from ground.scenario.documents import value_at
 from ground.scenario.loading import Document, with_value
-from ground.scenario.plant_sections import Wheels, fault_value
+from ground.scenario.plant_sections import fault_value
 from ground.scenario.schema import Dispersion
 from ground.scenario.typed_angles import angles_of, typed_angles
 from ground.scenario.units import to_si
@@ -34,23 +35,22 @@ _TRUE_CENTRE = ("environment", "drag", "centre_of_pressure")
 def nominal_value(document: Document, path: tuple[str, ...]) -> Any:
     """A belief that is left out is the true value."""
     value, (table, *rest) = value_at(document, path), path
-    if value is None and path[-2:] == ("wheels", "inertia"):
-        return Wheels.model_validate(document["wheels"]).by_wheel("inertia")
-    if value is not None or table != "model":
-        return value
-    if rest == ["centre_of_pressure"]:
-        return value_at(document, _TRUE_CENTRE)
-    return value_at(document, rest if len(rest) > 1 else ("body", *rest))
+    if value is None and table == "model":
+        if rest == ["centre_of_pressure"]:
+            return value_at(document, _TRUE_CENTRE)
+        path = tuple(rest) if len(rest) > 1 else ("body", *rest)
+        value = value_at(document, path)
+    for kind in ACTUATORS if value is None else ():
+        if path[:-1] == (kind.table,) and kind.model and document[kind.table]:
+            # It may follow from other keys, as a wheel's inertia does from its momentum.
+            sheet = kind.sheet.model_validate(document[kind.table])
+            return getattr(sheet.overlaid(kind.model()), path[-1])
+    return value
 
 
 def unit_count(document: Document, path: tuple[str, ...]) -> int:
-    wheels, cmgs, thrusters = (document[name] for name in ("wheels", "cmgs", "thrusters"))
-    counts = {
-        "wheels": wheels and len(wheels["axes"]),
-        "CMGs": cmgs and len(cmgs["gimbal_axes"] or range(4)),
-        "thrusters": thrusters and len(thrusters["positions"]),
-    }
-    return sum(counts[kind] or 0 for kind in kinds_counted(path))
+    tables = ((kind.sheet, document[kind.table]) for kind in kinds_counted(path))
+    return sum(sheet.model_construct(**keys).count for sheet, keys in tables if keys)
 
 
 def width_of(document: Document, target: Target) -> int:

@@ -43,8 +43,8 @@ class Job(NamedTuple):
 def code_digest() -> str:
     """Of all that a case's result depends on, besides its scenario."""
     digest = hashlib.sha256(kernel_digest("hil.fused").encode())
-    for package in ("campaign", "design", "running", "scenario"):
-        for file in sorted((Path(__file__).parent.parent / package).glob("*.py")):
+    for package in ("campaign", "design", "devices", "running", "scenario"):
+        for file in sorted((Path(__file__).parent.parent / package).rglob("*.py")):
             digest.update(file.read_bytes())
     return digest.hexdigest()[:16]
 

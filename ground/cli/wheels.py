@@ -31,8 +31,8 @@ def _options(
     find: Any, protocol: str, more: list[str] | None, **named: str | None
 ) -> dict[str, Any]:
     """`find` gives the protocol's driver or stand-in class, whose options these are."""
+    from ground.devices.wheel.real import read_options
     from ground.scenario.loading import parse_setting
-    from ground.scenario.real_wheels import read_options
 
     texts = {name: text for name, text in named.items() if text is not None}
     texts |= dict(setting.partition("=")[::2] for setting in more or ())

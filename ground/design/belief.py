@@ -56,9 +56,7 @@ class Belief:
     flexible_share: float  # the most of the inertia, about any axis, that the modes hold
     mass_kg: float
     centre_of_pressure_m: list[float] | None
-    wheels: list[Fields]
-    cmgs: list[Fields]
-    thrusters: list[Fields]
+    actuators: dict[str, list[Fields]]  # the units of each kind that it has, by its table's name
     reply_timeouts_s: dict[int, float]  # of each real wheel, by its index
     gyro: Sensor
     gyro_drift: GyroDrift
@@ -73,7 +71,6 @@ class Belief:
     landmarks: Fields
     plan: Fields
     approach: Fields
-    dumping: Fields
     unload_above_nms: float | None
     code: Fields
     navigation: Navigation

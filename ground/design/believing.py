@@ -10,9 +10,9 @@ from typing import Any
 
 from fsw.core.records import DIRECTIONS
 from ground.design.belief import Belief, ErrorBounds, Fields, GyroDrift, Sensor
+from ground.devices.registry import ACTUATORS
+from ground.devices.wheel.keys import check_period_s
 from ground.scenario import craft
-from ground.scenario.cmgs import cmg_fields
-from ground.scenario.model_sections import ModelCmgs, ModelThrusters, ModelWheels
 from ground.scenario.modes import flexible_share
 from ground.scenario.plan import (
     POSITION_DAMPING,
@@ -24,10 +24,6 @@ from ground.scenario.schema import Scenario
 from ground.scenario.surroundings import direction_fields, pressure_torques_nm, sky_fields
 from ground.scenario.values import each
 
-_CMG_FIELDS = (
-    *("gimbal_axis_body", "spin_axis_body", "rotor_inertia_kg_m2"),
-    *("speed_rad_s", "max_rate_rad_s", "lag_s"),
-)
 # Modes are seldom known to better than this before flight.
 _MODE_MARGIN = 1.25
 # What a table that is older than a key was designed for.
@@ -89,36 +85,6 @@ def _sensor(scenario: Scenario, sheet: Any, count: int) -> Sensor:
     )
 
 
-def _thrusters(scenario: Scenario) -> list[Fields]:
-    sheet = craft.believed_thrusters(scenario)
-    names = "thrust", "delay", "rise_time", "minimum_pulse", "valve_time"
-    columns = (each(getattr(sheet, name), sheet.count) for name in names)
-    return [
-        {
-            "force_body_n": wrench[:3],
-            "torque_body_nm": wrench[3:],
-            "thrust_n": thrust_n,
-            "lag_s": delay_s + rise_s,
-            "least_pulse_s": pulse_s,
-            "valve_s": valve_s,
-        }
-        for wrench, thrust_n, delay_s, rise_s, pulse_s, valve_s in zip(
-            craft.believed_wrenches(scenario).tolist(), *columns, strict=True
-        )
-    ]
-
-
-def _dumping(scenario: Scenario) -> Fields:
-    dumping = scenario.dumping
-    if dumping is None:
-        return {}
-    return {
-        "max_torque_nm": dumping.max_torque,
-        "start_above_nms": dumping.start_above,
-        "stop_below_nms": dumping.stop_below or dumping.start_above / 5,
-    }
-
-
 def _code(scenario: Scenario) -> Fields:
     code = scenario.code
     if code is None:
@@ -127,32 +93,22 @@ def _code(scenario: Scenario) -> Fields:
     return {"code": int(digest.hexdigest()[:12], 16), "user_parameters": code.parameters}
 
 
-def check_period_s(scenario: Scenario) -> float:
-    """The time between an actuator's checks."""
-    lags_s = each(craft.believed_wheels(scenario).lag, 1) if scenario.wheels else []
-    rate_hz = scenario.model.sensors.tachometer.rate or scenario.sensors.tachometer.rate
-    return max(scenario.diagnosis.period or max([0.1, *lags_s]), scenario.sample_period_s(rate_hz))
-
-
 def believe(scenario: Scenario) -> Belief:
-    sensors, inertia = craft.believed_sensors(scenario), craft.believed_inertia(scenario)
-    wheels = craft.believed_wheels(scenario) if scenario.wheels else None
-    cmgs = cmg_fields(craft.believed_cmgs(scenario)) if scenario.cmgs else []
-    gyro, rotors = sensors.gyro, scenario.wheel_count + len(cmgs)
+    sensors, sheets = craft.believed_sensors(scenario), craft.believed_actuators(scenario)
+    inertia, devices = craft.believed_inertia(scenario, sheets.values()), scenario.devices
+    gyro, rotors = sensors.gyro, devices.counts["tachometer"] + devices.counts["rotor"]
     lowest_mode_hz, share = _flexibility(scenario)
     return Belief(
         name=scenario.name,
         rate_hz=scenario.rate,
-        devices=scenario.devices.names,
+        devices=devices.names,
         inertia_kg_m2=inertia,
-        free_inertia_kg_m2=craft.free_inertia(inertia, wheels).tolist() if wheels else inertia,
+        free_inertia_kg_m2=craft.free_inertia(inertia, sheets.values()).tolist(),
         lowest_mode_hz=lowest_mode_hz,
         flexible_share=share,
         mass_kg=_mass_kg(scenario) or 0.0,
         centre_of_pressure_m=craft.believed_centre(scenario),
-        wheels=craft.wheel_fields(wheels) if wheels else [],
-        cmgs=[{name: unit[name] for name in _CMG_FIELDS} for unit in cmgs],
-        thrusters=_thrusters(scenario) if scenario.thrusters else [],
+        actuators={kind.table: sheet.units(scenario) for kind, sheet in sheets.items()},
         reply_timeouts_s={real.wheel - 1: real.timeout for real in scenario.real_wheels},
         gyro=_sensor(scenario, craft.noisy_gyro(scenario, gyro), 3),
         gyro_drift=GyroDrift(gyro.bias_walk, gyro.bias_instability, gyro.correlation_time),
@@ -161,14 +117,13 @@ def believe(scenario: Scenario) -> Belief:
         if sensors.directions
         else None,
         tachometer=_sensor(scenario, sensors.tachometer, rotors),
-        encoder=_sensor(scenario, sensors.encoder, len(cmgs)),
+        encoder=_sensor(scenario, sensors.encoder, devices.counts["gimbal"]),
         lidar=_sensor(scenario, sensors.lidar, 3),
         bounds=_bounds(scenario),
         sky=sky_fields(scenario),
         landmarks=direction_fields(scenario),
         plan=plan_parameters(scenario),
         approach=_approach(scenario),
-        dumping=_dumping(scenario),
         unload_above_nms=scenario.allocation.unload_above,
         code=_code(scenario),
         navigation=scenario.navigation,
@@ -195,7 +150,7 @@ def _approach(scenario: Scenario) -> Fields:
 def believed_keys(scenario: Scenario) -> dict[str, Any]:
     """The belief under the scenario's own names, so that a table can say which key differs."""
     sections = {"rate", "navigation", "control", "diagnosis", "allocation", "executive", "model"}
-    sheets = {"inertia", "wheels", "cmgs", "thrusters", "sensors"}
+    sheets = {"inertia", "sensors", *(kind.table for kind in ACTUATORS)}
     keys, bounds = (
         scenario.model_dump(include=sections, exclude={"model": sheets}),
         _bounds(scenario),
@@ -211,22 +166,17 @@ def believed_keys(scenario: Scenario) -> dict[str, Any]:
         "centre_of_mass": scenario.model.centre_of_mass or scenario.body.centre_of_mass,
         "centre_of_pressure": craft.believed_centre(scenario),
     }
-    for name, believed, model in (
-        ("wheels", craft.believed_wheels, ModelWheels),
-        ("cmgs", craft.believed_cmgs, ModelCmgs),
-        ("thrusters", craft.believed_thrusters, ModelThrusters),
-    ):
-        fitted = getattr(scenario, name)
-        names = {*model.model_fields, "bias_speed"} - {"max_momentum"}
-        keys[name] = fitted and believed(scenario).model_dump(include=names)
+    believed = craft.believed_actuators(scenario)
+    for kind in ACTUATORS:
+        names = {*(kind.model.model_fields if kind.model else ()), *kind.told} - {"max_momentum"}
+        keys[kind.table] = believed[kind].model_dump(include=names) if kind in believed else None
     unseen = {name: {"bias"} for name in ("gyro", "tracker", "tachometer", "lidar")}
     return keys | {
-        "body": {"inertia": craft.believed_inertia(scenario)},
+        "body": {"inertia": craft.believed_inertia(scenario, believed.values())},
         "sensors": craft.believed_sensors(scenario).model_dump(exclude=unseen),
         "approach": _approach(scenario) or None,
         "code": scenario.code and scenario.code.model_dump(exclude={"file"}),
         "sky": sky_fields(scenario),
-        "dumping": scenario.dumping and scenario.dumping.model_dump(exclude={"torque_scale"}),
         "guidance": plan_parameters(scenario)["segments"],
         "link": {"timeout": scenario.link.timeout},
     }

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from fsw.fdir.observer_bank import SMOOTHING_S
-from ground.design.belief import Belief
-from ground.design.model import disturbance_nm, torquers
+from ground.design.capability import Craft
 from ground.design.thresholds import sensor_period_s, sigmas
 
 # The share of the drag torque that escapes decoupling, as the centre of pressure is never exact.
@@ -16,13 +15,17 @@ _DRAG_LEAK = 0.12
 _COUNT_MEMORY = 30
 
 
-def _most_acceleration_rad_s2(model: dict[str, Any]) -> float:
-    wheels = model["wheels"] + torquers(model) * bool(model["cmgs"] or not model["wheels"])
+def _most_acceleration_rad_s2(craft: Craft) -> float:
+    model, wheels = (
+        craft.model,
+        craft.fixed_units + craft.torquers * (not craft.lead.has_fixed_axes),
+    )
     torques_nm = np.array([np.multiply(w["axis_body"], w["typical_torque_nm"]) for w in wheels])
     return float(np.abs(torques_nm @ model["inverse_free_inertia"]).sum(axis=0).max())
 
 
-def _sensor_monitor(belief: Belief, model: dict[str, Any]) -> dict[str, Any]:
+def _sensor_monitor(craft: Craft) -> dict[str, Any]:
+    belief, model = craft.belief, craft.model
     gyro, tracker, period_s = (belief.gyro, belief.tracker, sensor_period_s(belief))
     samples = _COUNT_MEMORY * period_s / gyro.period_s
     lasting_rad_s = (
@@ -37,14 +40,15 @@ def _sensor_monitor(belief: Belief, model: dict[str, Any]) -> dict[str, Any]:
         "gyro_sigma_rad_s": [max(sigma, lasting_rad_s) for sigma in model["gyro_sigma_rad_s"]],
         "attitude_noise_factor": math.sqrt(_COUNT_MEMORY) if is_coarse else 1.0,
         "alignment_error_rad": belief.bounds.alignment_rad,
-        "most_acceleration_rad_s2": _most_acceleration_rad_s2(model),
+        "most_acceleration_rad_s2": _most_acceleration_rad_s2(craft),
         "lightness": float(np.linalg.eigvalsh(model["inverse_free_inertia"])[-1]),
         "momentum_sigma_nms": math.hypot(*spreads) / math.sqrt(2),
         "inverse_inertia": np.linalg.inv(model["inertia_kg_m2"]).tolist(),
     }
 
 
-def _geometric(belief: Belief, model: dict[str, Any]) -> dict[str, Any]:
+def _geometric(craft: Craft) -> dict[str, Any]:
+    belief, model = craft.belief, craft.model
     return {
         "enabled": True,
         "sigmas": sigmas(belief, belief.attitude_period_s),
@@ -52,20 +56,21 @@ def _geometric(belief: Belief, model: dict[str, Any]) -> dict[str, Any]:
         "largest_inertia_kg_m2": float(np.linalg.eigvalsh(model["inertia_kg_m2"])[-1]),
         "gyro_bias_rad_s": 3 * belief.bounds.gyro_bias_rad_s,
         "alignment_error_rad": belief.bounds.alignment_rad,
-        "leak_nm": _DRAG_LEAK * disturbance_nm(belief, model) + belief.bounds.other_torque_nm,
+        "leak_nm": _DRAG_LEAK * craft.disturbance_nm + belief.bounds.other_torque_nm,
     }
 
 
-def _bank(belief: Belief, model: dict[str, Any]) -> dict[str, Any]:
+def _bank(craft: Craft) -> dict[str, Any]:
+    belief, model = craft.belief, craft.model
     period_s = belief.gyro.period_s
     # What a lag of one second, then the smoothing, leave of the derivative of the gyro's noise.
     passed = math.sqrt(period_s / (2 * SMOOTHING_S * (1 + SMOOTHING_S)))
     noise = (
         sigmas(belief, max(period_s, SMOOTHING_S)) * passed * np.array(model["gyro_sigma_rad_s"])
     )
-    pushed = disturbance_nm(belief, model) * np.diag(model["inverse_free_inertia"])
+    pushed = craft.disturbance_nm * craft.inverse_inertia
     # Super-twisting's gains suit a craft that can reach 0.04 rad/s^2, and scale from there.
-    share = _most_acceleration_rad_s2(model) / 0.04
+    share = _most_acceleration_rad_s2(craft) / 0.04
     return {
         "enabled": True,
         "reach_rad_s2": 0.01,
@@ -75,19 +80,19 @@ def _bank(belief: Belief, model: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def detector_settings(belief: Belief, model: dict[str, Any]) -> dict[str, Any]:
-    diagnosis, wheels = belief.diagnosis, model["wheels"] or torquers(model)
+def detector_settings(craft: Craft) -> dict[str, Any]:
+    belief, model = craft.belief, craft.model
+    diagnosis, wheels = belief.diagnosis, craft.fixed_units or craft.torquers
     methods = belief.diagnosis_methods
     torques_nm = [wheel["typical_torque_nm"] for wheel in wheels]
     tachometer_s = max(belief.tachometer.period_s, 0.1)
     least_inertia = float(np.linalg.eigvalsh(model["inertia_kg_m2"])[0])
-    # Two of a ledger's three excesses in a row could be spikes, so only two are counted on.
-    in_a_row = min(diagnosis.persistence, 2) if belief.wheels else 1
+    in_a_row = min(diagnosis.persistence, max(kind.excesses for kind in craft.capabilities))
     return {
         "accommodate": diagnosis.accommodate,
-        "sensors": _sensor_monitor(belief, model),
-        "geometric": _geometric(belief, model) if "geometric" in methods else {},
-        "bank": _bank(belief, model) if "observer-bank" in methods else {},
+        "sensors": _sensor_monitor(craft),
+        "geometric": _geometric(craft) if "geometric" in methods else {},
+        "bank": _bank(craft) if "observer-bank" in methods else {},
         "monitor": {
             "enabled": "wheel-monitor" in methods,
             "period_s": belief.check_period_s,

@@ -8,11 +8,10 @@ from fsw.control.feedback import Law
 from fsw.core.events import Mode
 from fsw.devices.model import UNLIMITED
 from ground.design.belief import Belief
+from ground.design.capability import Craft
 from ground.design.detectors import detector_settings
-from ground.design.model import disturbance_nm, is_filtered, model_parameters
+from ground.design.model import in_line, is_filtered, model_craft
 from ground.design.thresholds import timeout_s
-from ground.design.thrusters import thruster_settings
-from ground.design.unloading import outside_settings
 
 _LAWS = {
     "braking": Law.BRAKING,
@@ -21,8 +20,8 @@ _LAWS = {
 }
 
 
-def _navigation(belief: Belief, model: dict[str, Any]) -> dict[str, Any]:
-    drift, inverse_inertia = belief.gyro_drift, np.diag(model["inverse_free_inertia"])
+def _navigation(craft: Craft) -> dict[str, Any]:
+    belief, drift = craft.belief, craft.belief.gyro_drift
     # Some walk is always allowed for, or the filter would stop following the bias at all.
     walk_rad2_s3 = max(drift.walk_rad_s, 0.02 * belief.bounds.gyro_bias_rad_s) ** 2 / 3600
     return {
@@ -32,7 +31,7 @@ def _navigation(belief: Belief, model: dict[str, Any]) -> dict[str, Any]:
         "gyro_bias_sigma_rad_s": belief.bounds.gyro_bias_rad_s,
         "gyro_bias_walk_rad2_s3": walk_rad2_s3
         + 2 * drift.instability_rad_s**2 / drift.correlation_s,
-        "disturbance_sigma_rad_s2": (disturbance_nm(belief, model) * inverse_inertia).tolist(),
+        "disturbance_sigma_rad_s2": (craft.disturbance_nm * craft.inverse_inertia).tolist(),
     }
 
 
@@ -52,32 +51,35 @@ def _control(belief: Belief, gain: list[list[float]]) -> dict[str, Any]:
     }
 
 
-def _allocator(belief: Belief) -> dict[str, Any]:
-    method, axes = belief.allocation_method, [wheel["axis_body"] for wheel in belief.wheels]
-    if method == "pseudo-inverse":
+def _allocator(craft: Craft) -> dict[str, Any]:
+    if (method := craft.belief.allocation_method) == "pseudo-inverse":
+        axes = [unit["axis_body"] for unit in craft.fixed_units]
         return {"allocator": method, "pseudo_inverse": np.linalg.pinv(np.transpose(axes)).tolist()}
     return {"allocator": method, "is_weighted": method == "weighted"}
 
 
 def flight_parameters(belief: Belief, design: dict[str, Any]) -> dict[str, Any]:
-    model = model_parameters(belief)
+    craft, settings = model_craft(belief), dict[str, Any](unloading={})
+    # Of two kinds that could unload the rotors, the one that is first in line has the last word.
+    for kind in reversed(in_line(belief)):
+        settings |= kind.design.settings(craft, design)
 
     # One lost reply from a real wheel costs a whole timeout, and is no failed sensor.
     reply_s = max(belief.reply_timeouts_s.values(), default=0.0)
 
     return {
         "devices": belief.devices,
-        "model": model,
-        "navigation": _navigation(belief, model),
+        "model": craft.model,
+        "navigation": _navigation(craft),
         "timeouts": {
             "gyro_s": timeout_s(belief.gyro.period_s),
             "attitude_s": timeout_s(belief.attitude_period_s),
             "tachometer_s": timeout_s(belief.tachometer.period_s) + reply_s,
         },
-        **detector_settings(belief, model),
-        **outside_settings(belief, model, design),
+        **detector_settings(craft),
+        **settings,
         "control": _control(belief, design["gain"]),
-        **_allocator(belief),
+        **_allocator(craft),
         "modes": {
             "goal": Mode[belief.executive.mode.upper()].value,
             "detumble_above_rad_s": belief.executive.detumble_above,
@@ -85,4 +87,4 @@ def flight_parameters(belief: Belief, design: dict[str, Any]) -> dict[str, Any]:
         },
         "plan": belief.plan,
         **belief.code,
-    } | (thruster_settings(belief, model, design["thrusters"]) if belief.thrusters else {})
+    }

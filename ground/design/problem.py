@@ -10,7 +10,8 @@ import numpy as np
 
 from fsw.core.records import Floats
 from ground.design.belief import Belief
-from ground.design.model import is_filtered, model_parameters, slowest_lag_s, torquers
+from ground.design.capability import Craft
+from ground.design.model import is_filtered, model_craft
 from ground.scenario.flight_sections import PAPER_METHODS, PD_METHODS
 
 # A wheel whose death leaves less than this of some axis cannot be designed for with fixed gains.
@@ -84,10 +85,10 @@ def _health_cases(method: str, axes: Floats) -> tuple[list[list[float]], list[li
     return healthy, []
 
 
-def _radius(belief: Belief, model: dict[str, Any], hold_ticks: list[int]) -> float:
+def _radius(craft: Craft, hold_ticks: list[int]) -> float:
     """As fast as the loop's delay allows, while noise takes at most a fifth of a wheel's torque."""
-    wheels = torquers(model)
-    delay_s = slowest_lag_s(model) + (1 + max(hold_ticks) / 2) * belief.period_s
+    belief, model, wheels = craft.belief, craft.model, craft.torquers
+    delay_s = craft.slowest_lag_s + (1 + max(hold_ticks) / 2) * belief.period_s
     angle_sigma, rate_sigma = max(model["attitude_sigma_rad"]), max(model["gyro_sigma_rad_s"])
     if is_filtered(belief):
         mean_period_s = math.sqrt(belief.gyro.period_s * belief.attitude_period_s)
@@ -98,32 +99,28 @@ def _radius(belief: Belief, model: dict[str, Any], hold_ticks: list[int]) -> flo
     budget = 0.2 / max(loads / [wheel["typical_torque_nm"] for wheel in wheels])
     # The root of  0.2 angle_sigma r^2 + rate_sigma r = budget.
     quiet = 2 * budget / (rate_sigma + math.sqrt(rate_sigma**2 + 0.8 * angle_sigma * budget))
-    ceiling = (
-        3.0 if belief.control.method == "braking" and belief.wheels and not belief.cmgs else 1.0
-    )
-    if not (belief.wheels or belief.cmgs) and belief.control.method == "braking":
-        ceiling = 0.4  # a faster loop only burns fuel on noise
+    ceiling = craft.lead.fastest_rad_s if belief.control.method == "braking" else 1.0
     return float(f"{min(0.35 / delay_s, quiet, ceiling):.3g}")
 
 
 def design_problem(belief: Belief) -> Problem:
-    model, control = model_parameters(belief), belief.control
+    craft, control = model_craft(belief), belief.control
     hold_ticks = [1, 1]
     if not is_filtered(belief):
         periods = belief.attitude_period_s, belief.gyro.period_s
         hold_ticks = [math.ceil(period_s * belief.rate_hz - 1e-6) for period_s in periods]
-    radius = control.pole_radius or _radius(belief, model, hold_ticks)
-    axes = [wheel["axis_body"] for wheel in torquers(model)]
+    radius = control.pole_radius or _radius(craft, hold_ticks)
+    axes = [wheel["axis_body"] for wheel in craft.torquers]
     health_cases, stable_cases = _health_cases(control.method, np.array(axes))
     momentum = control.momentum
     if momentum is None:
-        momentum = float(f"{usual_momentum_nms(radius, model['inertia_kg_m2']):.3g}")
+        momentum = float(f"{usual_momentum_nms(radius, belief.inertia_kg_m2):.3g}")
         momentum *= control.method not in PD_METHODS
     return Problem(
         method=control.method.removesuffix("-corrected").removeprefix("tracking-"),
-        inertia_kg_m2=model["free_inertia_kg_m2"],
+        inertia_kg_m2=belief.free_inertia_kg_m2,
         axes=axes,
-        lags_s=[wheel["lag"]["time_s"] for wheel in torquers(model)],
+        lags_s=[wheel["lag"]["time_s"] for wheel in craft.torquers],
         period_s=belief.period_s,
         hold_ticks=hold_ticks,
         health_cases=health_cases,

@@ -75,7 +75,7 @@ def _sensors(belief: Belief, parameters: dict[str, Any]) -> Iterator[Size]:
 
 def smallest_faults(belief: Belief, parameters: dict[str, Any]) -> list[dict[str, Any]]:
     sizes: list[Size] = []
-    if belief.wheels and parameters["monitor"]["enabled"]:
+    if parameters["monitor"]["enabled"]:
         sizes += _wheels(parameters)
     if parameters["sensors"]["enabled"]:
         sizes += _sensors(belief, parameters)

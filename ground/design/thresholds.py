@@ -8,10 +8,17 @@ import math
 from statistics import NormalDist
 
 from fsw.devices.pulse import ENDLESS
-from ground.design.belief import Belief
+from ground.design.belief import Belief, Sensor
 
 # Four windows for each of up to eight wheels, and the tests on the sensors, rounded up.
 _TESTS = 64
+# Even a perfect sensor is given a little noise, so that no filter divides by zero.
+LEAST_SIGMA = 1e-8
+
+
+def reading_sigmas(sensor: Sensor) -> list[float]:
+    pairs = zip(sensor.noise, sensor.quantisation, strict=True)
+    return [max(math.hypot(noise, step / math.sqrt(12)), LEAST_SIGMA) for noise, step in pairs]
 
 
 def sensor_period_s(belief: Belief) -> float:

@@ -16,8 +16,8 @@ from fsw.executive.tick import step
 from ground.campaign.campaign import Crew, measure
 from ground.design.table import design_table
 from ground.reproduce.rows import percent, row, share_meeting
-from ground.running.verdict import AT_CAPTURE
 from ground.scenario.loading import load_scenario
+from ground.scenario.requirements import AT_CAPTURE
 
 Cases = list[dict[str, Any]]
 

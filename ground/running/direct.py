@@ -26,13 +26,8 @@ def _schedule(scenario: Scenario) -> list[ScheduleEntry]:
     schedule = new_array(ScheduleEntry, len(scenario.open_loop))
     for record, entry in zip(schedule, scenario.open_loop, strict=True):
         record.at_s = entry.at
-        given = {
-            "wheel": entry.wheel_torque,
-            "gimbal": entry.gimbal_rate,
-            "thruster": entry.thruster_duty,
-        }
-        for kind, values in given.items():
-            span = scenario.devices.span(kind)
+        for kind in (kind for kind in scenario.actuators if kind.open_loop):
+            span, values = scenario.devices.span(kind.unit_parts[0]), getattr(entry, kind.open_loop)
             for device, value in zip(span, each(values or 0.0, len(span)), strict=True):
                 record.commands.devices[device].value = value
     return schedule

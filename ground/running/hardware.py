@@ -2,9 +2,8 @@
 
 from contextlib import ExitStack
 
+from ground.devices.wheel.real import STANDIN_PORT
 from ground.errors import InputError
-from ground.scenario.craft import wheel_fields
-from ground.scenario.real_wheels import STANDIN_PORT
 from ground.scenario.schema import Scenario
 from ground.scenario.values import each
 from hil.drivers.registry import standin_class
@@ -49,8 +48,8 @@ def real_wheel_setups(stack: ExitStack, scenario: Scenario) -> list[Setup]:
     setups = []
     for real in scenario.real_wheels:
         assert scenario.wheels is not None
-        fields = wheel_fields(scenario.wheels)[real.wheel - 1]
-        noises_rad_s = each(scenario.sensors.tachometer.noise, scenario.wheel_count)
+        fields = scenario.wheels.units(scenario)[real.wheel - 1]
+        noises_rad_s = each(scenario.sensors.tachometer.noise, scenario.wheels.count)
         setup = Setup(
             protocol=real.protocol,
             port=real.port,

@@ -6,7 +6,7 @@ from typing import Any
 
 from fsw.core.kinds import is_actuator, split_name
 from fsw.fdir.wheel_monitor import WINDOWS
-from ground.design.believing import check_period_s
+from ground.devices.wheel.keys import check_period_s
 from ground.running.injected import Fault, is_lasting, strikes
 from ground.scenario.schema import Scenario
 

@@ -3,10 +3,11 @@
 import math
 from typing import Any
 
+from ground.devices.kind import Rotors
 from ground.running.injected import Fault
 from ground.running.isolations import judge_isolations
 from ground.running.verdict import verdict
-from ground.scenario.craft import lost_axes
+from ground.scenario.craft import believed_actuators
 from ground.scenario.schema import Scenario
 
 Summary = dict[str, Any]
@@ -43,6 +44,11 @@ _NO_TIMING = {
 }
 
 
+def _lost_axes(scenario: Scenario, excluded: list[str]) -> list[list[float]]:
+    sheets = believed_actuators(scenario).values() if excluded else ()
+    return [axis for s in sheets if isinstance(s, Rotors) for axis in s.lost_axes(excluded)]
+
+
 def summarise(
     scenario: Scenario, outcome: dict[str, Any], faults: list[Fault], whole: bool = True
 ) -> Summary:
@@ -64,7 +70,7 @@ def summarise(
         **judge_isolations(scenario, faults, outcome),
         "excluded": excluded,
         "suspects": outcome.get("suspects", []),
-        "lost_axes": (excluded and lost_axes(scenario, excluded)) or outcome.get("lost_axes", []),
+        "lost_axes": _lost_axes(scenario, excluded) or outcome.get("lost_axes", []),
         "full_wheels": outcome.get("full_wheels", []),
         "cluster_full": outcome.get("cluster_full", False),
         "digest": outcome.get("digest"),

@@ -4,11 +4,11 @@ import math
 from typing import Any
 
 from ground.running.isolations import of_actuators, of_sensors
+from ground.scenario.requirements import AT_CAPTURE
 from ground.scenario.schema import Scenario
 
 Row = dict[str, Any]
 
-AT_CAPTURE = ("lateral_offset", "lateral_speed", "closing_speed_error", "rate_error")
 # Each upper limit: its figure in the summary, and the unit of both.
 _LIMITS = {
     "settling_time": ("settling_time_s", "s"),

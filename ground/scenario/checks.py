@@ -6,7 +6,7 @@ from collections.abc import Collection
 from fsw.core.kinds import is_actuator
 from fsw.guidance.reference import MAX_SEGMENTS
 from ground.errors import KeyedError
-from ground.scenario.actuator_checks import check_actuators
+from ground.scenario.actuator_checks import check_devices
 from ground.scenario.craft import believed_centre
 from ground.scenario.plant_sections import Tracker
 from ground.scenario.review import Mistakes, Review, broken_rules
@@ -21,9 +21,9 @@ _MOST_ENTRIES = {"faults": MAX_FAULTS, "guidance": MAX_SEGMENTS - 1, "dispersion
 
 def check_scenario(review: Review, varied: Collection[str] | None = None) -> None:
     """With `varied`, only those top-level keys differ from a scenario that has passed."""
-    for rule in (_ticks, _initial_rate, _link_timeout, _directions, _dumping, _geometric):
+    for rule in (_ticks, _initial_rate, _link_timeout, _directions, _geometric):
         review.check(rule)
-    check_actuators(review, varied)
+    check_devices(review, varied)
     review.check(_orbit)
     review.check(_code)
     for name, most in _MOST_ENTRIES.items():
@@ -88,11 +88,6 @@ def _directions(scenario: Scenario) -> Mistakes:
     if any(value is not None for _, value in getattr(scenario.model.sensors, absent)):
         has = "direction sensors" if directions else "a tracker"
         yield KeyedError(f"model.sensors.{absent}", f"this craft has {has}")
-
-
-def _dumping(scenario: Scenario) -> Mistakes:
-    if (dumping := scenario.dumping) and (dumping.stop_below or 0.0) >= dumping.start_above:
-        yield KeyedError("dumping.stop_below", "must be below start_above")
 
 
 def _geometric(scenario: Scenario) -> Mistakes:

@@ -7,7 +7,7 @@ from pydantic import TypeAdapter, ValidationError
 from pydantic.fields import FieldInfo
 
 from ground.errors import KeyedError
-from ground.scenario import thrusters, values
+from ground.scenario import values
 from ground.scenario.library import suggestion
 from ground.scenario.schema import Dispersion, Scenario
 from ground.scenario.units import Quantity, to_si
@@ -17,8 +17,8 @@ _SPECIAL: dict[Any, tuple[Shape, str]] = {
     values.Attitude.__metadata__[0]: ("attitude", "rad"),  # type: ignore[attr-defined]
     values.Inertia.__metadata__[0]: ("inertia", "kg m^2"),  # type: ignore[attr-defined]
     values.Direction.__metadata__[0]: ("vector", ""),  # type: ignore[attr-defined]
-    thrusters.Places.__metadata__[0]: ("axes", "m"),  # type: ignore[attr-defined]
-    thrusters.Exhausts.__metadata__[0]: ("axes", ""),  # type: ignore[attr-defined]
+    values.Places.__metadata__[0]: ("axes", "m"),  # type: ignore[attr-defined]
+    values.Exhausts.__metadata__[0]: ("axes", ""),  # type: ignore[attr-defined]
     values.Axes.__metadata__[0]: ("axes", ""),  # type: ignore[attr-defined]
 }
 

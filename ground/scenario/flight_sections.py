@@ -1,5 +1,6 @@
 """The tables that configure the flight software."""
 
+import math
 from typing import Annotated, Literal
 
 from pydantic import Field
@@ -113,3 +114,12 @@ class Executive(Section):
     """A faster craft is slowed to a quarter of this before it points."""
     attitude_doubt: Annotated[float, Quantity("rad", above=0, most=1)] = 0.035
     """Without fixes, pointing goes on by gyro until the attitude is this uncertain; 2 deg."""
+
+
+class Approach(Section):
+    speed: Annotated[float, Quantity("m/s", above=0, most=100)]
+    """Of closing. The run ends at the target. With no such table, the craft keeps station."""
+    direction: values.Direction = [1.0, 0.0, 0.0]
+    """Of travel, in the orbit's frame."""
+    corridor: Annotated[float, Quantity("rad", above=0, most=1.5)] = math.radians(10)
+    """Half-angle of a cone that widens from `requirements.lateral_offset` at the target; 10 deg."""

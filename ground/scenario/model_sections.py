@@ -1,90 +1,13 @@
 """The `[model]` tables: what the flight side believes, and how wrong that may be."""
 
-import math
 from typing import Annotated
 
+from ground.devices.cmg.keys import ModelCmgs
+from ground.devices.thruster.keys import ModelThrusters
+from ground.devices.wheel.keys import ModelWheels
 from ground.scenario import values
-from ground.scenario.cmgs import ServoLag
-from ground.scenario.thrusters import Exhausts, Places, ThrusterTime
 from ground.scenario.units import Quantity
 from ground.scenario.values import OneOrEach, Section
-
-
-class ModelWheels(Section):
-    axes: values.Axes | None = None
-    """The flight side's belief, where it differs from `wheels`."""
-    inertia: values.WheelInertia | None = None
-    """As above."""
-    max_momentum: values.WheelMomentum | None = None
-    """As above."""
-    max_torque: values.WheelTorqueLimit | None = None
-    """As above."""
-    max_speed: values.WheelSpeedLimit | None = None
-    """As above."""
-    lag: values.WheelLag | None = None
-    """As above."""
-    coulomb_friction: values.WheelFriction | None = None
-    """As above."""
-    viscous_friction: values.WheelDamping | None = None
-    """As above."""
-    stiction: values.WheelFriction | None = None
-    """As above."""
-    min_torque: values.WheelTorque | None = None
-    """As above."""
-    torque_step: values.WheelTorque | None = None
-    """As above."""
-    torque_at_max_speed: values.WheelTorque | None = None
-    """As above."""
-    stribeck_speed: values.StribeckSpeed | None = None
-    """As above."""
-    static_imbalance: values.StaticImbalance | None = None
-    """As above."""
-    dynamic_imbalance: values.DynamicImbalance | None = None
-    """As above."""
-    positions: Places | None = None
-    """As above."""
-
-
-class ModelCmgs(Section):
-    pyramid: Annotated[float, Quantity("rad", above=0, most=math.pi / 2)] | None = None
-    """The flight side's belief, where it differs from `cmgs`."""
-    gimbal_axes: values.Axes | None = None
-    """As above."""
-    spin_axes: values.Axes | None = None
-    """As above."""
-    rotor_inertia: Annotated[OneOrEach, Quantity("kg m^2", "per unit", above=0)] | None = None
-    """As above."""
-    rotor_speed: Annotated[OneOrEach, Quantity("rad/s", "per unit", above=0, most=1e6)] | None = (
-        None
-    )
-    """As above."""
-    rotor_transverse_inertia: (
-        Annotated[OneOrEach, Quantity("kg m^2", "per unit", least=0)] | None
-    ) = None
-    """As above."""
-    gimbal_inertia: Annotated[list[float], Quantity("kg m^2", "per axis", least=0)] | None = None
-    """As above."""
-    max_rate: Annotated[OneOrEach, Quantity("rad/s", "per unit", above=0, most=20)] | None = None
-    """As above."""
-    lag: ServoLag | None = None
-    """As above."""
-
-
-class ModelThrusters(Section):
-    positions: Places | None = None
-    """The flight side's belief, where it differs from `thrusters`."""
-    exhausts: Exhausts | None = None
-    """As above."""
-    thrust: Annotated[OneOrEach, Quantity("N", "per unit", above=0, most=1e6)] | None = None
-    """As above."""
-    delay: ThrusterTime | None = None
-    """As above."""
-    rise_time: ThrusterTime | None = None
-    """As above."""
-    minimum_pulse: ThrusterTime | None = None
-    """As above."""
-    valve_time: ThrusterTime | None = None
-    """As above."""
 
 
 class ModelGyro(Section):

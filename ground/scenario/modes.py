@@ -24,8 +24,7 @@ def _coupling(scenario: Scenario, inertia: Any) -> Any:
 
 
 def _free_coupling(scenario: Scenario) -> Any:
-    inertia, wheels = scenario.body.inertia, scenario.wheels
-    return _coupling(scenario, free_inertia(inertia, wheels) if wheels else inertia)
+    return _coupling(scenario, free_inertia(scenario.body.inertia, scenario.rotors))
 
 
 def flexible_share(scenario: Scenario) -> float:

@@ -1,13 +1,12 @@
 """The tables that describe the true craft and what happens to it."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
-from pydantic import ValidationInfo, field_validator, model_validator
+from pydantic import ValidationInfo, field_validator
 
 from ground.scenario import values
-from ground.scenario.thrusters import Lidar, Places
 from ground.scenario.units import Quantity, to_si
-from ground.scenario.values import OneOrEach, Section, each
+from ground.scenario.values import OneOrEach, Section
 from hil.vocabulary import Injection, part_of, word_for
 
 
@@ -41,66 +40,6 @@ class Initial(Section):
     """Of a translating craft from its target, always in the orbit's frame."""
     velocity: Annotated[list[float], Quantity("m/s", "vector")] = [0.0, 0.0, 0.0]
     """Likewise."""
-
-
-class Wheels(Section):
-    axes: values.Axes
-    """3 to 8 spin axes in the body frame, normalised on reading."""
-    inertia: values.WheelInertia | None = None
-    """About the spin axis. Either this or the next is required."""
-    max_momentum: values.WheelMomentum | None = None
-    """At `max_speed`, in place of `inertia`."""
-    max_torque: values.WheelTorqueLimit | None = None
-    """Limit on the commanded motor torque."""
-    max_speed: values.WheelSpeedLimit | None = None
-    """The drive gives no torque that would take the wheel past this."""
-    initial_speed: Annotated[OneOrEach, Quantity("rad/s", "per unit")] = 0.0
-    """Relative to the body; `bias_speed` if that is given and this is left out."""
-    bias_speed: Annotated[OneOrEach, Quantity("rad/s", "per unit")] | None = None
-    """Speeds for the flight side to hold, away from zero."""
-    lag: values.WheelLag = 0.0
-    """Time constant from command to torque."""
-    coulomb_friction: values.WheelFriction = 0.0
-    """Friction while turning."""
-    viscous_friction: values.WheelDamping = 0.0
-    """Friction per rad/s."""
-    stiction: values.WheelFriction | None = None
-    """Torque needed to start from rest; the Coulomb friction if left out."""
-    torque_scale: Annotated[OneOrEach, Quantity("", "per unit", above=0, most=10)] = 1.0
-    """True torque over commanded torque. The flight side never knows it."""
-    min_torque: values.WheelTorque = 0.0
-    """A smaller command gives nothing."""
-    torque_step: values.WheelTorque = 0.0
-    """A command is rounded to a multiple of this."""
-    torque_at_max_speed: values.WheelTorque | None = None
-    """The limit on accelerating torque falls in a line from `max_torque` at rest to this."""
-    stribeck_speed: values.StribeckSpeed = 0.0
-    """Over which friction fades from `stiction` to `coulomb_friction`; at once if left out."""
-    static_imbalance: values.StaticImbalance = 0.0
-    """The rotor's mass times its offset from the axis. It needs `positions`."""
-    dynamic_imbalance: values.DynamicImbalance = 0.0
-    """The rotor's product of inertia."""
-    positions: Places | None = None
-    """Of the wheels from the centre of mass, in metres along the body axes."""
-
-    @model_validator(mode="after")
-    def _start_at_bias(self) -> Self:
-        if self.bias_speed is None or "initial_speed" in self.model_fields_set:
-            return self
-        return self.model_copy(update={"initial_speed": self.bias_speed})
-
-    def with_inertia(self) -> Self:
-        """The same wheels, with `inertia` in place of a `max_momentum`."""
-        if self.max_momentum is None:
-            return self
-        assert self.max_speed is not None
-        momenta, speeds = (each(v, len(self.axes)) for v in (self.max_momentum, self.max_speed))
-        inertia = [momentum / speed for momentum, speed in zip(momenta, speeds, strict=True)]
-        return self.model_copy(update={"inertia": inertia, "max_momentum": None})
-
-    def by_wheel(self, name: str, left_out: float = 0.0) -> list[float]:
-        value = getattr(self.with_inertia() if name == "inertia" else self, name)
-        return each(left_out if value is None else value, len(self.axes))
 
 
 class Orbit(Section):
@@ -151,17 +90,6 @@ class Environment(Section):
     """Towards the Sun, in inertial axes."""
     drag: Drag | None = None
     sunlight: Sunlight | None = None
-
-
-class Dumping(Section):
-    max_torque: Annotated[float, Quantity("N m", above=0, most=1e6)]
-    """Of an outside torque actuator, such as thrusters, that can act about any axis."""
-    start_above: Annotated[float, Quantity("N m s", above=0)]
-    """Total momentum at which dumping starts."""
-    stop_below: Annotated[float, Quantity("N m s", above=0)] | None = None
-    """And at which it stops; a fifth of that if left out."""
-    torque_scale: Annotated[list[float], Quantity("", "per axis", above=0, most=10)] = [1.0] * 3
-    """True torque over commanded torque. The flight side never knows it."""
 
 
 class Gyro(Section):
@@ -224,6 +152,15 @@ class Encoder(Section):
     """Of a gimbal's angle, one sigma. Gimbals, and rotors' tachometers, are read on every tick."""
     quantisation: Annotated[OneOrEach, Quantity("rad", "per unit", least=0, most=0.1)] = 0.0
     """Size of one count."""
+
+
+class Lidar(Section):
+    rate: values.Frequency | None = None
+    """Samples per second, of the position relative to the target, in the orbit's frame."""
+    noise: Annotated[list[float], Quantity("m", "per axis", least=0)] = [0.0, 0.0, 0.0]
+    """One sigma, per sample."""
+    bias: Annotated[list[float], Quantity("m", "per axis")] = [0.0, 0.0, 0.0]
+    """Added to every reading."""
 
 
 class Sensors(Section):

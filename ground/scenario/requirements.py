@@ -9,6 +9,9 @@ from ground.scenario import values
 from ground.scenario.units import Quantity
 from ground.scenario.values import Section
 
+AT_CAPTURE = ("lateral_offset", "lateral_speed", "closing_speed_error", "rate_error")
+OF_APPROACH = (*AT_CAPTURE, "corridor_excess")
+
 
 class Requirements(Section):
     settling_time: values.Time | None = None

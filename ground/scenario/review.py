@@ -5,12 +5,16 @@ AttributeError. A check that reads one cannot be decided, and says no more. Chec
 not declare which keys they depend on.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ground.errors import KeyedError
-from ground.scenario.schema import Scenario
 from ground.scenario.values import Section
+
+if TYPE_CHECKING:
+    from ground.scenario.schema import Scenario
 
 Mistakes = Iterable[KeyedError]
 

@@ -6,16 +6,19 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, model_validator
 
 from fsw.core.kinds import DeviceTable, device_table, numbered
-from fsw.core.records import DIRECTIONS
 from fsw.plugin import MAX_PARAMETERS
+from ground.devices.cmg.keys import Cmgs
+from ground.devices.dumper import Dumping
+from ground.devices.kind import Actuator, Kind, Rotors, Sheet
+from ground.devices.registry import ACTUATORS, SENSORS
+from ground.devices.thruster.keys import Thrusters
+from ground.devices.wheel.keys import Wheels
+from ground.devices.wheel.real import RealWheel
 from ground.scenario import flight_sections as flight
 from ground.scenario import plant_sections as plant
 from ground.scenario import values
-from ground.scenario.cmgs import Cmgs
 from ground.scenario.model_sections import Model
-from ground.scenario.real_wheels import RealWheel
 from ground.scenario.requirements import Requirements
-from ground.scenario.thrusters import Approach, Thrusters
 from ground.scenario.typed_angles import with_typed_angles
 from ground.scenario.units import Quantity
 from ground.scenario.values import Section
@@ -100,14 +103,14 @@ class Scenario(Section):
     """Of all noise."""
     body: plant.Body
     initial: plant.Initial = plant.Initial()
-    wheels: plant.Wheels | None = None
+    wheels: Wheels | None = None
     real_wheels: list[RealWheel] = []
     cmgs: Cmgs | None = None
     thrusters: Thrusters | None = None
-    approach: Approach | None = None
+    approach: flight.Approach | None = None
     orbit: plant.Orbit | None = None
     environment: plant.Environment = plant.Environment()
-    dumping: plant.Dumping | None = None
+    dumping: Dumping | None = None
     sensors: plant.Sensors = plant.Sensors()
     faults: list[plant.Fault] = []
     open_loop: list[plant.OpenLoop] = []
@@ -139,20 +142,24 @@ class Scenario(Section):
         return math.floor(self.duration * self.rate + 1e-6)
 
     @property
-    def wheel_count(self) -> int:
-        return len(self.wheels.axes) if self.wheels else 0
+    def actuators(self) -> dict[Actuator, Sheet]:
+        """The kinds that it has, and their tables."""
+        return {kind: sheet for kind in ACTUATORS if (sheet := getattr(self, kind.table))}
+
+    @property
+    def rotors(self) -> list[Rotors]:
+        return [sheet for sheet in self.actuators.values() if isinstance(sheet, Rotors)]
+
+    @property
+    def kinds(self) -> list[Kind]:
+        return [*self.actuators, *SENSORS]
 
     @property
     def devices(self) -> DeviceTable:
-        cmgs, has_directions = self.cmgs.count if self.cmgs else 0, bool(self.sensors.directions)
-        counts = {"wheel": self.wheel_count, "tachometer": self.wheel_count, "gyro": 3}
-        counts |= {"gimbal": cmgs, "rotor": cmgs, "direction": DIRECTIONS * has_directions}
-        counts |= {"thruster": self.thrusters.count if self.thrusters else 0}
-        counts |= {"dumper": 3 * bool(self.dumping)}
-        names = [name for kind, count in counts.items() for name in numbered(kind, count)]
-        return device_table(
-            *names, *["tracker"] * (not has_directions), *["lidar"] * self.translates
-        )
+        names = [name for kind in SENSORS for name in kind.parts(self)]
+        for kind, sheet in self.actuators.items():
+            names += [name for part in kind.unit_parts for name in numbered(part, sheet.count)]
+        return device_table(*names)
 
     @property
     def fitted(self) -> dict[str, int]:
@@ -170,17 +177,15 @@ class Scenario(Section):
 
     @property
     def allocation_method(self) -> str:
-        papers = "weighted" if self.cmgs else "bounded" if self.thrusters else "pseudo-inverse"
-        is_papers = self.control.method in flight.PAPER_METHODS
-        return self.allocation.method or (papers if is_papers else "bounded")
+        """A paper's allocator serves one kind of actuator."""
+        own = [kind.allocator for kind in self.actuators if kind.points]
+        is_papers = self.control.method in flight.PAPER_METHODS and len(own) == 1
+        return self.allocation.method or (own[0] if is_papers else "bounded")
 
     @property
     def diagnosis_methods(self) -> set[str]:
         stated = self.diagnosis.methods
-        methods: set[str] = set()
-        methods |= {"wheel-monitor", "sensor-monitor"} if self.wheels else set()
-        methods |= {"cmg-monitor"} if self.cmgs else set()
-        methods |= {"thruster-monitor"} if self.thrusters else set()
+        methods = {name for kind in self.actuators for name in kind.detectors}
         methods |= {"unknown-input-bank"} if self.translates else set()
         drag = self.environment.drag
         centre = drag and (self.model.centre_of_pressure or drag.centre_of_pressure)
@@ -196,11 +201,12 @@ class Scenario(Section):
     @property
     def translates(self) -> bool:
         """Whether the craft moves relative to a target. Otherwise thrusters only turn it."""
-        return bool(self.thrusters and (self.approach or not (self.wheels or self.cmgs)))
+        can_move = any(kind.gives_force for kind in self.actuators)
+        return can_move and bool(self.approach or not self.rotors)
 
     @property
     def is_open_loop(self) -> bool:
-        return bool(self.open_loop) or not (self.wheels or self.cmgs or self.thrusters)
+        return bool(self.open_loop) or not any(kind.points for kind in self.actuators)
 
     @property
     def link_timeout_s(self) -> float:

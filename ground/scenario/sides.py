@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from enum import StrEnum
 
+from ground.devices.registry import ACTUATORS
+
 
 class Side(StrEnum):
     TRUTH = "truth"  # the plant's or the judge's; the flight side keeps its nominal belief
@@ -17,24 +19,20 @@ def _in(table: str, names: str) -> list[str]:
 # A table's name stands for all of its keys. One that has keys on two sides lists every key, so
 # that a new key has no side until it is given one.
 _TRUTH = [
-    *("duration", "body", "cmgs", "thrusters", "faults", "open_loop", "requirements"),
-    *_in("wheels", "axes positions inertia max_momentum max_speed initial_speed lag"),
-    *_in("wheels", "max_torque min_torque torque_step torque_at_max_speed torque_scale"),
-    *_in("wheels", "coulomb_friction viscous_friction stiction stribeck_speed"),
-    *_in("wheels", "static_imbalance dynamic_imbalance"),
+    *("duration", "body", "faults", "open_loop", "requirements"),
+    *(f"{k.table}.{key}" for k in ACTUATORS for key in k.sheet.model_fields if key not in k.told),
     *_in("initial", "rate velocity"),
     *_in("environment", "torque periodic_torque period drag sunlight"),
     *_in("sensors", "gyro tracker tachometer encoder lidar directions.rate directions.noise"),
-    "dumping.torque_scale",
 ]
 _TOLD = [
     *("rate", "orbit", "guidance", "approach", "model", "navigation", "diagnosis", "allocation"),
-    *("executive", "link.timeout", "wheels.bias_speed"),
+    *("executive", "link.timeout"),
+    *(f"{kind.table}.{key}" for kind in ACTUATORS for key in kind.told),
     # Only through the plan, where that starts from them.
     *_in("initial", "attitude frame position"),
     *_in("environment", "sun gravity_gradient"),
     *_in("sensors.directions", "first second"),
-    *_in("dumping", "max_torque start_above stop_below"),
     *_in("control", "max_torque max_rate position_bandwidth"),
 ]
 _FIXED_BECAUSE = {

@@ -11,6 +11,7 @@ from pydantic_core import CoreSchema, core_schema
 from ground.errors import InputError, RunError
 from ground.scenario.spellings import SUPERSCRIPTS, readings, refusal
 
+DEGREES_PER_RAD = 180 / math.pi
 RPM_PER_RAD_S = 30 / math.pi
 
 # Pint takes most of a second to start, so the everyday units skip it. A test compares the two.

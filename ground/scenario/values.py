@@ -3,13 +3,13 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any, Self, get_args
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, PlainValidator
+from pydantic import BaseModel, ConfigDict, Field, PlainValidator, create_model
 from pydantic.fields import FieldInfo
 
-from fsw.core.records import MAX_WHEELS
+from fsw.core.records import MAX_THRUSTERS, MAX_WHEELS
 from ground.scenario.units import Quantity, to_si
 
 OneOrEach = float | list[float]
@@ -20,6 +20,22 @@ class Section(BaseModel):
     """A table of a scenario. The string under each field is its entry in the manual."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
+
+    def overlaid(self, model: Any) -> Self:
+        """With what its table under `[model]` states."""
+        stated = {name: value for name, value in model if value is not None}
+        return self.model_copy(update=stated) if stated else self
+
+
+def believable(sheet: type[Section], table: str, names: str) -> Any:
+    """A table under `[model]`, in which any of these keys of a data sheet may be restated."""
+    fields: dict[str, Any] = {}
+    for name in names.split():
+        key = sheet.model_fields[name]
+        kind: Any = Annotated[key.annotation, *key.metadata] if key.metadata else key.annotation
+        text = f"The flight side's belief, where it differs from `{table}`."
+        fields[name] = kind | None, Field(None, description="As above." if fields else text)
+    return create_model(f"Model{sheet.__name__}", __base__=Section, **fields)
 
 
 @dataclass(frozen=True)
@@ -113,11 +129,17 @@ def _inertia(value: Any) -> list[list[float]]:
 
 
 def _axes(value: Any) -> list[list[float]]:
-    if not isinstance(value, list) or not 3 <= len(value) <= MAX_WHEELS:
-        raise ValueError(f"expected 3 to {MAX_WHEELS} axes, each [x, y, z]")
+    if not isinstance(value, list) or not 1 <= len(value) <= MAX_WHEELS:
+        raise ValueError(f"expected 1 to {MAX_WHEELS} axes, each [x, y, z]")
     if not all(isinstance(axis, list) and len(axis) == 3 for axis in value):
         raise ValueError("each axis is a list [x, y, z]")
     return [_unit_length([to_si(part, "") for part in axis]) for axis in value]
+
+
+def _one_each(value: Any) -> list[Any]:
+    if not isinstance(value, list) or not 1 <= len(value) <= MAX_THRUSTERS:
+        raise ValueError(f"expected 1 to {MAX_THRUSTERS} entries, each [x, y, z]")
+    return value
 
 
 def direction(value: Any) -> list[float]:
@@ -140,19 +162,12 @@ Fraction = Annotated[float, Quantity("", least=0, most=1)]
 RateVector = Annotated[list[float], Quantity("rad/s", "vector")]
 Mass = Annotated[float, Quantity("kg", above=0)]
 Position = Annotated[list[float], Quantity("m", "vector")]
+Places = Annotated[
+    list[list[float]], PlainValidator(lambda v: [*map(Quantity("m", "vector").read, _one_each(v))])
+]
+Exhausts = Annotated[list[list[float]], PlainValidator(lambda v: [*map(direction, _one_each(v))])]
 TorqueVector = Annotated[list[float], Quantity("N m", "vector")]
 
-WheelInertia = Annotated[OneOrEach, Quantity("kg m^2", "per unit", above=0)]
-WheelTorqueLimit = Annotated[OneOrEach, Quantity("N m", "per unit", above=0, most=1e6)]
-WheelSpeedLimit = Annotated[OneOrEach, Quantity("rad/s", "per unit", above=0, most=1e6)]
-WheelLag = Annotated[OneOrEach, Quantity("s", "per unit", least=0, most=100)]
-WheelFriction = Annotated[OneOrEach, Quantity("N m", "per unit", least=0)]
-WheelDamping = Annotated[OneOrEach, Quantity("N m s", "per unit", least=0)]
-WheelMomentum = Annotated[OneOrEach, Quantity("N m s", "per unit", above=0)]
-WheelTorque = Annotated[OneOrEach, Quantity("N m", "per unit", least=0, most=1e6)]
-StribeckSpeed = Annotated[OneOrEach, Quantity("rad/s", "per unit", least=0)]
-StaticImbalance = Annotated[OneOrEach, Quantity("kg m", "per unit", least=0)]
-DynamicImbalance = Annotated[OneOrEach, Quantity("kg m^2", "per unit", least=0)]
 ModeFrequency = Annotated[float, Quantity("Hz", above=0, most=1000)]
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ground.scenario.craft import NO_REAL_BODY, is_real_body, wheel_fields
+from ground.scenario.craft import NO_REAL_BODY, is_real_body
 from ground.scenario.schema import Scenario
 
 
@@ -30,14 +30,9 @@ def warnings_for(scenario: Scenario) -> list[str]:
 
 
 def _idle_keys(scenario: Scenario) -> Iterator[str]:
-    model, sheets = scenario.model, wheel_fields(scenario.wheels) if scenario.wheels else []
-    fading = [sheet for sheet in sheets if sheet["stribeck_speed_rad_s"]]
-    if fading and all(sheet["stiction_nm"] == sheet["coulomb_nm"] for sheet in fading):
-        yield "wheels.stribeck_speed: has no effect unless stiction is above coulomb_friction"
-    if any(
-        sheet["static_imbalance_kg_m"] and not any(sheet["position_body_m"]) for sheet in sheets
-    ):
-        yield "wheels.static_imbalance: has no effect on a wheel at the centre of mass"
+    model = scenario.model
+    for kind in scenario.kinds:
+        yield from kind.warnings(scenario)
     if not scenario.body.modes and bool(model.lowest_mode) != bool(model.flexible_share):
         yield "model.lowest_mode: without body.modes, it and model.flexible_share need each other"
 

@@ -81,7 +81,7 @@ def test_rated_momentum_gives_the_inertia():
 def test_rated_momentum_and_inertia_replace_one_another():
     def believed(document, *settings):
         flown = from_document({"extends": "wheel-failure"} | document, "mine", settings, False)
-        return believe(flown).wheels[0]["inertia_kg_m2"]
+        return believe(flown).actuators["wheels"][0]["inertia_kg_m2"]
 
     rated = {"wheels": {"max_momentum": 4, "max_speed": 200}}
     assert believed(rated) == believed({}, "wheels.max_momentum=4", "wheels.max_speed=200") == 0.02
@@ -99,8 +99,11 @@ def test_a_campaign_can_scatter_the_inertia_of_a_rated_wheel():
 def test_wheels_start_at_their_bias_speed_unless_told_otherwise():
     assert speed(open_loop({0: 0}, {"bias_speed": [30, -30, 30]}))[0] == 30
     assert speed(open_loop({0: 0}, {"bias_speed": 30, "initial_speed": 0}))[0] == 0
-    assert believe(scenario({"wheels.bias_speed": 30})).wheels[3]["bias_speed_rad_s"] == 30
-    assert "bias_speed_rad_s" not in believe(scenario()).wheels[3]
+    assert (
+        believe(scenario({"wheels.bias_speed": 30})).actuators["wheels"][3]["bias_speed_rad_s"]
+        == 30
+    )
+    assert "bias_speed_rad_s" not in believe(scenario()).actuators["wheels"][3]
 
 
 def test_the_belief_bounds_the_modes_with_a_margin_unless_the_model_says():

@@ -1,21 +1,30 @@
 """The table that describes a cluster of single-gimbal CMGs."""
 
 import math
-from collections.abc import Iterator
-from typing import Annotated, Any
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
 
+from fsw.core.records import Floats
 from fsw.devices.model import UNLIMITED
+from ground.devices.kind import Rotors
 from ground.errors import KeyedError
 from ground.scenario import values
 from ground.scenario.units import Quantity
-from ground.scenario.values import OneOrEach, Section, each
+from ground.scenario.values import OneOrEach, believable, each
 
+if TYPE_CHECKING:
+    from ground.scenario.schema import Scenario
+
+_BELIEVED = (
+    *("gimbal_axis_body", "spin_axis_body", "rotor_inertia_kg_m2"),
+    *("speed_rad_s", "max_rate_rad_s", "lag_s"),
+)
 ServoLag = Annotated[OneOrEach, Quantity("s", "per unit", least=0, most=100)]
 
 
-class Cmgs(Section):
+class Cmgs(Rotors):
     pyramid: Annotated[float, Quantity("rad", above=0, most=math.pi / 2)] | None = None
     """The skew angle of the usual four-unit pyramid, in place of the next two."""
     gimbal_axes: values.Axes | None = None
@@ -65,6 +74,8 @@ class Cmgs(Section):
         given = [self.pyramid is None, self.gimbal_axes is not None, self.spin_axes is not None]
         if any(given) and not all(given):
             yield KeyedError("cmgs", "give either `pyramid`, or both `gimbal_axes` and `spin_axes`")
+        elif self.count < 3:
+            yield KeyedError("cmgs.gimbal_axes", "expected 3 to 8 axes, each [x, y, z]")
         elif self.gimbal_axes and self.spin_axes and len(self.spin_axes) == self.count:
             for number, pair in enumerate(zip(self.gimbal_axes, self.spin_axes, strict=True), 1):
                 if abs(np.dot(*pair)) > 0.05:
@@ -73,35 +84,63 @@ class Cmgs(Section):
                 cause = "all are parallel, and give no torque about that axis"
                 yield KeyedError("cmgs.gimbal_axes", cause)
 
+    def plant_units(self) -> list[dict[str, Any]]:
+        """Each unit, as the fields of `hil.devices.cmg.Cmg`."""
+        spin, across, gimbal = self.gimbal_inertia
+        transverse = each(self.rotor_transverse_inertia, self.count)
+        columns: dict[str, Any] = dict(
+            zip(("gimbal_axis_body", "spin_axis_body"), self.axes(), strict=True)
+        )
+        columns["carried_inertia_kg_m2"] = [[spin, across + t, gimbal + t] for t in transverse]
+        for name, value in (
+            ("rotor_inertia_kg_m2", self.rotor_inertia),
+            ("speed_rad_s", self.rotor_speed),
+            ("angle_rad", self.initial_angle),
+            ("max_rate_rad_s", self.max_rate or UNLIMITED),
+            ("lag_s", self.lag),
+            ("rotor_lag_s", self.rotor_lag),
+            ("rate_scale", self.rate_scale),
+        ):
+            columns[name] = each(value, self.count)
+        return [
+            {name: column[index] for name, column in columns.items()} for index in range(self.count)
+        ]
 
-def cmg_fields(cmgs: Cmgs) -> list[dict[str, Any]]:
-    """Each unit, as the fields of `hil.devices.cmg.Cmg`."""
-    spin, across, gimbal = cmgs.gimbal_inertia
-    transverse = each(cmgs.rotor_transverse_inertia, cmgs.count)
-    columns: dict[str, Any] = dict(
-        zip(("gimbal_axis_body", "spin_axis_body"), cmgs.axes(), strict=True)
-    )
-    columns["carried_inertia_kg_m2"] = [[spin, across + t, gimbal + t] for t in transverse]
-    for name, value in (
-        ("rotor_inertia_kg_m2", cmgs.rotor_inertia),
-        ("speed_rad_s", cmgs.rotor_speed),
-        ("angle_rad", cmgs.initial_angle),
-        ("max_rate_rad_s", cmgs.max_rate or UNLIMITED),
-        ("lag_s", cmgs.lag),
-        ("rotor_lag_s", cmgs.rotor_lag),
-        ("rate_scale", cmgs.rate_scale),
-    ):
-        columns[name] = each(value, cmgs.count)
-    return [
-        {name: column[index] for name, column in columns.items()} for index in range(cmgs.count)
-    ]
+    def added_inertia(self) -> Floats:
+        """Averaged over a turn of the gimbals."""
+        total = np.zeros((3, 3))
+        for unit in self.plant_units():
+            spin, across, gimbal = unit["carried_inertia_kg_m2"]
+            along = np.outer(unit["gimbal_axis_body"], unit["gimbal_axis_body"])
+            total += gimbal * along + (spin + across) / 2 * (np.eye(3) - along)
+        return total
+
+    def overlaid(self, model: Any) -> Self:
+        """The two ways of giving the axes exclude each other, so the model's is the one used."""
+        axes: dict[str, Any] = {}
+        if model.pyramid is not None:
+            axes = {"gimbal_axes": None, "spin_axes": None}
+        elif self.pyramid is not None and (model.gimbal_axes or model.spin_axes):
+            gimbals, spins = self.axes()
+            axes = {"pyramid": None, "gimbal_axes": gimbals, "spin_axes": spins}
+        return Rotors.overlaid(self.model_copy(update=axes), model)
+
+    def units(self, scenario: "Scenario") -> list[dict[str, Any]]:
+        return [{name: unit[name] for name in _BELIEVED} for unit in self.plant_units()]
+
+    def momentum_nms(self, truth: Mapping[str, Floats]) -> Floats:
+        total: Any = 0.0
+        for number, unit in enumerate(self.plant_units(), 1):
+            angle, spin = truth[f"gimbal{number}_angle_rad"], unit["spin_axis_body"]
+            across = np.cross(unit["gimbal_axis_body"], spin)
+            size = unit["rotor_inertia_kg_m2"] * truth[f"rotor{number}_speed_rad_s"]
+            total += np.outer(size * np.cos(angle), spin) + np.outer(size * np.sin(angle), across)
+        return np.asarray(total)
 
 
-def mean_inertia(cmgs: Cmgs) -> Any:
-    """What the units add to the body's inertia, averaged over a turn of their gimbals."""
-    total = np.zeros((3, 3))
-    for unit in cmg_fields(cmgs):
-        spin, across, gimbal = unit["carried_inertia_kg_m2"]
-        along = np.outer(unit["gimbal_axis_body"], unit["gimbal_axis_body"])
-        total += gimbal * along + (spin + across) / 2 * (np.eye(3) - along)
-    return total
+ModelCmgs: Any = believable(
+    Cmgs,
+    "cmgs",
+    "pyramid gimbal_axes spin_axes rotor_inertia rotor_speed rotor_transverse_inertia "
+    "gimbal_inertia max_rate lag",
+)

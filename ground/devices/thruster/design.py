@@ -1,4 +1,4 @@
-"""The offline design for a thruster craft, and the flight settings that follow from it."""
+"""The offline design for thrusters, and the flight settings that follow from it."""
 
 import math
 from typing import Any
@@ -6,32 +6,57 @@ from typing import Any
 import numpy as np
 
 from fsw.core.records import MAX_THRUSTERS
-from fsw.fdir.unknown_input import WINDOW
-from ground.design.belief import Belief
-from ground.design.model import disturbance_nm, thruster_scales
+from fsw.devices.model import UNLIMITED
+from ground.design.belief import Belief, Fields
+from ground.design.capability import (
+    TORQUE_SHARE,
+    Capability,
+    Craft,
+    Designer,
+    Offline,
+    ball_radius,
+    lag_model,
+)
 from ground.design.thresholds import most_repeats, sigmas, timeout_s
-from ground.design.unloading import TORQUE_SHARE
 from ground.errors import KeyedError
 
 # A check pulse is sized so that losing 30% of it changes the rate by this many gyro sigmas.
 _CHECK_SIGMAS, _CHECK_LOSS = 6.0, 0.3
 _COAST_S = 10.0
+# Of what the rotors can hold in their weakest direction, where unloading starts. The rest is room
+# for slews, and for the loss of a wheel.
+_START_SHARE = 0.4
 
 
-def thruster_problem(belief: Belief) -> dict[str, Any]:
+def _model(belief: Belief) -> Fields:
+    units = [dict(unit) for unit in belief.actuators.get("thrusters", ())]
+    for unit in units:
+        unit["lag"] = lag_model(belief, unit.pop("lag_s"))
+    return {"thruster_count": len(units), "thrusters": units}
+
+
+def _capability(model: Fields) -> Capability:
+    units = model["thrusters"]
+    torque_nm = max(math.hypot(*unit["torque_body_nm"]) for unit in units) or 1.0
+    # A faster loop only burns fuel on noise.
+    return Capability(units, torque_nm, fastest_rad_s=0.4, disturbance_share=1e-4)
+
+
+def _problem(belief: Belief) -> dict[str, Any]:
     """All that the design depends on."""
+    units = belief.actuators["thrusters"]
     has_bank = "unknown-input-bank" in belief.diagnosis_methods
     return {
         "inertia": belief.inertia_kg_m2,
-        "wrenches": [unit["force_body_n"] + unit["torque_body_nm"] for unit in belief.thrusters],
+        "wrenches": [unit["force_body_n"] + unit["torque_body_nm"] for unit in units],
         "translates": belief.translates,
         "rate_bound": belief.diagnosis.rate_bound if has_bank else None,
     }
 
 
-def solve_thrusters(problem: dict[str, Any]) -> dict[str, Any]:
-    from ground.design.observer_lmis import design_bank
-    from ground.design.thruster_geometry import authority, check_sets, torque_groups
+def _solve(problem: dict[str, Any]) -> dict[str, Any]:
+    from ground.devices.thruster.geometry import authority, check_sets, torque_groups
+    from ground.devices.thruster.observer_lmis import design_bank
 
     wrenches = np.array(problem["wrenches"])
     # On a craft that only turns, no force has to be given or to be held at zero.
@@ -101,6 +126,8 @@ def _position(belief: Belief) -> dict[str, Any]:
 def _unknown_input(belief: Belief, design: dict[str, Any]) -> dict[str, Any]:
     if "unknown-input-bank" not in belief.diagnosis_methods:
         return {}
+    from fsw.fdir.unknown_input import WINDOW  # reading a scenario should not load a detector
+
     groups, period_s = design["groups"], belief.lidar.period_s
     group_of = {member: number for number, group in enumerate(groups) for member in group}
     # Twice an axis's statistic is at most chi-squared, and each axis weighs a third.
@@ -132,23 +159,34 @@ def _translation(belief: Belief, design: dict[str, Any], force_n: float) -> dict
     }
 
 
-def _rotor_sigma_nms(model: dict[str, Any]) -> float:
-    """Of the rotors' measured momentum, along one axis."""
-    wheels = (wheel["inertia_kg_m2"] * wheel["speed_sigma_rad_s"] for wheel in model["wheels"])
-    gimbals = (model["cmg_momentum_nms"] * cmg["angle_sigma_rad"] for cmg in model["cmgs"])
-    return math.hypot(*wheels, *gimbals) / math.sqrt(2)
+def _unloading(craft: Craft, design: Fields) -> Fields:
+    if not craft.lead.momentum_sigmas_nms:
+        return {}  # there are no rotors
+    reaches_nms, start_nms = craft.lead.reaches_nms, craft.belief.unload_above_nms
+    start_nms = start_nms or _START_SHARE * (ball_radius(reaches_nms) if reaches_nms else UNLIMITED)
+    return {
+        "max_torque_nm": TORQUE_SHARE * min(craft.lead.torque_nm, *design["authority"][3:]),
+        "start_above_nms": start_nms,
+        "stop_below_nms": start_nms / 5,
+    }
 
 
-def thruster_settings(
-    belief: Belief, model: dict[str, Any], design: dict[str, Any]
-) -> dict[str, Any]:
-    (force_n, torque_nm), stated_m = thruster_scales(model), belief.bounds.centre_of_mass_m
-    inverse_inertia = np.diag(model["inverse_free_inertia"])
+def _settings(craft: Craft, designs: Fields) -> Fields:
+    belief, model, design = craft.belief, craft.model, designs["thrusters"]
+    force_n, torque_nm = (
+        max(u["thrust_n"] for u in model["thrusters"]),
+        _capability(model).torque_nm,
+    )
+    stated_m, inverse_inertia = belief.bounds.centre_of_mass_m, craft.inverse_inertia
+    # Of the rotors' measured momentum, along one axis.
+    rotor_sigmas = (sigma for kind in craft.capabilities for sigma in kind.momentum_sigmas_nms)
+    rotor_sigma_nms = math.hypot(*rotor_sigmas) / math.sqrt(2)
     arms = [math.hypot(*unit["torque_body_nm"]) / unit["thrust_n"] for unit in model["thrusters"]]
     centre_error_m = 0.03 * max(arms) if stated_m is None else stated_m
     drift = belief.gyro_drift
     return {
         **(_translation(belief, design, force_n) if belief.translates else {}),
+        "unloading": _unloading(craft, design),
         "thrusters": {
             "translates": belief.translates,
             "turning_rad_s2": TORQUE_SHARE * float(min(design["authority"][3:] * inverse_inertia)),
@@ -161,9 +199,45 @@ def thruster_settings(
             "sigmas": sigmas(belief, belief.gyro.period_s),
             "least_loss": belief.bounds.torque + centre_error_m / max(arms),
             "centre_error_m": centre_error_m,
-            "rotor_sigma_rad_s": (_rotor_sigma_nms(model) * inverse_inertia).tolist(),
+            "rotor_sigma_rad_s": (rotor_sigma_nms * inverse_inertia).tolist(),
             "bias_walk_rad2_s3": drift.walk_rad_s**2 / 3600
             + 2 * drift.instability_rad_s**2 / drift.correlation_s,
-            "push_sigma_rad_s2": (disturbance_nm(belief, model) * inverse_inertia).tolist(),
+            "push_sigma_rad_s2": (craft.disturbance_nm * inverse_inertia).tolist(),
         },
     }
+
+
+def _rows(design: dict[str, Any]) -> list[tuple[str, str]]:
+    def numbers(members: Any) -> str:
+        return ", ".join(str(member + 1) for member in members)
+
+    def weakest(found: list[float]) -> str:
+        return f"{min(found[:3]):.4g} N and " * (first == 0) + f"{min(found[3:]):.4g} N m"
+
+    first = 0 if any(design["authority"][:3]) else 3  # a craft that only turns needs no force
+    after = design["authority_after_loss"]
+    fatal = numbers(index for index, found in enumerate(after) if min(found[first:]) == 0)
+    worst = (
+        f"controllable, with at least {weakest([min(axis) for axis in zip(*after, strict=True)])}"
+    )
+    fired = [
+        [index for index, duty in enumerate(duties) if duty] for duties in design["check_sets"]
+    ]
+    rows = [
+        ("Torque groups", "; ".join(map(numbers, design["groups"]))),
+        ("Weakest axis", weakest(design["authority"])),
+        ("After one loss", f"NOT controllable without any of {fatal}" if fatal else worst),
+        ("Check firings", "; ".join(map(numbers, fired))),
+    ]
+    if "observers" in design:
+        checks = [observer["verification"] for observer in design["observers"]]
+        leak, seen = max(c["leak"] for c in checks), min(c["least_seen"] for c in checks)
+        text = f"each sees at most {leak:.1g} of its own group and at least {seen:.2g} of any other"
+        rows += [
+            ("Lipschitz constant", f"{design['lipschitz_per_s']:.3g} 1/s"),
+            ("Observers", text),
+        ]
+    return rows
+
+
+DESIGNER = Designer(_model, _capability, _settings, Offline(_problem, _solve, _rows))

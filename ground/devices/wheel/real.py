@@ -6,8 +6,9 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, ValidationInfo, field_validator
 
 from fsw.core.records import MAX_WHEELS
+from ground.devices.wheel.keys import Wheels
 from ground.errors import KeyedError
-from ground.scenario.plant_sections import Sensors, Wheels
+from ground.scenario.plant_sections import Sensors
 from ground.scenario.units import Quantity, to_si
 from ground.scenario.values import Section, each
 from hil.drivers.interface import check_options

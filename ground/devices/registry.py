@@ -1,0 +1,19 @@
+"""Every kind of device that a scenario can have."""
+
+from ground.devices import cmg, dumper, sensors, thruster, wheel
+from ground.devices.kind import Actuator, Kind
+
+ACTUATORS: tuple[Actuator, ...] = (
+    wheel.KIND,
+    cmg.KIND,
+    thruster.KIND,
+    dumper.KIND,
+)
+SENSORS: tuple[Kind, ...] = (
+    sensors.GYRO,
+    sensors.ATTITUDE,
+    sensors.LIDAR,
+)
+
+PLOTS = [plot for kind in (*ACTUATORS, *SENSORS) for plot in kind.plots]
+FIGURES = [figure for kind in ACTUATORS for figure in kind.figures]
