@@ -17,11 +17,10 @@ from ground.design.observer_lmis import lipschitz_constant, projection, solve_ga
 from ground.design.table import design_table
 from ground.design.thruster_geometry import authority
 from ground.errors import InputError, KeyedError
-from ground.scenario.craft import believed_wrenches
 from tests.support import Run, fault, fly, scenario, seeds, targets
 
 MARS = scenario(base="mars-rendezvous")
-WRENCHES, INERTIA = believed_wrenches(MARS), np.array(MARS.body.inertia)
+WRENCHES, INERTIA = MARS.thrusters.wrenches(MARS.body.centre_of_mass), np.array(MARS.body.inertia)
 PAPER = {"diagnosis.methods": ["unknown-input-bank"], "allocation.method": "fixed-point"}
 PAPER |= {"diagnosis.check_period": 0.8, "diagnosis.check_pulse": 0.008}
 
