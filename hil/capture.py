@@ -8,9 +8,8 @@ from fsw.core.records import Record
 from fsw.guidance.approach import Approach
 from fsw.guidance.reference import Plan, reference
 from fsw.maths.quaternions import difference, quaternion, to_body
-from fsw.maths.vectors import add_scaled, dot, norm, subtract, vector
+from fsw.maths.vectors import Vec3, add_scaled, dot, norm, subtract, vector
 from hil.dynamics.body import Body
-from hil.dynamics.chaser import Chaser
 
 
 class Capture(Record):
@@ -28,9 +27,10 @@ class Capture(Record):
 
 
 @kernel
-def score_approach(capture: Capture, chaser: Chaser, body: Body, plan: Plan, time_s: float) -> None:
+def score_approach(
+    capture: Capture, position: Vec3, velocity: Vec3, body: Body, plan: Plan, time_s: float
+) -> None:
     axis = vector(capture.approach.direction)
-    position, velocity = vector(chaser.position_m), vector(chaser.velocity_m_s)
     capture.distance_m, capture.closing_speed_m_s = -dot(position, axis), dot(velocity, axis)
     capture.lateral_offset_m = norm(add_scaled(position, capture.distance_m, axis))
     capture.lateral_speed_m_s = norm(add_scaled(velocity, -capture.closing_speed_m_s, axis))

@@ -27,7 +27,7 @@ from fsw.link.messages import Kind, Message
 from fsw.link.terms import offered_protocol
 from fsw.link.transports import LinkError
 from hil.bench import Bench, fill_slots, has_ended, new_bench, outcome, start, step
-from hil.devices.faults import add_fault, clear_faults
+from hil.devices.faults import FaultKind
 from hil.drivers.interface import DriverError
 from hil.rig.coupling import Coupling
 from hil.rig.heartbeat import start_heartbeat, tell_ground
@@ -36,7 +36,7 @@ from hil.rig.setup import Setup
 from hil.rig.wheel import refuse_on_real_wheel
 from hil.telemetry import BENCH_CHANNELS, bench_memory, is_recorded, write_bench_row
 from hil.trail import Trail, backdate, extend_trail
-from hil.vocabulary import FaultError, FaultKind, Injection, check
+from hil.vocabulary import FaultError, Injection, add_fault, check, clear_faults
 
 _SENSORS, _ACTUATORS, _IDLE = int(Kind.SENSORS), int(Kind.ACTUATORS), int(Kind.IDLE)
 _POLL_S = 0.05

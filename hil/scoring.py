@@ -17,8 +17,6 @@ from fsw.guidance.stopping import Progress, follow_plan
 from fsw.link.isolations import Isolations, note_status
 from fsw.maths.quaternions import multiply, quaternion, vector_part
 from fsw.maths.vectors import dot, vector
-from hil.devices.cmg import Cmgs
-from hil.devices.wheel import Wheels
 from hil.dynamics.body import Body
 
 
@@ -35,10 +33,6 @@ class Score(Record):
     peak_error: float
     steady_sum: float
     settled_tick: int
-    peak_speed_rad_s: float
-    peak_rate_rad_s: float
-    least_singularity: float
-    torque_error_nm: float
     check_impulse_ns: float
     mode: int
     command_hash: int
@@ -59,7 +53,7 @@ def follow_truth(score: Score, body: Body, time_s: float) -> None:
 
 
 @kernel
-def score_state(score: Score, body: Body, wheels: Wheels, tick: int, period_s: float) -> None:
+def score_state(score: Score, body: Body, tick: int, period_s: float) -> None:
     target, _, _ = reference(score.plan, tick * period_s)
     undone = target[0], -target[1], -target[2], -target[3]
     offset = vector_part(multiply(undone, quaternion(body.attitude)))
@@ -69,15 +63,6 @@ def score_state(score: Score, body: Body, wheels: Wheels, tick: int, period_s: f
         score.settled_tick = tick + 1
     if tick >= score.steady_from_tick:
         score.steady_sum += score.error
-    for index in range(wheels.count):
-        score.peak_speed_rad_s = max(score.peak_speed_rad_s, abs(wheels.units[index].speed_rad_s))
-
-
-@kernel
-def score_cluster(score: Score, cmgs: Cmgs) -> None:
-    score.least_singularity = min(score.least_singularity, cmgs.singularity)
-    for index in range(cmgs.count):
-        score.peak_rate_rad_s = max(score.peak_rate_rad_s, abs(cmgs.units[index].rate_rad_s))
 
 
 @kernel

@@ -3,98 +3,18 @@
 import difflib
 import math
 import re
-from enum import IntEnum
+from collections.abc import Mapping
 from typing import NamedTuple
 
-from fsw.core.kinds import PARTS, DeviceTable, split_name
+from fsw.core.kinds import KINDS, PART_NAMES, PARTS, DeviceTable, split_name
+from hil.devices.faults import FOREVER, MAX_FAULTS, FaultKind, Faults, Word, tick_at
+from hil.devices.link import LINK_WORDS, MAX_DELAY_TICKS
+from hil.devices.registry import MODELS
 
-MAX_FAULTS = 64
-MAX_DELAY_TICKS = 255
-
-
-class FaultKind(IntEnum):
-    DEAD = 0
-    LOSS = 1
-    BIAS = 2
-    STUCK = 3
-    FRICTION = 4
-    VISCOUS = 5
-    SCALE = 6
-    DRIFT = 7
-    SPIKE = 8
-    NOISE = 9
-    SILENT = 10
-    DROP = 11
-    CORRUPT = 12
-    DELAY = 13
-    OPEN = 14
-    REVERSED = 15
-
-
-class Word(NamedTuple):
-    text: str
-    unit: str | None = None  # of the value; None where the fault takes none
-    lowest: float = -math.inf
-    highest: float = math.inf
-    ramps: bool = True
-    per_axis: bool = False  # the value may be three, for x, y and z
-
-
-def _sensor_words(unit: str, drift_unit: str, per_axis: bool = False) -> dict[str, Word]:
-    return {
-        "bias": Word("added to the reading", unit, per_axis=per_axis),
-        "scale": Word("factor on the reading; 1.15 reads 15% high", "", per_axis=per_axis),
-        "drift": Word("a bias that grows at this rate", drift_unit, ramps=False),
-        "stuck": Word("the last reading is repeated as if new", ramps=False),
-        "spike": Word("added to one sample, or to one each `every`", unit, ramps=False),
-        "noise": Word("added noise, one sigma", unit, 0.0),
-        "silent": Word("no new readings", ramps=False),
-    }
-
-
-VOCABULARY = {
-    "wheel": {
-        "dead": Word("no motor torque; the rotor coasts"),
-        "loss": Word("fraction of motor torque lost", "", 0.0, 1.0),
-        "bias": Word("added to the motor torque", "N m"),
-        "stuck": Word("the bearing seizes and the body takes the momentum", ramps=False),
-        "friction": Word("added Coulomb friction", "N m", 0.0),
-        "viscous": Word("added viscous friction", "N m s", 0.0),
-        "reversed": Word("the motor turns against its command; the speed reads true", ramps=False),
-    },
-    "gimbal": {
-        "dead": Word("the gimbal sticks where it is"),
-        "loss": Word("fraction of the commanded rate lost", "", 0.0, 1.0),
-        "bias": Word("added to the gimbal's rate", "rad/s"),
-    },
-    "rotor": {
-        "dead": Word("the rotor runs down to rest"),
-        "loss": Word("fraction of its speed lost", "", 0.0, 1.0),
-        "bias": Word("added to its speed", "rad/s"),
-    },
-    "thruster": {
-        "dead": Word("no thrust"),
-        "loss": Word("fraction of its thrust lost", "", 0.0, 1.0),
-        "open": Word("full thrust whatever the command, until its latch valve is shut"),
-    },
-    "gyro": _sensor_words("rad/s", "rad/s^2"),
-    "tachometer": _sensor_words("rad/s", "rad/s^2"),
-    "tracker": _sensor_words("rad", "rad/s"),
-    "direction": _sensor_words("", "1/s", per_axis=True),
-    "lidar": _sensor_words("m", "m/s", per_axis=True),
-    "link": {
-        "drop": Word("probability that a frame is lost, each way", "", 0.0, 1.0),
-        "corrupt": Word("probability that a frame is damaged, each way", "", 0.0, 1.0),
-        "delay": Word("added delay, each way", "s", 0.0),
-        "silent": Word("nothing gets through", ramps=False),
-    },
-}
-
-
-# The whole gyro, as a target, takes the faults that can differ from axis to axis.
-WHOLE_GYRO_WORDS = {
-    kind: word for kind, word in _sensor_words("rad/s", "", per_axis=True).items() if word.per_axis
-}
+_WORDS = {kind: words for model in MODELS for kind, words in model.words.items()} | LINK_WORDS
+VOCABULARY = {kind: _WORDS[kind] for kind in KINDS if kind in _WORDS}
+# A kind's bare name is a target too, where its devices are the axes of one instrument.
+WHOLE_WORDS = {model.kind: model.whole_words for model in MODELS if model.whole_words}
 
 
 class FaultError(ValueError):
@@ -117,7 +37,8 @@ class Injection(NamedTuple):
 
 def targets(devices: DeviceTable | None = None) -> list[str]:
     """The parts that can have a fault: on this craft, or on any."""
-    names = PARTS if devices is None else (*devices.names, "gyro", "link")
+    wholes = [kind for kind in WHOLE_WORDS if devices and devices.counts[kind]]
+    names = PARTS if devices is None else (*devices.names, *wholes, *LINK_WORDS)
     return [name for name in names if PARTS[name].kind.name in VOCABULARY]
 
 
@@ -141,9 +62,13 @@ def part_of(target: str, devices: DeviceTable | None = None) -> int:
     )
 
 
+def words_of(target: str) -> Mapping[str, Word]:
+    return WHOLE_WORDS.get(target) or VOCABULARY[split_name(target)[0]]
+
+
 def word_for(target: str, kind: str) -> Word:
     part_of(target)
-    words = WHOLE_GYRO_WORDS if target == "gyro" else VOCABULARY[split_name(target)[0]]
+    words = words_of(target)
     if kind not in words:
         raise FaultError("kind", f"{target} cannot have '{kind}'; it can have {', '.join(words)}")
     return words[kind]
@@ -159,10 +84,10 @@ def check(fault: Injection, devices: DeviceTable, period_s: float) -> None:
         if fault.value is None:
             raise FaultError("value", f"'{fault.kind}' needs a value ({word.text})")
         sizes = fault.value if isinstance(fault.value, list) else [fault.value]
-        if isinstance(fault.value, list) and not (word.per_axis and len(sizes) == 3):
-            raise FaultError(
-                "value", f"'{fault.kind}' takes one value{', or three' * word.per_axis}"
-            )
+        axes = devices.counts[fault.target] if fault.target in WHOLE_WORDS else 3
+        if isinstance(fault.value, list) and not (word.per_axis and len(sizes) == axes):
+            each = f", or {'three' if axes == 3 else axes}" * word.per_axis
+            raise FaultError("value", f"'{fault.kind}' takes one value{each}")
         if not all(
             isinstance(size, int | float)
             and math.isfinite(size)
@@ -184,3 +109,40 @@ def check(fault: Injection, devices: DeviceTable, period_s: float) -> None:
         raise FaultError("ramp", f"'{fault.kind}' cannot ramp")
     if fault.every_s is not None and (fault.kind != "spike" or fault.every_s < period_s):
         raise FaultError("every", "only a spike repeats, and at most once a tick")
+
+
+def add_fault(faults: Faults, injection: Injection, period_s: float, earliest_tick: int) -> int:
+    """Schedule a checked fault, and return the tick at which it starts."""
+    used = faults.schedule[: faults.count]
+    spent = (i for i, old in enumerate(used) if old.end_tick < earliest_tick and not old.active)
+    slot = faults.count if faults.count < MAX_FAULTS else next(spent, None)
+    if slot is None:
+        raise FaultError("target", f"{MAX_FAULTS} faults are already active or waiting")
+    start_tick = max(tick_at(injection.at_s or 0.0, period_s), earliest_tick)
+    fault, duration_s = faults.schedule[slot], injection.duration_s
+    fault.part, fault.kind = part_of(injection.target), FaultKind[injection.kind.upper()]
+    names = [PART_NAMES[code] for code in faults.codes[: faults.link + 1]]
+    hit = [i for i, name in enumerate(names) if injection.target in (name, split_name(name)[0])]
+    values = injection.value if isinstance(injection.value, list) else []
+    fault.first, fault.count = hit[0], len(hit)
+    fault.per_axis, fault.start_tick = bool(values), start_tick
+    fault.values[: len(values) or None] = values or injection.value or 0.0
+    fault.end_tick = FOREVER if duration_s is None else start_tick + tick_at(duration_s, period_s)
+    fault.ramp_ticks = injection.ramp_s / period_s
+    fault.every_ticks = round((injection.every_s or 0.0) / period_s)
+    faults.count, faults.next_change_tick = max(faults.count, slot + 1), 0
+    return start_tick
+
+
+def clear_faults(faults: Faults, target: str, kind: str | None, tick: int) -> None:
+    """End at `tick` the target's faults, or those of one kind, and drop those still to come."""
+    part, cleared = part_of(target), False
+    if kind is not None:
+        word_for(target, kind)
+    for fault in faults.schedule[: faults.count]:
+        chosen = fault.part == part and (kind is None or fault.kind == FaultKind[kind.upper()])
+        if chosen and tick < fault.end_tick:
+            fault.end_tick, cleared = tick, True
+    if not cleared:
+        raise FaultError("target", f"{target} has no {f'{kind} ' if kind else ''}fault to clear")
+    faults.next_change_tick = 0

@@ -19,7 +19,7 @@ from ground.scenario.schema import Scenario
 from ground.scenario.sides import side_of
 from ground.scenario.units import Quantity
 from ground.scenario.values import Section, marks_of, section_of
-from hil.vocabulary import VOCABULARY, WHOLE_GYRO_WORDS
+from hil.vocabulary import VOCABULARY, WHOLE_WORDS
 
 DOCS = Path(__file__).parent.parent / "docs"
 _BLOCK = re.compile(r"(<!-- from the code: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
@@ -89,7 +89,9 @@ def _faults() -> str:
             "yes" * word.ramps,
             word.text,
         )
-        for target, words in (VOCABULARY | {"whole gyro": WHOLE_GYRO_WORDS}).items()
+        for target, words in (
+            VOCABULARY | {f"whole {k}": w for k, w in WHOLE_WORDS.items()}
+        ).items()
         for kind, word in words.items()
     )
     return _table(("Target", "Kind", "Value", "Ramps", "Effect"), rows)

@@ -3,13 +3,13 @@
 from typing import Any
 
 from fsw.core.events import Mode
-from fsw.core.kinds import PARTS, is_actuator, split_name
+from fsw.core.kinds import PARTS, is_actuator
 from ground.scenario.schema import Scenario
-from hil.vocabulary import VOCABULARY, WHOLE_GYRO_WORDS, targets
+from hil.vocabulary import targets, words_of
 
 
 def _faults(target: str) -> dict[str, dict[str, Any]]:
-    words = WHOLE_GYRO_WORDS if target == "gyro" else VOCABULARY[split_name(target)[0]]
+    words = words_of(target)
     return {
         kind: {"text": word.text, "unit": word.unit, "ramps": word.ramps, "per_axis": word.per_axis}
         for kind, word in words.items()

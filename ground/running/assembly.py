@@ -10,8 +10,8 @@ from ground.errors import Notify
 from ground.scenario.bench_parameters import bench_parameters
 from ground.scenario.schema import Scenario
 from hil.bench import Bench, bench_kernels, fill_slots, new_bench
-from hil.devices.faults import add_fault
 from hil.telemetry import BENCH_CHANNELS
+from hil.vocabulary import add_fault
 
 CHANNELS = BENCH_CHANNELS | FLIGHT_CHANNELS
 _COMPILING = "Compiling the kernels. This takes about half a minute, and only the first time"

@@ -15,8 +15,9 @@ from ground.scenario.code import code_of
 from ground.scenario.schema import Scenario
 from ground.scenario.values import each
 from hil.bench import outcome
+from hil.devices.model import ScheduleEntry
 from hil.fused import Fused, run_fused
-from hil.open_loop import ScheduleEntry, run_open_loop
+from hil.open_loop import run_open_loop, screen_schedule
 from hil.telemetry import BENCH_CHANNELS, bench_memory
 
 _ROWS_PER_CALL = 2048
@@ -49,7 +50,8 @@ def run_direct(
         rows = Rows(
             BENCH_CHANNELS, scenario.fitted, bench_memory(bench, scenario.devices), _ROWS_PER_CALL
         )
-        arguments: Any = block(bench), _schedule(scenario), every, rows.taps, rows.matrix
+        screen_schedule(bench, schedule := _schedule(scenario))
+        arguments: Any = block(bench), schedule, every, rows.taps, rows.matrix
         open_loop, sides = ready(run_open_loop, *arguments), [rows]
     else:
         code = code_of(scenario)

@@ -11,7 +11,7 @@ from ground.running.injected import FaultLog
 from ground.running.summary import Summary, summarise
 from ground.scenario.schema import Scenario
 from ground.scenario.warnings import warnings_for
-from hil.vocabulary import FaultKind
+from hil.devices.faults import FaultKind
 
 EVENT_NAMES = [*(event.name.lower() for event in Event), "command_applied"]
 _LABELS: dict[int, Any] = {

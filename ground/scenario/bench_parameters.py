@@ -25,8 +25,8 @@ def _body(scenario: Scenario) -> dict[str, Any]:
 
 
 def _sensors(scenario: Scenario) -> dict[str, Any]:
-    def clock(rate_hz: float | None) -> dict[str, float]:
-        return {"ticks_per_sample": scenario.sample_period_s(rate_hz) * scenario.rate}
+    def clock(rate_hz: float | None) -> dict[str, Any]:
+        return {"clock": {"ticks_per_sample": scenario.sample_period_s(rate_hz) * scenario.rate}}
 
     def channels(sensor: Any, count: int, **more: float) -> list[dict[str, Any]]:
         flaws = sensor.noise, getattr(sensor, "bias", 0.0), getattr(sensor, "quantisation", 0.0)
@@ -49,23 +49,18 @@ def _sensors(scenario: Scenario) -> dict[str, Any]:
     tachometers = channels(scenario.sensors.tachometer, wheel_count + cmg_count)
     for real in scenario.real_wheels:
         tachometers[real.wheel - 1] = {"sigma": 0.0}  # it brings its own flaws
+    lidar, encoders = scenario.sensors.lidar, channels(scenario.sensors.encoder, cmg_count)
+    errors = {"sigma_rad": tracker.noise, "bias_rad": tracker.bias}
     return {
-        "gyro_clock": clock(gyro.rate),
-        "attitude_clock": clock(scenario.sensors.attitude_rate),
-        "tachometer_clock": clock(scenario.sensors.tachometer.rate),
-        "gyros": channels(gyro, 3, bias_step_sigma=walk, **wander),
-        "directions": [{"sigma": directions.noise}] * DIRECTIONS if directions else [],
-        **direction_fields(scenario),
-        "lidar_clock": clock(scenario.sensors.lidar.rate),
-        "lidar": channels(scenario.sensors.lidar, 3),
-        "tachometers": tachometers[:wheel_count],
-        "encoders": channels(scenario.sensors.encoder, cmg_count),
-        "rotor_tachometers": tachometers[wheel_count:],
-        "tracker": {
-            "sigma_rad": tracker.noise,
-            "bias_rad": tracker.bias,
-            "quantum_rad": tracker.quantisation,
-        },
+        "gyros": clock(gyro.rate) | {"channels": channels(gyro, 3, bias_step_sigma=walk, **wander)},
+        "trackers": clock(tracker.rate) | errors | {"quantum_rad": tracker.quantisation},
+        "directions": clock(scenario.sensors.attitude_rate)
+        | {"channels": [{"sigma": directions.noise}] * DIRECTIONS if directions else []}
+        | {"landmarks": direction_fields(scenario)["landmarks"]},
+        "lidar": clock(lidar.rate) | {"channels": channels(lidar, 3)},
+        "tachometers": clock(scenario.sensors.tachometer.rate)
+        | {"channels": tachometers[:wheel_count]},
+        "cmgs": {"encoders": encoders, "tachometers": tachometers[wheel_count:]},
     }
 
 
@@ -79,27 +74,31 @@ def _chase(scenario: Scenario) -> dict[str, Any]:
             "radius_m": scenario.orbit.radius,
             "position_m": initial.position,
             "velocity_m_s": initial.velocity,
-        },
-        "capture": {
-            "approach": approach_parameters(scenario),
-            "corridor_slope": math.tan(scenario.approach.corridor) if scenario.approach else 0.0,
-            "corridor_radius_m": scenario.requirements.lateral_offset or 0.0,
+            "capture": {
+                "approach": approach_parameters(scenario),
+                "corridor_slope": math.tan(scenario.approach.corridor)
+                if scenario.approach
+                else 0.0,
+                "corridor_radius_m": scenario.requirements.lateral_offset or 0.0,
+            },
         },
     }
 
 
 def bench_parameters(scenario: Scenario) -> dict[str, Any]:
+    modes, owns = mode_fields(scenario), _sensors(scenario)
+    for kind in scenario.kinds:
+        owns |= {name: owns.get(name, {}) | own for name, own in kind.bench(scenario).items()}
     steady_ticks = round(min(_STEADY_WINDOW_S, scenario.duration / 4) * scenario.rate)
     return {
         "devices": scenario.devices.names,
         "period_s": scenario.period_s,
         "last_tick": scenario.ticks,
         "seed": scenario.seed,
-        "body": _body(scenario),
-        "modes": mode_fields(scenario),
-        **{name: value for kind in scenario.kinds for name, value in kind.bench(scenario).items()},
+        "body": _body(scenario) | {"step_s": modes.pop("step_s")},
+        "modes": modes,
+        **owns,
         **_chase(scenario),
-        "sensors": _sensors(scenario),
         "drive": {"timeout_ticks": math.floor(scenario.link_timeout_s * scenario.rate + 1e-6)},
         "score": {
             "plan": plan_parameters(scenario),

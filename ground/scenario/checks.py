@@ -12,8 +12,9 @@ from ground.scenario.plant_sections import Tracker
 from ground.scenario.review import Mistakes, Review, broken_rules
 from ground.scenario.schema import Scenario
 from hil.bench import MAX_RATE_RAD_S
+from hil.devices.faults import MAX_FAULTS
 from hil.rig.wheel import refuse_on_real_wheel
-from hil.vocabulary import MAX_FAULTS, FaultError, check
+from hil.vocabulary import FaultError, check
 
 MAX_TICKS, MAX_DISPERSIONS = 10**9, 1000
 _MOST_ENTRIES = {"faults": MAX_FAULTS, "guidance": MAX_SEGMENTS - 1, "dispersions": MAX_DISPERSIONS}

@@ -5,7 +5,8 @@ from collections.abc import Collection
 from typing import Any
 
 from ground.scenario.plant_sections import fault_value
-from hil.vocabulary import FaultError, Word, word_for
+from hil.devices.faults import Word
+from hil.vocabulary import FaultError, word_for
 
 Entry = dict[str, Any]
 

@@ -5,8 +5,9 @@ rate at any instant follows from what momentum is left for it.
 """
 
 import math
-from typing import Annotated
+from typing import Annotated, Any
 
+from fsw.core.channels import Signal
 from fsw.core.kernel import kernel
 from fsw.core.records import MAX_CMGS, Record, Stored3, Stored3x3
 from fsw.maths.matrices import add_outer, determinant, set_diagonal
@@ -16,14 +17,18 @@ from fsw.maths.vectors import (
     add,
     add_scaled,
     apply,
+    clip,
     cross,
     dot,
+    norm,
     scale,
     store,
     subtract,
     vector,
 )
-from hil.devices.faults import FIRST_GIMBAL, FIRST_ROTOR, Faults
+from hil.devices.faults import Faults, Word
+from hil.devices.model import Craft, DeviceModel
+from hil.devices.sampling import Channel, read_sound, start_channel
 from hil.dynamics.body import END, MAX_STEP_S, Body, Effector, Interval, Motion, Share, Stage
 
 
@@ -48,11 +53,17 @@ class Cmg(Record):
     healthy_rad_s: float  # the rate with no fault
     stuck: bool
     spin_now_body: Stored3
+    effectiveness: float
+    fault_rad_s: float
 
 
 class Cmgs(Record):
+    first: int
+    first_rotor: int
     count: int
     units: Annotated[list[Cmg], MAX_CMGS]
+    encoders: Annotated[list[Channel], MAX_CMGS]
+    tachometers: Annotated[list[Channel], MAX_CMGS]
     inertia_kg_m2: Stored3x3  # that the gimbals carry, as they now stand
     stored_body_nms: Stored3
     rotors_body_nms: Stored3
@@ -61,6 +72,10 @@ class Cmgs(Record):
     demand_body_nm: Stored3  # what the commands in force are meant to give
     spread: Stored3x3
     singularity: float
+    least_singularity: float
+    peak_rate_rad_s: float
+    torque_error_nm: float
+    momentum_nms: float
 
 
 @kernel
@@ -119,7 +134,7 @@ def _left(lag_s: float, elapsed_s: float) -> float:
 def _move(body: Body, cmgs: Cmgs, faults: Faults, elapsed_s: float) -> None:
     for index in range(cmgs.count):
         cmg = cmgs.units[index]
-        gimbal, rotor = faults.effects[FIRST_GIMBAL + index], faults.effects[FIRST_ROTOR + index]
+        gimbal, rotor = faults.effects[cmgs.first + index], faults.effects[cmgs.first_rotor + index]
         healthy = cmg.rate_scale * cmg.command_rad_s
         goal = gimbal.powered * (gimbal.factor * healthy + gimbal.offset)
         left, cmg.stuck = _left(cmg.lag_s, elapsed_s), gimbal.powered == 0.0
@@ -166,11 +181,91 @@ def _respond(cmgs: Cmgs, body: Body, faults: Faults, motion: Motion, again: bool
 
 
 @kernel
-def torque_error_nm(cmgs: Cmgs) -> float:
+def _torque_error_nm(cmgs: Cmgs) -> float:
     """What the rotors gave the body over the last interval, less the demand: the largest part."""
     change = subtract(vector(cmgs.before_body_nms), vector(cmgs.rotors_body_nms))
     missed = subtract(scale(1.0 / cmgs.interval_s, change), vector(cmgs.demand_body_nm))
     return max(abs(missed[0]), abs(missed[1]), abs(missed[2]))
 
 
-CMGS = Effector("cmgs", lambda own: own.count, _start, _hold, _add_share, _add_inertia, _respond)
+@kernel
+def _switch_on(cmgs: Cmgs, craft: Craft) -> None:
+    cmgs.least_singularity = math.inf
+    for index in range(cmgs.count):
+        start_channel(cmgs.encoders[index], craft, cmgs.first + index, 0)
+        start_channel(cmgs.tachometers[index], craft, cmgs.first_rotor + index, 0)
+
+
+@kernel
+def _obey(cmgs: Cmgs, craft: Craft) -> None:
+    for index in range(cmgs.count):
+        cmg, order = cmgs.units[index], craft.drive.commands.devices[cmgs.first + index]
+        cmg.command_rad_s = clip(order.value, -cmg.max_rate_rad_s, cmg.max_rate_rad_s)
+
+
+@kernel
+def _sense(cmgs: Cmgs, craft: Craft) -> None:
+    readings = craft.frame.devices
+    for index in range(cmgs.count):
+        cmg, gimbal = cmgs.units[index], readings[cmgs.first + index].value
+        gimbal[0], gimbal[1] = read_sound(cmgs.encoders[index], cmg.angle_rad), cmg.travel_rad
+        rotor = readings[cmgs.first_rotor + index].value
+        rotor[0] = read_sound(cmgs.tachometers[index], cmg.speed_rad_s)
+        cmgs.peak_rate_rad_s = max(cmgs.peak_rate_rad_s, abs(cmg.rate_rad_s))
+    cmgs.least_singularity = min(cmgs.least_singularity, cmgs.singularity)
+    cmgs.torque_error_nm = _torque_error_nm(cmgs) if craft.tick else 0.0
+    store(cmgs.demand_body_nm, vector(craft.drive.demand_body_nm))
+
+
+@kernel
+def _report(cmgs: Cmgs, craft: Craft) -> None:
+    for index in range(cmgs.count):
+        cmg, effect = cmgs.units[index], craft.faults.effects[cmgs.first + index]
+        cmg.effectiveness = effect.powered * effect.factor * cmg.rate_scale
+        cmg.fault_rad_s = cmg.rate_rad_s - cmg.healthy_rad_s
+    cmgs.momentum_nms = norm(vector(cmgs.rotors_body_nms))
+
+
+def _figures(cmgs: Cmgs, craft: Craft) -> dict[str, Any]:
+    return {
+        "peak_gimbal_rate_rad_s": float(cmgs.peak_rate_rad_s) if cmgs.count else None,
+        "least_singularity": float(cmgs.least_singularity) if cmgs.count else None,
+    }
+
+
+def _signal(names: str, unit: str, text: str, path: str = "") -> Signal:
+    return Signal(names, unit, text, [(Cmgs, path or names)], "gimbal")
+
+
+_WORDS = {
+    "gimbal": {
+        "dead": Word("the gimbal sticks where it is"),
+        "loss": Word("fraction of the commanded rate lost", "", 0.0, 1.0),
+        "bias": Word("added to the gimbal's rate", "rad/s"),
+    },
+    "rotor": {
+        "dead": Word("the rotor runs down to rest"),
+        "loss": Word("fraction of its speed lost", "", 0.0, 1.0),
+        "bias": Word("added to its speed", "rad/s"),
+    },
+}
+_CMGS = Effector("cmgs", lambda own: own.count, _start, _hold, _add_share, _add_inertia, _respond)
+# fmt: off
+MODEL = DeviceModel(
+    "cmgs", Cmgs, "gimbal", _CMGS, _switch_on, _obey, _sense, _report, words=_WORDS,
+    figures=_figures, digested=lambda own: own.units["angle_rad"][: own.count],
+    truth=[
+        _signal("gimbal{}_angle_rad", "rad", "gimbal angle", "units.angle_rad"),
+        _signal("gimbal{}_rate_rad_s", "rad/s", "gimbal rate", "units.rate_rad_s"),
+        _signal("rotor{}_speed_rad_s", "rad/s", "relative to the gimbal", "units.speed_rad_s"),
+    ],
+    signals=[
+        _signal("gimbal{}_effectiveness", "", "share of its command that the gimbal turns",
+                "units.effectiveness"),
+        _signal("gimbal{}_fault_rad_s", "rad/s", "rate due to injected faults",
+                "units.fault_rad_s"),
+        _signal("singularity", "", "det(AA'), with stuck gimbals left out and slow rotors scaled"),
+        _signal("momentum_nms", "N m s", "size of the rotors' sum"),
+        _signal("torque_error_nm", "N m", "torque given less torque meant, largest component"),
+    ],
+)

@@ -1,30 +1,53 @@
 """The fault schedule, and what it does to each part right now."""
 
 import math
-from typing import Annotated
+from enum import IntEnum
+from typing import Annotated, NamedTuple
 
 from fsw.core.events import Event, EventLog, log_event
 from fsw.core.kernel import kernel, out_of_line
-from fsw.core.kinds import CODE_COUNT, PARTS
-from fsw.core.records import Record, Stored3
-from hil.vocabulary import MAX_FAULTS, FaultError, FaultKind, Injection, part_of, word_for
+from fsw.core.kinds import MAX_DEVICES
+from fsw.core.records import Floats, Integers, Record, Stored3
 
-FOREVER = 2**62
-FIRST_TACHOMETER, FIRST_GYRO, FIRST_GIMBAL, FIRST_ROTOR, FIRST_DIRECTION, FIRST_THRUSTER = (
-    PARTS[f"{kind}1"].code
-    for kind in ("tachometer", "gyro", "gimbal", "rotor", "direction", "thruster")
-)
-WHOLE_GYRO, TRACKER, LIDAR, LINK = (
-    PARTS[name].code for name in ("gyro", "tracker", "lidar", "link")
-)
+MAX_FAULTS, FOREVER = 64, 2**62
+_MOST_VALUES = 6  # one for each axis of a sensor
+
+
+class FaultKind(IntEnum):
+    DEAD = 0
+    LOSS = 1
+    BIAS = 2
+    STUCK = 3
+    FRICTION = 4
+    VISCOUS = 5
+    SCALE = 6
+    DRIFT = 7
+    SPIKE = 8
+    NOISE = 9
+    SILENT = 10
+    DROP = 11
+    CORRUPT = 12
+    DELAY = 13
+    OPEN = 14
+    REVERSED = 15
+
+
+class Word(NamedTuple):
+    text: str
+    unit: str | None = None  # of the value; None where the fault takes none
+    lowest: float = -math.inf
+    highest: float = math.inf
+    ramps: bool = True
+    per_axis: bool = False  # the value may be a list, with one for each axis
 
 
 class Fault(Record):
-    part: int
+    part: int  # its code
+    first: int  # of the devices that it acts on
+    count: int
     kind: int
-    value: float
     per_axis: bool
-    values: Stored3
+    values: Annotated[Floats, _MOST_VALUES]
     start_tick: int
     end_tick: int
     ramp_ticks: float
@@ -57,7 +80,10 @@ class Faults(Record):
     count: int
     next_change_tick: int
     schedule: Annotated[list[Fault], MAX_FAULTS]
-    effects: Annotated[list[Effect], CODE_COUNT]
+    # Over the device table, and then the link.
+    link: int
+    codes: Annotated[Integers, MAX_DEVICES]
+    effects: Annotated[list[Effect], MAX_DEVICES]
 
 
 def tick_at(time_s: float, period_s: float) -> int:
@@ -65,48 +91,14 @@ def tick_at(time_s: float, period_s: float) -> int:
     return math.ceil(time_s / period_s - 1e-6)
 
 
-def add_fault(faults: Faults, injection: Injection, period_s: float, earliest_tick: int) -> int:
-    """Schedule a checked fault, and return the tick at which it starts."""
-    used = faults.schedule[: faults.count]
-    spent = (i for i, old in enumerate(used) if old.end_tick < earliest_tick and not old.active)
-    slot = faults.count if faults.count < MAX_FAULTS else next(spent, None)
-    if slot is None:
-        raise FaultError("target", f"{MAX_FAULTS} faults are already active or waiting")
-    start_tick = max(tick_at(injection.at_s or 0.0, period_s), earliest_tick)
-    fault, duration_s = faults.schedule[slot], injection.duration_s
-    fault.part, fault.kind = part_of(injection.target), FaultKind[injection.kind.upper()]
-    fault.per_axis, fault.start_tick = isinstance(injection.value, list), start_tick
-    fault.values[:] = injection.value or 0.0
-    fault.value = fault.values[0]
-    fault.end_tick = FOREVER if duration_s is None else start_tick + tick_at(duration_s, period_s)
-    fault.ramp_ticks = injection.ramp_s / period_s
-    fault.every_ticks = round((injection.every_s or 0.0) / period_s)
-    faults.count, faults.next_change_tick = max(faults.count, slot + 1), 0
-    return start_tick
-
-
-def clear_faults(faults: Faults, target: str, kind: str | None, tick: int) -> None:
-    """End at `tick` the target's faults, or those of one kind, and drop those still to come."""
-    part, cleared = part_of(target), False
-    if kind is not None:
-        word_for(target, kind)
-    for fault in faults.schedule[: faults.count]:
-        chosen = fault.part == part and (kind is None or fault.kind == FaultKind[kind.upper()])
-        if chosen and tick < fault.end_tick:
-            fault.end_tick, cleared = tick, True
-    if not cleared:
-        raise FaultError("target", f"{target} has no {f'{kind} ' if kind else ''}fault to clear")
-    faults.next_change_tick = 0
-
-
 @kernel
-def _apply(fault: Fault, effect: Effect, age_ticks: int, period_s: float) -> int:
-    """Add one fault to its part's effect, and return the ticks until it next changes."""
+def _apply(fault: Fault, effect: Effect, place: int, age_ticks: int, period_s: float) -> int:
+    """Add a fault to the effect on one of its devices. Return the ticks until it next changes."""
     effect.is_faulty = True
     ramping = age_ticks < fault.ramp_ticks
     share = age_ticks / fault.ramp_ticks if ramping else 1.0
-    kind, value = fault.kind, share * fault.value
-    if fault.per_axis:
+    kind, value = fault.kind, share * fault.values[place]
+    if fault.per_axis and fault.count == 1:
         for axis in range(3):
             if kind == FaultKind.SCALE:
                 effect.axis_factor[axis] *= 1.0 + share * (fault.values[axis] - 1.0)
@@ -152,8 +144,8 @@ def _apply(fault: Fault, effect: Effect, age_ticks: int, period_s: float) -> int
 @kernel
 def update_effects(faults: Faults, log: EventLog, tick: int, period_s: float) -> None:
     out_of_line()
-    for part in range(CODE_COUNT):
-        effect = faults.effects[part]
+    for device in range(faults.link + 1):
+        effect = faults.effects[device]
         effect.factor = effect.powered = 1.0
         effect.offset = effect.friction_nm = effect.viscous_nm_s = effect.noise_variance = 0.0
         effect.drop = effect.corrupt = effect.delay_s = effect.leak = 0.0
@@ -168,13 +160,10 @@ def update_effects(faults: Faults, log: EventLog, tick: int, period_s: float) ->
             fault.active = not fault.active
             event = Event.FAULT_INJECTED if fault.active else Event.FAULT_CLEARED
             log_event(log, event.value, fault.part, float(fault.kind))
-        if fault.active:
-            steady = _apply(fault, faults.effects[fault.part], tick - fault.start_tick, period_s)
+        for place in range(fault.count if fault.active else 0):
+            effect = faults.effects[fault.first + place]
+            steady = _apply(fault, effect, place, tick - fault.start_tick, period_s)
             next_change = min(next_change, tick + steady, fault.end_tick)
-        elif tick < fault.start_tick:
+        if tick < fault.start_tick:
             next_change = min(next_change, fault.start_tick)
-    faults.next_change_tick, whole = next_change, faults.effects[WHOLE_GYRO]
-    for axis in range(3):
-        faults.effects[FIRST_GYRO + axis].is_faulty |= whole.is_faulty
-        faults.effects[FIRST_GYRO + axis].factor *= whole.factor * whole.axis_factor[axis]
-        faults.effects[FIRST_GYRO + axis].offset += whole.offset + whole.axis_offset[axis]
+    faults.next_change_tick = next_change

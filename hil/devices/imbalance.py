@@ -10,6 +10,7 @@ import math
 from fsw.core.kernel import kernel
 from fsw.maths.vectors import ZERO, Vec3, add, add_scaled, dot, scale, store, vector
 from hil.devices.faults import Faults
+from hil.devices.model import DeviceModel
 from hil.devices.wheel import Wheel, Wheels
 from hil.dynamics.body import END, Body, Effector, Interval, Share, Stage
 
@@ -64,4 +65,5 @@ def _add_share(wheels: Wheels, body: Body, faults: Faults, stage: Stage, total: 
     return add(total[0], vector(wheels.imbalance_body_nms)), total[1], total[2]
 
 
-IMBALANCE = Effector("wheels", lambda own: own.is_unbalanced, hold=_hold, add_share=_add_share)
+_EFFECTOR = Effector("wheels", lambda own: own.is_unbalanced, hold=_hold, add_share=_add_share)
+MODEL = DeviceModel("wheels", Wheels, effector=_EFFECTOR)

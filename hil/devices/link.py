@@ -2,38 +2,63 @@
 
 from typing import Annotated
 
-from fsw.core.frames import ActuatorFrame, SensorFrame, copy_commands, copy_sensors
+from fsw.core.frames import (
+    ActuatorFrame,
+    Measurement,
+    Order,
+    SensorFrame,
+    copy_commands,
+    copy_sensors,
+)
 from fsw.core.kernel import kernel, out_of_line
-from fsw.core.records import Integers, Record
-from hil.devices.faults import LINK, Effect
+from fsw.core.kinds import MAX_DEVICES
+from fsw.core.records import Record, Stored3
+from fsw.maths.vectors import store, vector
+from hil.devices.faults import Effect, Word
 from hil.devices.noise import Stream, seed_stream, uniform
-from hil.vocabulary import MAX_DELAY_TICKS
 
+MAX_DELAY_TICKS = 255
 _SLOTS = MAX_DELAY_TICKS + 1
 _LOST, _DAMAGED = -1, -2
+LINK_WORDS = {
+    "link": {
+        "drop": Word("probability that a frame is lost, each way", "", 0.0, 1.0),
+        "corrupt": Word("probability that a frame is damaged, each way", "", 0.0, 1.0),
+        "delay": Word("added delay, each way", "s", 0.0),
+        "silent": Word("nothing gets through", ramps=False),
+    },
+}
+
+
+class Delayed(Record):
+    due_tick: int
+    tick: int
+    demand_body_nm: Stored3
+
+
+class Backlog(Record):
+    """Frames on their way, packed at the craft's own length. None is read before it is written."""
+
+    sensors: Annotated[list[Delayed], _SLOTS]
+    commands: Annotated[list[Delayed], _SLOTS]
+    readings: Annotated[list[Measurement], _SLOTS * MAX_DEVICES]
+    orders: Annotated[list[Order], _SLOTS * MAX_DEVICES]
 
 
 class Link(Record):
     stream: Stream
-    # The newest frames to get through, each way.
-    sensors: SensorFrame
-    commands: ActuatorFrame
+    sensors: SensorFrame  # the newest to get through
     damaged_tick: int  # when a sensor frame was last damaged
     delay_ends_tick: int
-    sensors_due: Annotated[Integers, _SLOTS]
-    commands_due: Annotated[Integers, _SLOTS]
-    delayed_sensors: Annotated[list[SensorFrame], _SLOTS]
-    delayed_commands: Annotated[list[ActuatorFrame], _SLOTS]
 
 
 @kernel
-def start_link(link: Link, seed: int) -> None:
+def start_link(link: Link, backlog: Backlog, seed: int, code: int) -> None:
     out_of_line()
-    seed_stream(link.stream, seed, LINK)
-    link.sensors.sample_tick = link.commands.command_tick = -1
-    link.damaged_tick = link.delay_ends_tick = -1
+    seed_stream(link.stream, seed, code)
+    link.sensors.sample_tick = link.damaged_tick = link.delay_ends_tick = -1
     for slot in range(_SLOTS):
-        link.sensors_due[slot] = link.commands_due[slot] = -1
+        backlog.sensors[slot].due_tick = backlog.commands[slot].due_tick = -1
 
 
 @kernel
@@ -59,33 +84,52 @@ def _due_tick(link: Link, effect: Effect, tick: int, period_s: float) -> int:
 
 @kernel
 def carry_sensors(
-    link: Link, effect: Effect, frame: SensorFrame, tick: int, period_s: float
+    link: Link, backlog: Backlog, effect: Effect, frame: SensorFrame, period_s: float
 ) -> None:
+    tick, count = frame.sample_tick, frame.count
     due = _due_tick(link, effect, tick, period_s)
     if due == _DAMAGED:
         link.damaged_tick = tick
     elif due == tick:
         copy_sensors(link.sensors, frame)
     elif due > tick:
-        copy_sensors(link.delayed_sensors[due % _SLOTS], frame)
-        link.sensors_due[due % _SLOTS] = due
-    if tick <= link.delay_ends_tick and link.sensors_due[tick % _SLOTS] == tick:
-        late = link.delayed_sensors[tick % _SLOTS]
-        if late.sample_tick > link.sensors.sample_tick:
-            copy_sensors(link.sensors, late)
+        backlog.sensors[due % _SLOTS].due_tick, backlog.sensors[due % _SLOTS].tick = due, tick
+        for index in range(count):
+            backlog.readings[due % _SLOTS * count + index] = frame.devices[index]
+    late = backlog.sensors[tick % _SLOTS]
+    if (
+        tick <= link.delay_ends_tick
+        and late.due_tick == tick
+        and late.tick > link.sensors.sample_tick
+    ):
+        link.sensors.sample_tick, link.sensors.count = late.tick, count
+        for index in range(count):
+            link.sensors.devices[index] = backlog.readings[tick % _SLOTS * count + index]
 
 
 @kernel
 def carry_commands(
-    link: Link, effect: Effect, frame: ActuatorFrame, is_new: bool, tick: int, period_s: float
+    link: Link,
+    backlog: Backlog,
+    effect: Effect,
+    frame: ActuatorFrame,
+    arrived: ActuatorFrame,
+    is_new: bool,
+    tick: int,
+    period_s: float,
 ) -> None:
-    due = _due_tick(link, effect, tick, period_s) if is_new else _LOST
+    due, count = _due_tick(link, effect, tick, period_s) if is_new else _LOST, arrived.commanded
     if due == tick:
-        copy_commands(link.commands, frame)
+        copy_commands(arrived, frame)
     elif due > tick:
-        copy_commands(link.delayed_commands[due % _SLOTS], frame)
-        link.commands_due[due % _SLOTS] = due
-    if tick <= link.delay_ends_tick and link.commands_due[tick % _SLOTS] == tick:
-        late = link.delayed_commands[tick % _SLOTS]
-        if late.command_tick > link.commands.command_tick:
-            copy_commands(link.commands, late)
+        held = backlog.commands[due % _SLOTS]
+        held.due_tick, held.tick = due, frame.command_tick
+        store(held.demand_body_nm, vector(frame.demand_body_nm))
+        for index in range(count):
+            backlog.orders[due % _SLOTS * count + index] = frame.devices[index]
+    late = backlog.commands[tick % _SLOTS]
+    if tick <= link.delay_ends_tick and late.due_tick == tick and late.tick > arrived.command_tick:
+        arrived.command_tick = late.tick
+        store(arrived.demand_body_nm, vector(late.demand_body_nm))
+        for index in range(count):
+            arrived.devices[index] = backlog.orders[tick % _SLOTS * count + index]

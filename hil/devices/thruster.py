@@ -1,12 +1,16 @@
 """Thrusters with latch valves. A pulse is spread over its tick, after its delay and rise time."""
 
 import math
-from typing import Annotated
+from typing import Annotated, Any
 
+import numpy as np
+
+from fsw.core.channels import Signal
 from fsw.core.kernel import kernel
 from fsw.core.records import MAX_THRUSTERS, Floats, Record, Stored3
 from fsw.maths.vectors import ZERO, Vec3, add, add_scaled, apply, clip, norm, store, vector
-from hil.devices.faults import FIRST_THRUSTER, Faults
+from hil.devices.faults import Faults, Word
+from hil.devices.model import Craft, DeviceModel, ScheduleEntry
 from hil.dynamics.body import MAX_STEP_S, Body, Effector, Interval, Share, Stage
 
 HISTORY = 64
@@ -36,6 +40,7 @@ class Thruster(Record):
 
 
 class Thrusters(Record):
+    first: int
     count: int
     units: Annotated[list[Thruster], MAX_THRUSTERS]
     steps: int
@@ -46,19 +51,14 @@ class Thrusters(Record):
 
 
 @kernel
-def is_long_enough(thruster: Thruster, ticks: float) -> bool:
+def _is_long_enough(thruster: Thruster, ticks: float) -> bool:
     return ticks >= thruster.least_duty * (1.0 - 1e-9)
 
 
 @kernel
-def accepted_duty(thruster: Thruster, duty: float) -> float:
+def _accepted_duty(thruster: Thruster, duty: float) -> float:
     duty = clip(duty, 0.0, 1.0)
-    return duty if is_long_enough(thruster, duty) else 0.0
-
-
-@kernel
-def command_thruster(thruster: Thruster, duty: float) -> None:
-    thruster.duty = accepted_duty(thruster, duty)
+    return duty if _is_long_enough(thruster, duty) else 0.0
 
 
 @kernel
@@ -85,7 +85,7 @@ def _fire(
     slot, end_s = thrusters.steps % HISTORY, time_s + interval_s
     thrusters.times_s[slot] = end_s
     for index in range(thrusters.count):
-        thruster, effect = thrusters.units[index], faults.effects[FIRST_THRUSTER + index]
+        thruster, effect = thrusters.units[index], faults.effects[thrusters.first + index]
         travel_s = thruster.valve_s * (
             1.0 - thruster.shutness if thruster.shut else thruster.shutness
         )
@@ -131,4 +131,61 @@ def _add_share(
     return total[0], add(total[1], torque), add(total[2], force)
 
 
-THRUSTERS = Effector("thrusters", lambda own: own.count, hold=_fire, add_share=_add_share)
+@kernel
+def _drop_short_firings(thrusters: Thrusters, craft: Craft, schedule: list[ScheduleEntry]) -> None:
+    """A firing lasts from entry to entry while its duty is accepted, or until the run ends."""
+    end_s = craft.last_tick * craft.period_s
+    for unit in range(thrusters.count):
+        thruster, first, on_s = thrusters.units[unit], 0, 0.0
+        device = thrusters.first + unit
+        for index in range(len(schedule)):
+            entry, is_last = schedule[index], index == len(schedule) - 1
+            duty = _accepted_duty(thruster, entry.commands.devices[device].value)
+            until_s = end_s if is_last else min(schedule[index + 1].at_s, end_s)
+            on_s += duty * max(until_s - entry.at_s, 0.0)
+            if duty == 0.0 or is_last:
+                # The margin is for rounding, in the difference of two times late in a long run.
+                if not _is_long_enough(thruster, (on_s + 1e-15 * until_s) / craft.period_s):
+                    for part in range(first, index + 1):
+                        schedule[part].commands.devices[device].value = 0.0
+                first, on_s = index + 1, 0.0
+
+
+@kernel
+def _obey(thrusters: Thrusters, craft: Craft) -> None:
+    for index in range(thrusters.count):
+        unit, order = thrusters.units[index], craft.drive.commands.devices[thrusters.first + index]
+        unit.duty, unit.shut = _accepted_duty(unit, order.value), order.shut != 0
+
+
+@kernel
+def _sense(thrusters: Thrusters, craft: Craft) -> None:
+    for index in range(thrusters.count):
+        echo = craft.frame.devices[thrusters.first + index].value
+        echo[0], echo[1] = thrusters.units[index].on_s, thrusters.units[index].open_s
+
+
+def _figures(thrusters: Thrusters, craft: Craft) -> dict[str, Any]:
+    if not len(units := thrusters.units[: thrusters.count]):
+        return {}
+    kg_per_ns = np.mean([unit.flow_kg_s / math.hypot(*unit.force_body_n) for unit in units])
+    check_kg = float(craft.score.check_impulse_ns * kg_per_ns)
+    return {"fuel_kg": float(thrusters.fuel_kg), "check_fuel_kg": check_kg}
+
+
+_WORDS = {
+    "dead": Word("no thrust"),
+    "loss": Word("fraction of its thrust lost", "", 0.0, 1.0),
+    "open": Word("full thrust whatever the command, until its latch valve is shut"),
+}
+_EFFECTOR = Effector("thrusters", lambda own: own.count, hold=_fire, add_share=_add_share)
+# fmt: off
+MODEL = DeviceModel(
+    "thrusters", Thrusters, "thruster", _EFFECTOR, obey=_obey, sense=_sense,
+    screen=_drop_short_firings, words={"thruster": _WORDS}, figures=_figures,
+    signals=[
+        Signal("thruster{}_duty", "", "share of full thrust given",
+               [(Thrusters, "units.given")], "thruster"),
+        Signal("fuel_kg", "kg", "fuel used", [(Thrusters, "fuel_kg")], "thruster"),
+    ],
+)

@@ -4,13 +4,15 @@ A free rotor stores its own momentum, and its spin inertia is not the body's. A 
 """
 
 import math
-from typing import Annotated
+from typing import Annotated, Any
 
+from fsw.core.channels import Signal
 from fsw.core.kernel import kernel, out_of_line
 from fsw.core.records import MAX_WHEELS, Record, Stored3
 from fsw.maths.matrices import add_outer
-from fsw.maths.vectors import ZERO, Vec3, add, add_scaled, dot, store, vector
-from hil.devices.faults import Effect, Faults
+from fsw.maths.vectors import ZERO, Vec3, add, add_scaled, clip, dot, store, vector
+from hil.devices.faults import Effect, Faults, Word
+from hil.devices.model import Craft, DeviceModel
 from hil.dynamics.body import END, MAX_STEP_S, Body, Effector, Interval, Motion, Share, Stage
 
 _STRIBECK_REACH = 6.0  # in Stribeck speeds, past which what is left of stiction is below rounding
@@ -40,12 +42,12 @@ class Wheel(Record):
     angle_rad: float  # kept only on a craft with imbalance
     locked: bool
     command_nm: float
-    impulse_nms: (
-        float  # integral of the command as sent, since a drive does not report its dead band
-    )
+    impulse_nms: float  # integral of the command as sent: a drive does not report its dead band
     lagged_nm: float
     healthy_nm: float  # over the last step, as is the next
     motor_nm: float
+    effectiveness: float
+    fault_nm: float
 
     # A real wheel is not modelled: the body is made to follow what it is measured to do.
     is_real: bool
@@ -69,12 +71,14 @@ class Wheel(Record):
 
 
 class Wheels(Record):
+    first: int
     count: int
     has_real: bool
     is_unbalanced: bool
     shakes_modes: bool
     units: Annotated[list[Wheel], MAX_WHEELS]
 
+    peak_speed_rad_s: float
     locked: int  # the set of wheels, one bit each, that the body's inertia was made for
     step_s: float  # that the lags were worked out for
     is_viscous: bool
@@ -178,7 +182,7 @@ def _comes_to_rest(wheel: Wheel, effect: Effect) -> bool:
 
 
 @kernel
-def fault_torque(wheel: Wheel, effect: Effect) -> float:
+def _fault_nm(wheel: Wheel, effect: Effect) -> float:
     """The torque on the rotor over the last step, less what it would be with no fault."""
     healthy = wheel.healthy_nm
     if wheel.is_real:
@@ -220,7 +224,7 @@ def _begin(wheels: Wheels, faults: Faults, step_s: float) -> None:
     wheels.step_s, wheels.is_viscous = step_s, False
     for index in range(wheels.count):
         wheel = wheels.units[index]
-        _begin_step(wheel, faults.effects[index], step_s)
+        _begin_step(wheel, faults.effects[wheels.first + index], step_s)
         if not wheel.locked:
             early = add_scaled(early, wheel.torque_nm[0], vector(wheel.axis_body))
             midway = add_scaled(midway, wheel.torque_nm[1], vector(wheel.axis_body))
@@ -293,11 +297,66 @@ def _respond(wheels: Wheels, body: Body, faults: Faults, motion: Motion, again: 
         else:
             wheel.speed_rad_s = wheel.momentum_nms * wheel.inverse_inertia - carried
             # Catching a rotor moves its momentum to the body, so the rates are worked out again.
-            if _comes_to_rest(wheel, faults.effects[index]):
+            if _comes_to_rest(wheel, faults.effects[wheels.first + index]):
                 wheel.locked = again = True
     return again
 
 
+@kernel
+def _obey(wheels: Wheels, craft: Craft) -> None:
+    for index in range(wheels.count):
+        wheel, order = wheels.units[index], craft.drive.commands.devices[wheels.first + index]
+        wheel.command_nm = clip(order.value, -wheel.max_torque_nm, wheel.max_torque_nm)
+
+
+@kernel
+def _sense(wheels: Wheels, craft: Craft) -> None:
+    for index in range(wheels.count):
+        wheel = wheels.units[index]
+        craft.frame.devices[wheels.first + index].value[0] = wheel.impulse_nms
+        wheels.peak_speed_rad_s = max(wheels.peak_speed_rad_s, abs(wheel.speed_rad_s))
+
+
+@kernel
+def _report(wheels: Wheels, craft: Craft) -> None:
+    for index in range(wheels.count):
+        wheel, effect = wheels.units[index], craft.faults.effects[wheels.first + index]
+        gain = effect.powered * effect.factor * wheel.torque_scale
+        wheel.effectiveness, wheel.fault_nm = (
+            0.0 if effect.stuck else gain,
+            _fault_nm(wheel, effect),
+        )
+
+
+def _figures(wheels: Wheels, craft: Craft) -> dict[str, Any]:
+    return {"peak_wheel_speed_rad_s": float(wheels.peak_speed_rad_s) if wheels.count else None}
+
+
+def _signal(name: str, unit: str, text: str, field: str) -> Signal:
+    return Signal(f"wheel{{}}_{name}", unit, text, [(Wheels, f"units.{field}")], "wheel")
+
+
+_WORDS = {
+    "dead": Word("no motor torque; the rotor coasts"),
+    "loss": Word("fraction of motor torque lost", "", 0.0, 1.0),
+    "bias": Word("added to the motor torque", "N m"),
+    "stuck": Word("the bearing seizes and the body takes the momentum", ramps=False),
+    "friction": Word("added Coulomb friction", "N m", 0.0),
+    "viscous": Word("added viscous friction", "N m s", 0.0),
+    "reversed": Word("the motor turns against its command; the speed reads true", ramps=False),
+}
 WHEELS = Effector(
     "wheels", lambda own: own.count, _start, _hold, _add_share, _add_inertia, _respond
+)
+# fmt: off
+MODEL = DeviceModel(
+    "wheels", Wheels, "wheel", WHEELS, obey=_obey, sense=_sense, report=_report,
+    words={"wheel": _WORDS}, figures=_figures,
+    digested=lambda own: own.units["speed_rad_s"][: own.count],
+    truth=[_signal("speed_rad_s", "rad/s", "speed relative to the body", "speed_rad_s")],
+    signals=[
+        _signal("torque_nm", "N m", "motor torque", "motor_nm"),
+        _signal("effectiveness", "", "share of its command that the motor gives", "effectiveness"),
+        _signal("fault_nm", "N m", "torque on the rotor due to injected faults", "fault_nm"),
+    ],
 )

@@ -19,6 +19,7 @@ Share = tuple[Vec3, Vec3, Vec3]  # stored momentum, torque and force, in body ax
 class Body(Record):
     inertia_kg_m2: Stored3x3  # with the wheels locked
     environment: Environment
+    step_s: float  # that resolves its fastest mode
 
     attitude: Stored4
     rate_body_rad_s: Stored3

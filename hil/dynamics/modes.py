@@ -11,6 +11,7 @@ from fsw.core.records import Record, Stored3
 from fsw.maths.matrices import add_outer
 from fsw.maths.vectors import Vec3, add_scaled, dot, vector
 from hil.devices.faults import Faults
+from hil.devices.model import DeviceModel
 from hil.dynamics.body import END, Body, Effector, Interval, Motion, Share, Stage, Stepping, advance
 
 MAX_MODES = 12
@@ -29,7 +30,6 @@ class FlexibleMode(Record):
 
 class Modes(Record):
     count: int
-    step_s: float  # that resolves the fastest, with the body free
     units: Annotated[list[FlexibleMode], MAX_MODES]
 
 
@@ -42,7 +42,7 @@ def _start(modes: Modes, body: Body, faults: Faults, rate: Vec3, momentum: Vec3)
 
 @kernel
 def _hold(modes: Modes, body: Body, faults: Faults, interval: Interval, longest_s: float) -> float:
-    return min(longest_s, modes.step_s)
+    return min(longest_s, body.step_s)
 
 
 @kernel
@@ -75,4 +75,5 @@ def _respond(modes: Modes, body: Body, faults: Faults, motion: Motion, again: bo
     return again
 
 
-MODES = Effector("modes", lambda own: own.count, _start, _hold, _add_share, _add_inertia, _respond)
+_MODES = Effector("modes", lambda own: own.count, _start, _hold, _add_share, _add_inertia, _respond)
+MODEL = DeviceModel("modes", Modes, effector=_MODES)

@@ -3,8 +3,9 @@
 import math
 import time
 
-from hil.bench import Bench
+from hil.bench import Bench, state_of
 from hil.devices.faults import Effect
+from hil.devices.wheel import MODEL, Wheels
 from hil.drivers.interface import limited
 from hil.rig.rig import Rig
 from hil.rig.wheel import RealWheel, Sample
@@ -26,8 +27,9 @@ def faulted_torque(wheel: RealWheel, effect: Effect, asked_nm: float, period_s: 
 class Coupling:
     def __init__(self, rig: Rig, bench: Bench) -> None:
         self._rig, self._period_s = rig, float(bench.period_s)
+        wheels: Wheels = state_of(bench, MODEL)
         self._parts = [
-            (wheel, bench.wheels.units[index], bench.faults.effects[index])
+            (wheel, wheels.units[index], bench.faults.effects[wheels.first + index])
             for wheel in rig.wheels
             for index in [wheel.setup.number - 1]
         ]

@@ -4,8 +4,8 @@ from numpy.testing import assert_allclose
 
 from fsw.parts import Counts
 from hil import bench
-from hil.devices.faults import add_fault, clear_faults
-from hil.vocabulary import MAX_FAULTS, VOCABULARY, FaultError, Injection, check
+from hil.devices.faults import MAX_FAULTS
+from hil.vocabulary import VOCABULARY, FaultError, Injection, add_fault, check, clear_faults
 from tests.hil.test_plant import open_loop
 from tests.support import Loop, fault, fly, scenario
 

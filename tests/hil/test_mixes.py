@@ -10,7 +10,6 @@ from ground.running.assembly import bench_for
 from ground.scenario.bench_parameters import bench_parameters
 from ground.scenario.loading import validate, with_value
 from hil import bench
-from hil.devices.dumper import command_dumper
 from tests.support import Run, fault, seeds
 
 INERTIA = np.array([[10, 1.2, 0.5], [1.2, 19, 1.5], [0.5, 1.5, 25]])
@@ -78,15 +77,16 @@ def test_the_dumper_adds_its_limited_and_scaled_torque():
     changes = {"cmgs": None, "thrusters": None, "dumping": dumping, "body.inertia": [1e9] * 3}
     plant = bench_for(mix(changes))
     bench.start(plant)
-    command_dumper(plant.dumper, (5.0, -0.05, np.nan))
+    plant.drive.commands.devices["value"][3:6] = 5.0, -0.05, 0.0
+    bench.obey(plant)
     bench.move(plant, 0.0, 2.0)
     assert_allclose(plant.body.momentum_body_nms, [0.18, -0.1, 0], atol=1e-9)
 
 
 def test_a_list_of_tachometers_has_the_wheels_and_then_the_rotors():
-    sensors = bench_parameters(mix({"sensors.tachometer.bias": list(range(7))}))["sensors"]
-    assert [channel["bias"] for channel in sensors["tachometers"]] == [0, 1, 2]
-    assert [channel["bias"] for channel in sensors["rotor_tachometers"]] == [3, 4, 5, 6]
+    sensors = bench_parameters(mix({"sensors.tachometer.bias": list(range(7))}))
+    assert [channel["bias"] for channel in sensors["tachometers"]["channels"]] == [0, 1, 2]
+    assert [channel["bias"] for channel in sensors["cmgs"]["tachometers"]] == [3, 4, 5, 6]
 
 
 @pytest.mark.parametrize(

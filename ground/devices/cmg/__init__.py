@@ -27,7 +27,12 @@ def _believed_axes(scenario: Scenario) -> Mistakes:
 
 def _bench(scenario: Scenario) -> dict[str, Any]:
     assert scenario.cmgs is not None
-    return {"cmgs": {"count": scenario.cmgs.count, "units": scenario.cmgs.plant_units()}}
+    return {
+        "cmgs": {
+            "first_rotor": scenario.devices.span("rotor").start,
+            "units": scenario.cmgs.plant_units(),
+        }
+    }
 
 
 _RATE, _RPM = ("deg/s", DEGREES_PER_RAD), ("rpm", RPM_PER_RAD_S)

@@ -61,7 +61,7 @@ def _unloading(scenario: Scenario) -> Mistakes:
 def _bench(scenario: Scenario) -> dict[str, Any]:
     assert scenario.thrusters is not None
     units = scenario.thrusters.plant_units(scenario.body.centre_of_mass, scenario.period_s)
-    return {"thrusters": {"count": len(units), "units": units}}
+    return {"thrusters": {"units": units}}
 
 
 _PULSES = "A mark for each pulse that was really given. Darker is longer, and red is 30% duty."

@@ -47,7 +47,6 @@ def _bench(scenario: Scenario) -> dict[str, Any]:
     for real in scenario.real_wheels:
         units[real.wheel - 1] |= {"is_real": True, "torque_scale": 1.0}
     fields = {
-        "count": len(units),
         "units": units,
         "has_real": bool(scenario.real_wheels),
         "is_unbalanced": any("imbalance_sine_kg_m2" in unit for unit in units),
