@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from fsw.parts import Counts
 from hil import bench
 from hil.devices.faults import MAX_FAULTS
 from hil.vocabulary import VOCABULARY, FaultError, Injection, add_fault, check, clear_faults
@@ -112,7 +111,7 @@ def test_link_faults_lose_and_delay_the_stated_share():
 )
 def test_a_fault_that_cannot_be_had_is_refused(injection, cause):
     with pytest.raises(FaultError, match=cause):
-        check(injection, Counts(4), 0.02)
+        check(injection, scenario().devices, 0.02)
 
 
 def test_a_full_schedule_refuses_more_until_one_is_spent():
@@ -129,6 +128,6 @@ def test_a_full_schedule_refuses_more_until_one_is_spent():
 @pytest.mark.parametrize(("sent", "acted"), [(np.nan, 0), (np.inf, 0), (1e9, 0.1), (-1e9, -0.1)])
 def test_no_non_finite_or_out_of_range_command_reaches_a_wheel(sent, acted):
     loop = Loop(scenario())
-    loop.flight.commands.command_tick, loop.flight.commands.wheel_torque_nm[1] = 0, sent
+    loop.flight.commands.command_tick, loop.flight.commands.devices[1].value = 0, sent
     bench.step(loop.bench, loop.flight.commands)
     assert loop.bench.wheels.units[1].command_nm == acted
