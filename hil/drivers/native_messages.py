@@ -9,7 +9,7 @@ from typing import Annotated, Any, NamedTuple, get_type_hints
 import msgpack
 
 from fsw.link.framing import Counters
-from fsw.link.messages import HEADER_LENGTH, PROTOCOL_VERSION, Encoder
+from fsw.link.messages import FIRST_PROTOCOL, HEADER_LENGTH, Encoder
 
 MAX_FRAME_BYTES = 192
 MAX_BODY_BYTES = MAX_FRAME_BYTES - 6  # less the CRC, one byte of COBS and the delimiter
@@ -128,7 +128,7 @@ def decode(body: bytes, known: dict[int, Any], counters: Counters) -> tuple[int,
         length = unpacker.read_array_header()
         version, kind, sequence, _ = (_field(unpacker.unpack(), int) for _ in range(4))
         _field(unpacker.unpack(), type(None))
-        if version != PROTOCOL_VERSION or kind not in known:
+        if version != FIRST_PROTOCOL or kind not in known:
             counters.unknown += 1
             return None
         types = _FIELD_TYPES[known[kind]]
