@@ -21,10 +21,9 @@ from fsw.executive.scheduler import catch_up_s
 from fsw.executive.service import Orders, Service
 from fsw.guidance.commanded import steer_plan
 from fsw.guidance.reference import Plan
-from fsw.link.codec import bytes_per_tick
 from fsw.link.ground_port import Handler
-from fsw.link.messages import Kind, Message
-from fsw.link.terms import offered_protocol
+from fsw.link.messages import FIRST_PROTOCOL, Kind, Message
+from fsw.link.terms import bytes_per_tick, frame_codecs, offered_protocol
 from fsw.link.transports import LinkError
 from hil.bench import Bench, fill_slots, has_ended, new_bench, outcome, start, step
 from hil.devices.faults import FaultKind
@@ -90,9 +89,7 @@ class BenchProcess:
         service.attach(bench.log, BENCH_CHANNELS, bench_memory(bench, service.devices))
         self._link, self._downlink = service.link, service.downlink
         sensors, commands = self._frames = new_frames(service.devices)
-        self._sensors, self._commands = service.terms.codecs(
-            self._link.encoder.version, *self._frames
-        )
+        self._speak(FIRST_PROTOCOL)
         self._last_tick = int(bench.last_tick)
         self._tick = self._command_tick = -1
         self._delivered = self._ended = self._flight_left = self._ground_suspended = False
@@ -106,6 +103,10 @@ class BenchProcess:
         # Compiling is over before the first deadline.
         fill_slots(bench)
         self._step: Any = partial(ready(bench_tick, *arguments, 0), *arguments)
+
+    def _speak(self, protocol: int) -> None:
+        self._link.encoder.version = protocol
+        self._sensors, self._commands = frame_codecs(protocol, self._service.devices, *self._frames)
 
     def run(self) -> None:
         self._service.serve(self._loop_safely, self._result)
@@ -253,7 +254,9 @@ class BenchProcess:
         if message.kind == _ACTUATORS:
             # Only the clock can put the flight side ahead, and never past the end.
             newest = self._last_tick if self._service.terms.realtime else self._tick
-            if not self._command_tick < message.tick <= newest:
+            if message.version != self._link.encoder.version:
+                self._link.counters.unknown += 1
+            elif not self._command_tick < message.tick <= newest:
                 self._link.counters.stale += 1
             elif message.fields[:1] == [message.tick] and self._commands.load(message.fields):
                 self._command_tick = message.tick
@@ -261,10 +264,9 @@ class BenchProcess:
                 self._link.counters.malformed += 1
         elif message.kind == Kind.HELLO:
             terms, protocol = self._service.terms, offered_protocol(message.fields)
-            self._link.encoder.version = protocol
-            self._sensors, self._commands = terms.codecs(protocol, *self._frames)
+            self._speak(protocol)
             self._link.send(Kind.WELCOME, max(self._tick, 0), *terms.fields(protocol))
-            terms.require(message.fields, protocol, "bench", "flight side")
+            terms.require(message.fields, "bench", "flight side")
             if self._tick < 0:
                 self._advance()
             else:

@@ -18,7 +18,7 @@ from fsw.core.records import Integers
 from fsw.executive.process import _FRAME_WAIT
 from fsw.executive.scheduler import _SPIN_NS, catch_up_s
 from fsw.link.messages import PROTOCOL_VERSION, Encoder, Kind
-from fsw.link.terms import Terms
+from fsw.link.terms import Terms, frame_codecs
 from ground.design.table import design_table
 from ground.recording.writer import Recorder
 from ground.running import launching
@@ -81,10 +81,8 @@ def _frames(scenario: Scenario) -> bytes:
     encoder, (sensors, commands) = Encoder(), new_frames(scenario.devices)
     terms = Terms(scenario.period_s, True, scenario.devices)
     frames = [encoder.encode(Kind.HELLO, 0, *terms.fields())]
-    encoder.version, (_, codec) = (
-        PROTOCOL_VERSION,
-        terms.codecs(PROTOCOL_VERSION, sensors, commands),
-    )
+    encoder.version = PROTOCOL_VERSION
+    _, codec = frame_codecs(PROTOCOL_VERSION, scenario.devices, sensors, commands)
     for tick in range(scenario.ticks):
         commands.command_tick = tick
         frames.append(encoder.encode(Kind.ACTUATORS, tick, *codec.fields()))

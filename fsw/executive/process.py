@@ -23,6 +23,7 @@ from fsw.guidance.commanded import STOPS
 from fsw.link.compiled import describe_layout
 from fsw.link.ground_port import Handler
 from fsw.link.messages import PROTOCOL_VERSION, Kind, Message
+from fsw.link.terms import frame_codecs, offered_protocol
 from fsw.link.transports import LinkError
 
 _SENSORS, _ACTUATORS, _IDLE = int(Kind.SENSORS), int(Kind.ACTUATORS), int(Kind.IDLE)
@@ -40,11 +41,8 @@ class FlightProcess:
         service = self._service = Service(orders, period_s, handlers, False, self._status)
         flight = self._flight = Flight(orders["parameters"], code, None, orders["keeps_inputs"])
         service.attach(flight.log, FLIGHT_CHANNELS, flight.memory)
-        self._link, self._downlink, self._operator = (
-            service.link,
-            service.downlink,
-            Operator(flight),
-        )
+        self._link, self._downlink = service.link, service.downlink
+        self._operator = Operator(flight)
         if orders["keeps_inputs"]:
             service.take_inputs = partial(take_inputs, flight.memory)
         self._poll_s = _STEPPED_POLL_S if orders["stepped"] else _POLL_S
@@ -71,8 +69,11 @@ class FlightProcess:
         self._answer = bound(answer, block(exchange), self._commands.words)
 
     def _speak(self, protocol: int) -> None:
-        frames, link = (self._flight.sensors, self._flight.commands), self._link
-        self._sensors, self._commands = self._service.terms.codecs(protocol, *frames)
+        flight, link = self._flight, self._link
+        self._sensors, self._commands = frame_codecs(
+            protocol, flight.devices, flight.sensors, flight.commands
+        )
+        link.encoder.version = protocol
         # A stream can split and join frames, so only unsigned datagrams take the compiled path.
         is_plain = link.transport.datagrams and link.sessions is None
         self._is_compiled = is_plain and protocol == PROTOCOL_VERSION
@@ -137,9 +138,7 @@ class FlightProcess:
             resend_s = time.monotonic() + 0.2
             while message := self._link.receive(max(resend_s - time.monotonic(), 0.0)):
                 if message.kind == Kind.WELCOME:
-                    protocol = self._link.encoder.version
-                    terms.require(message.fields, protocol, "flight side", "bench")
-                    self._speak(protocol)
+                    self._take(message)
                     return message.tick
             if time.monotonic() > give_up_s:
                 silence = f"no bench answered on {self._link.transport.name} in {wait_s:g} s"
@@ -151,10 +150,16 @@ class FlightProcess:
         if message.kind == _SENSORS or message.kind == _IDLE:
             if message.tick <= self._bench_tick:
                 return
-            if message.kind == _IDLE or self._sensors.load(message.fields):
+            if message.kind == _SENSORS and message.version != self._link.encoder.version:
+                self._link.counters.unknown += 1
+            elif message.kind == _IDLE or self._sensors.load(message.fields):
                 self._bench_tick = message.tick
             else:
                 self._link.counters.malformed += 1
+        elif message.kind == Kind.WELCOME:
+            # Every one counts: on a serial line, the first may have been meant for a predecessor.
+            self._service.terms.require(message.fields, "flight side", "bench")
+            self._speak(offered_protocol(message.fields))
         elif message.kind == Kind.GOODBYE:
             self._finished = True
             self._link.send(Kind.GOODBYE, 0)

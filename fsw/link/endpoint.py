@@ -8,11 +8,9 @@ from typing import Any
 from fsw.link.framing import Counters, Deframer
 from fsw.link.messages import Encoder, Kind, Message, decode
 from fsw.link.signing import NONCE_BYTES, Sessions
-from fsw.link.terms import offered_protocol
 from fsw.link.transports import Transport
 
 _OPENERS = (int(Kind.HELLO), int(Kind.WELCOME))
-_FRAMES = (int(Kind.SENSORS), int(Kind.ACTUATORS))
 _HANDSHAKES, _WELCOME = (int(Kind.KNOCK), int(Kind.CHALLENGE)), int(Kind.WELCOME)
 # Reads per call, so that a flood of noise cannot hold up the caller's deadline.
 _MAX_READS = 64
@@ -102,16 +100,10 @@ class Endpoint:
         message = decode(body, self.counters, self._verify if self.sessions else None)
         if message is None:
             return
-        if message.kind in _FRAMES and message.version != self.encoder.version:
-            self.counters.unknown += 1
-            return
         if message.kind in _HANDSHAKES:
             self._shake_hands(message)
             return
         self._is_welcomed |= message.kind == _WELCOME
-        if message.kind == _WELCOME:
-            # Now, since the first readings may come in the same read.
-            self.encoder.version = min(message.version, offered_protocol(message.fields))
         if message.kind in _OPENERS and self.sessions is None:
             # A restarted peer counts from the beginning, perhaps from another port.
             self.transport.adopt_sender()

@@ -123,6 +123,8 @@ class Message(NamedTuple):
 
 
 _FIELD_TYPES = {int(kind): tuple(entry.fields.values()) for kind, entry in DICTIONARY.items()}
+# These go to a peer whose protocol is not known, since it may have restarted with another.
+_BEFORE_AGREEMENT = {int(Kind.HELLO), int(Kind.KNOCK), int(Kind.CHALLENGE)}
 
 
 class Encoder:
@@ -135,7 +137,8 @@ class Encoder:
     def encode(self, kind: int, tick: int, *fields: Any, signer: Signer | None = None) -> bytes:
         self.sequence += 1
         signer = signer or self.signer
-        body = self._pack((self.version, kind, self.sequence, tick, signer and BLANK_TAG, *fields))
+        version = FIRST_PROTOCOL if kind in _BEFORE_AGREEMENT else self.version
+        body = self._pack((version, kind, self.sequence, tick, signer and BLANK_TAG, *fields))
         return frame(signer.sign(body) if signer else body)
 
 

@@ -45,7 +45,7 @@ _READINGS: dict[str, tuple[str, str, tuple[int, ...]]] = {
     "lidar_m": ("lidar", "value", (0, 1, 2)),
     "lidar_age_us": ("lidar", "age_us", (0,)),
 }
-_STATUS_AT, _STATUS_BITS = 3, (ISOLATED, EXCLUDED, SUSPECT)
+_STATUS, _STATUS_BITS = slice(3, 6), (ISOLATED, EXCLUDED, SUSPECT)
 _FINDING_BITS = tuple(FOUND << finding for finding in range(FINDING_COUNT))
 
 
@@ -113,19 +113,12 @@ class ActuatorCodec(FrameCodec):
         for bit, status in zip(self._bits, self._statuses.tolist(), strict=True):
             for index, flag in enumerate(_STATUS_BITS + _FINDING_BITS if status else ()):
                 words[index] |= bit if status & flag else 0
-        fields[_STATUS_AT:_STATUS_AT], findings = words[:3], words[3:]
+        fields[_STATUS.start : _STATUS.start], findings = words[:3], words[3:]
         return [*fields, findings] if any(findings) else fields
 
     def load(self, fields: list[Any]) -> bool:
-        words, own = (
-            fields[_STATUS_AT : _STATUS_AT + 3],
-            fields[:_STATUS_AT] + fields[_STATUS_AT + 3 :],
-        )
-        if (
-            len(words) < 3
-            or not all(isinstance(word, int) for word in words)
-            or not super().load(own)
-        ):
+        words, own = fields[_STATUS], fields[: _STATUS.start] + fields[_STATUS.stop :]
+        if [isinstance(word, int) for word in words] != [True] * 3 or not super().load(own):
             return False
         # Anything but a list of status words is some other trailing field, and is ignored.
         (found,) = own[len(self.layout) : len(self.layout) + 1] or [[]]
@@ -143,7 +136,8 @@ def fingerprint(commands: ActuatorFrame, codes: Integers) -> int:
     for flag in _STATUS_BITS:
         word = 0
         for index in range(commands.count):
-            word |= (commands.devices[index].status & flag != 0) << codes[index]
+            if commands.devices[index].status & flag:
+                word |= 1 << codes[index]
         mark = (mark ^ word) * HASH_PRIME
     mark, end = mark + commands.mode, commands.commanded
     dumpers = 3 * (codes[end - 1] >= _FIRST_DUMPER)

@@ -5,26 +5,31 @@ HELLO is a protocol 1 message with one more field, which a protocol 1 bench igno
 
 from typing import Any, NamedTuple
 
-from fsw.core.frames import ActuatorFrame, SensorFrame
+from fsw.core.frames import ActuatorFrame, SensorFrame, new_frames
 from fsw.core.kinds import DeviceTable
 from fsw.link import protocol1
 from fsw.link.codec import FrameCodec
 from fsw.link.layouts import actuator_fields, sensor_fields
-from fsw.link.messages import FIRST_PROTOCOL, PROTOCOL_VERSION
+from fsw.link.messages import FIRST_PROTOCOL, PROTOCOL_VERSION, Encoder, Kind
+from fsw.link.signing import Signer
 from fsw.link.transports import LinkError
-
-
-def _spoken(period_s: float, realtime: bool, fitted: str) -> str:
-    pace = "real time" if realtime else "lockstep"
-    return f"{fitted:.200} and a period of {period_s:g} s in {pace}"
 
 
 def offered_protocol(fields: list[Any]) -> int:
     """Of a HELLO or a WELCOME."""
     offer = fields[3] if len(fields) > 3 else {}
-    version = offer.get("protocol", 0)
-    is_sound = type(version) is int and type(offer.get("devices")) is list
+    version, names = offer.get("protocol", 0), offer.get("devices")
+    is_sound = type(version) is int and type(names) is list and all(type(n) is str for n in names)
     return PROTOCOL_VERSION if is_sound and version >= PROTOCOL_VERSION else FIRST_PROTOCOL
+
+
+def _described(fields: list[Any], protocol: int) -> list[str]:
+    """The device table says all that the counts do, so a protocol 2 peer may leave those empty."""
+    period_s, realtime, counts, *offer = fields
+    pace = f"a period of {period_s!r} s in {'real time' if realtime else 'lockstep'}"
+    if protocol == FIRST_PROTOCOL:
+        return [pace, *sorted(f"{count} {kind}" for kind, count in counts.items())]
+    return [pace, *offer[0]["devices"]]
 
 
 class Terms(NamedTuple):
@@ -37,33 +42,43 @@ class Terms(NamedTuple):
         offer = {"protocol": protocol, "devices": self.devices.names}
         return first if protocol == FIRST_PROTOCOL else [*first, offer]
 
-    def require(self, fields: list[Any], protocol: int, own_name: str, peer_name: str) -> None:
-        own = self.fields()
+    def require(self, fields: list[Any], own_name: str, peer_name: str) -> None:
+        protocol = offered_protocol(fields)
         if protocol == FIRST_PROTOCOL and (lacking := protocol1.undescribed(self.devices)):
-            raise LinkError(f"the {peer_name} speaks protocol 1, which has no {lacking[0]}")
-        fitted = [", ".join(f"{n} {kind}" for kind, n in f[2].items()) for f in (own, fields)]
-        agrees = own[2] == fields[2]
-        if protocol != FIRST_PROTOCOL:
-            # The device table says all that the counts do, so a peer may leave those empty.
-            tables = [list(map(str, f[3]["devices"])) for f in (own, fields)]
-            agrees = tables[0] == tables[1]
-            if own[2] == fields[2] or not fields[2]:
-                only = [[n for n in a if n not in b] for a, b in (tables, tables[::-1])]
-                shown = only if any(only) else tables
-                fitted = [", ".join(names) or "no such device" for names in shown]
-                fitted = ["the same devices"] * 2 if agrees else fitted
-        if not agrees or own[:2] != fields[:2]:
-            ours, theirs = _spoken(*self[:2], fitted[0]), _spoken(fields[0], fields[1], fitted[1])
-            raise LinkError(f"the {own_name} has {ours}, but the {peer_name} has {theirs}")
-
-    def codecs(
-        self, protocol: int, sensors: SensorFrame, commands: ActuatorFrame
-    ) -> tuple[FrameCodec, FrameCodec]:
-        devices = self.devices
-        if protocol == FIRST_PROTOCOL:
-            return protocol1.sensor_codec(sensors, devices), protocol1.ActuatorCodec(
-                commands, devices
+            raise LinkError(f"the {peer_name} speaks protocol 1, which has no {', '.join(lacking)}")
+        ours, theirs = _described(self.fields(), protocol), _described(fields, protocol)
+        if ours != theirs:
+            only = [
+                [term for term in a if term not in b] for a, b in ((ours, theirs), (theirs, ours))
+            ]
+            # With nothing that only one of them has, it is the order that differs.
+            own, peer = (
+                ", ".join(terms)[:300] or "no such device"
+                for terms in (only if any(only) else (ours[1:], theirs[1:]))
             )
-        return FrameCodec(sensors, sensor_fields(devices)), FrameCodec(
-            commands, actuator_fields(devices)
-        )
+            raise LinkError(f"the {own_name} has {own}, but the {peer_name} has {peer}")
+
+
+def frame_codecs(
+    protocol: int, devices: DeviceTable, sensors: SensorFrame, commands: ActuatorFrame
+) -> tuple[FrameCodec, FrameCodec]:
+    if protocol == FIRST_PROTOCOL:
+        return protocol1.sensor_codec(sensors, devices), protocol1.ActuatorCodec(commands, devices)
+    readings = FrameCodec(sensors, sensor_fields(devices))
+    return readings, FrameCodec(commands, actuator_fields(devices))
+
+
+def _widest(item: Any) -> Any:
+    return [*map(_widest, item)] if isinstance(item, list | tuple) else type(item)(2**32 - 1)
+
+
+def bytes_per_tick(devices: DeviceTable, signed: bool = False) -> int:
+    """Both frames with every whole number at 32 bits, in the first protocol that suits the craft.
+
+    So a baud rate that was enough for protocol 1 stays enough. Its findings, and protocol 2's
+    health, can add up to a tenth to this.
+    """
+    protocol = PROTOCOL_VERSION if protocol1.undescribed(devices) else FIRST_PROTOCOL
+    encoder, codecs = Encoder(), frame_codecs(protocol, devices, *new_frames(devices))
+    encoder.sequence, encoder.signer = 2**31, Signer(b"") if signed else None
+    return sum(len(encoder.encode(Kind.SENSORS, 2**31, *_widest(c.fields()))) for c in codecs)

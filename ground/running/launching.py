@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from fsw.executive.service import Orders
-from fsw.link.codec import bytes_per_tick
+from fsw.link.terms import bytes_per_tick
 from ground.errors import InputError
 from ground.running.child import Child
 from ground.running.monitor import Monitor

@@ -11,14 +11,15 @@ from cobs import cobs
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fsw.core.frames import SensorFrame
+from fsw.core.frames import new_frames
+from fsw.core.kinds import KINDS, device_table, numbered
 from fsw.core.records import new
 from fsw.link.compiled import Codec, Layout, describe_layout, pack_frame, unpack_frame
 from fsw.link.endpoint import Endpoint
 from fsw.link.framing import MAX_FRAME_BYTES, Counters, Deframer, frame
-from fsw.link.messages import Encoder, Kind, RecordCodec, decode
+from fsw.link.messages import Encoder, Kind, decode
+from fsw.link.terms import frame_codecs
 from fsw.link.transports import LinkError, UdpTransport, open_serial, split_address
-from fsw.parts import Counts
 from tests.support import seeds
 
 values = st.recursive(
@@ -31,6 +32,40 @@ values = st.recursive(
     lambda inner: st.lists(inner, max_size=9) | st.dictionaries(st.text(), inner, max_size=3),
     max_leaves=20,
 )
+
+
+def craft(lidar=0, **counts):
+    counts = {
+        "gyro": 3,
+        "tachometer": counts.get("wheel", 0),
+        "rotor": counts.get("gimbal", 0),
+    } | counts
+    names = [name for kind, count in counts.items() for name in numbered(kind, count)]
+    has_tracker = not {"direction", "tracker"} & set(counts)
+    return device_table(*names, *["tracker"] * has_tracker, *["lidar"] * lidar)
+
+
+# Those that protocol 1 can describe, and then one with all that there can be.
+CRAFT = [craft(wheel=4), craft(wheel=3, dumper=3, direction=4), craft(gimbal=4)]
+CRAFT += [craft(thruster=16, lidar=1), craft(wheel=4, thruster=12)]
+FULLEST = craft(**{name: len(kind.codes) for name, kind in KINDS.items()} | {"lidar": 1})
+
+
+def codecs(devices, protocol=2):
+    return frame_codecs(protocol, devices, *new_frames(devices))
+
+
+def scramble(codec, seed, bits=62, zeros=0.0):
+    random = np.random.default_rng(seed)
+    for field in codec.layout:
+        size = len(field.words)
+        floats, counts = (
+            random.normal(size=size).view(np.int64),
+            random.integers(2**bits, size=size),
+        )
+        codec.words[field.words] = (floats if field.is_float else counts) * (
+            random.random(size) >= zeros
+        )
 
 
 def message(kind, sequence, *fields, version=1):
@@ -77,54 +112,54 @@ def test_any_body_is_a_message_or_is_counted(body):
     assert (decode(body, counters) is None) == (counters.malformed + counters.unknown == 1)
 
 
-@given(st.integers(3, 8), st.lists(st.floats(allow_nan=False), min_size=8, max_size=8), values)
-def test_a_record_crosses_bit_for_bit_and_extra_fields_are_ignored(count, speeds, extra):
-    sent, received, counters = new(SensorFrame), new(SensorFrame), Counters()
-    sent.sample_tick, sent.wheel_speed_rad_s[:count], sent.tracker_age_us = 7, speeds[:count], 99
-    data = Encoder().encode(Kind.SENSORS, 7, *RecordCodec(sent, Counts(count)).fields(), extra)
+@given(st.sampled_from(CRAFT), st.sampled_from([1, 2]), st.integers(0, 1), seeds, values)
+def test_a_record_crosses_bit_for_bit_and_extra_fields_are_ignored(
+    devices, protocol, which, seed, extra
+):
+    sent, received = (codecs(devices, protocol)[which] for _ in range(2))
+    scramble(sent, seed)
+    data, counters = Encoder().encode(Kind.SENSORS, 7, *sent.fields(), extra), Counters()
     (body,) = Deframer(counters).feed(data)
-    assert RecordCodec(received, Counts(count)).load(decode(body, counters).fields)
-    assert received.tobytes() == sent.tobytes()
+    assert received.load(decode(body, counters).fields)
+    assert received.words.tobytes() == sent.words.tobytes()
 
 
-@given(st.integers(0, 7), values)
-def test_a_wrong_field_leaves_the_record_untouched(index, wrong):
-    record = new(SensorFrame)
-    codec = RecordCodec(record, Counts(4))
-    fields = [list(np.add(f, 1).tolist()) if type(f) is tuple else 1 for f in codec.fields()]
-    assert not codec.load(fields[:index])
-    fields[index] = wrong
-    assert codec.load(fields) == any(record.tobytes())
+@given(st.sampled_from(CRAFT), st.sampled_from([1, 2]), st.integers(0, 1), seeds, values)
+def test_a_wrong_field_leaves_the_record_untouched(devices, protocol, which, seed, wrong):
+    sent, received = (codecs(devices, protocol)[which] for _ in range(2))
+    scramble(sent, seed)
+    fields, before = msgpack.unpackb(msgpack.packb(sent.fields())), received.words.tobytes()
+    assert not received.load(fields[: seed % len(fields)])
+    fields[seed % len(fields)] = wrong
+    assert received.load(fields) == (received.words.tobytes() != before)
 
 
-def compiled_codec(count):
-    record, codec, layout = new(SensorFrame), new(Codec), new(Layout)
-    general = RecordCodec(record, count)
-    describe_layout(layout, Kind.SENSORS, general)
-    return general, codec, layout
+def compiled_codec(devices, kind=Kind.SENSORS):
+    general, layout, encoder = codecs(devices)[kind - Kind.SENSORS], new(Layout), Encoder()
+    describe_layout(layout, kind, general)
+    encoder.version = 2
+    return general, new(Codec), layout, encoder
 
 
-@given(seeds, st.integers(3, 8), st.integers(0, 62), st.floats(0, 1))
-def test_the_compiled_codec_matches_the_general_one_byte_for_byte(seed, count, bits, zeros):
-    general, codec, layout = compiled_codec(Counts(count) if seed % 2 else Counts(0, count))
-    random, encoder = np.random.default_rng(seed), Encoder()
-    for word, length, is_float in general.shapes:
-        size = abs(length)
-        values = (
-            random.normal(size=size).view(np.int64)
-            if is_float
-            else random.integers(2**bits, size=size)
-        )
-        general.words[word : word + size] = values * (random.random(size) >= zeros)
+def unpacked_alike(codec, layout, general):
+    count = layout.word_count
+    return (codec.words[:count] == general.words[layout.words[:count]]).all()
+
+
+@pytest.mark.parametrize("kind", [Kind.SENSORS, Kind.ACTUATORS])
+@given(seeds, st.sampled_from([*CRAFT, FULLEST]), st.integers(0, 62), st.floats(0, 1))
+def test_the_compiled_codec_matches_the_general_one_byte_for_byte(kind, seed, devices, bits, zeros):
+    general, codec, layout, encoder = compiled_codec(devices, kind)
+    scramble(general, seed, bits, zeros)
     encoder.sequence, tick = 2**bits - 1, seed
-    expected = encoder.encode(Kind.SENSORS, tick, *general.fields())
+    expected = encoder.encode(kind, tick, *general.fields())
 
     length = pack_frame(codec, layout, general.words, 2**bits, tick)
 
     assert codec.frame[:length].tobytes() == expected
     assert unpack_frame(codec, layout, length)
     assert (codec.sequence, codec.tick) == (2**bits, tick)
-    assert (codec.words[: len(general.words)] == general.words).all()
+    assert unpacked_alike(codec, layout, general)
 
 
 @settings(max_examples=500)
@@ -132,8 +167,8 @@ def test_the_compiled_codec_matches_the_general_one_byte_for_byte(seed, count, b
 def test_the_compiled_codec_takes_nothing_that_the_general_one_would_not(
     at, cut, new_bytes, reseal
 ):
-    general, codec, layout = compiled_codec(Counts(4))
-    data, counters = Encoder().encode(Kind.SENSORS, 7, *general.fields()), Counters()
+    general, codec, layout, encoder = compiled_codec(craft(wheel=4))
+    data, counters = encoder.encode(Kind.SENSORS, 7, *general.fields()), Counters()
     data = bytearray(cobs.decode(data[:-1])[:-4] if reseal else data)
     data[at % len(data) : at % len(data) + cut] = new_bytes
     data = frame(bytes(data)) if reseal else bytes(data)
@@ -141,7 +176,7 @@ def test_the_compiled_codec_takes_nothing_that_the_general_one_would_not(
     if unpack_frame(codec, layout, len(data)):
         (body,) = Deframer(counters).feed(data)
         assert general.load(decode(body, counters).fields)
-        assert (codec.words[: len(general.words)] == general.words).all()
+        assert unpacked_alike(codec, layout, general)
 
 
 @pytest.fixture(params=["udp", "serial"])
@@ -173,7 +208,7 @@ def test_bad_frames_are_counted_and_every_good_one_arrives(wire):
         frame(msgpack.packb({"a": 1})),
         frame(msgpack.packb("hello")),
     ]
-    bad += [bad_length, message(99, 99), message(Kind.IDLE, 99, version=2), message(Kind.HELLO, 99)]
+    bad += [bad_length, message(99, 99), message(Kind.IDLE, 99, version=3), message(Kind.HELLO, 99)]
     for sequence, data in enumerate([*bad, message(Kind.IDLE, 9), message(Kind.IDLE, 3)], 2):
         send(data)
         send(message(Kind.IDLE, sequence))

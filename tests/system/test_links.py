@@ -36,6 +36,17 @@ def test_every_link_gives_the_same_digest(polhode, settings):
     assert digest(polhode, "wheel-failure", "--seed", 2, *settings) != summaries[0]["digest"]
 
 
+def test_wheels_with_thrusters_give_one_digest_over_every_link_and_replay(polhode):
+    deaths = "--set", "faults.1.at=5", "--set", "faults.2.at=10"
+    run = "run", "hybrid", "--set", "duration=30", "--set", "requirements={}", *deaths
+    direct, serial = (polhode.json(*run, "--link", n, "--no-record") for n in ("direct", "serial"))
+    udp = polhode.json(*run, "--link", "udp", "--out", "run")
+    assert direct["digest"] == udp["digest"] == serial["digest"]
+    assert (udp["excluded"], udp["fuel_kg"] > 0) == (["wheel1", "wheel2"], True)
+    again = polhode.json("replay", "run")
+    assert (again["identical"], again["detections"]) == (True, direct["detections"])
+
+
 def test_a_silent_gyro_does_not_freeze_lockstep(polhode):
     """Elsewhere the simulation hung when the gyro stopped, and no failsafe ran."""
     silence = ",".join(f'{{target="gyro{axis}", kind="silent", at=5}}' for axis in (1, 2, 3))
