@@ -35,10 +35,17 @@ REMOVALS = (
         "replays_to_its_end and wheels",
     ),
     Removal(
-        "the migration of the release's tables",
+        "the migration of what the release's tables were designed for",
         "ground/design/table.py",
         '_migrated(table["designed_for"])',
         'table["designed_for"]',
+        "stored_table_flies and wheels",
+    ),
+    Removal(
+        "the migration of format 1 parameters",
+        "fsw/executive/migration.py",
+        'if "devices" in old:',
+        "if True:",
         "stored_table_flies and wheels",
     ),
 )

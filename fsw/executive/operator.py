@@ -5,16 +5,14 @@ import zlib
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from fsw.core.events import Event, EventLog, Mode, log_event
 from fsw.core.kinds import NO_PART, PARTS, Device
-from fsw.core.pipeline import Parameters, section_of
-from fsw.core.records import MAX_THRUSTERS, Record, new
+from fsw.core.records import new
 from fsw.core.refusal import RefusedError
 from fsw.executive.assembly import Flight, chosen_steps
 from fsw.executive.migration import migrated
 from fsw.executive.modes import ModeSettings
+from fsw.executive.table import MALFORMED, checked_records
 from fsw.fdir import commands as fdir
 from fsw.guidance.commanded import steer_plan
 from fsw.guidance.reference import Plan
@@ -22,24 +20,6 @@ from fsw.guidance.reference import Plan
 Arguments = dict[str, Any]
 
 _MAX_TABLE_BYTES = 1 << 20
-
-
-def _is_finite(value: Any) -> bool:
-    if value.dtype.names:
-        return all(_is_finite(value[name]) for name in value.dtype.names)
-    return bool(np.isfinite(value).all())
-
-
-def _is_in_range(new: Parameters, old: Parameters) -> bool:
-    """Of the numbers that kernels count or index by, since nothing checks an index."""
-    model, bank = new["model"], new.get("unknown_input", {})
-    counts = [name for name in (*model, *old["model"]) if name.endswith("_count")]
-    sizes = new.get("thrusters", {}).get("check_count", 0), bank.get("group_count", 0)
-    return (
-        all(model.get(name) == old["model"].get(name) for name in counts)
-        and all(0 <= size <= MAX_THRUSTERS for size in sizes)
-        and all(0 <= group < MAX_THRUSTERS for group in bank.get("group_of", ()))
-    )
 
 
 class Operator:
@@ -105,37 +85,23 @@ class Operator:
             raise RefusedError("diagnosis can observe or act")
         fdir.set_accommodation(self._memory, arguments["act"])
 
-    def _checked(self, new: Parameters) -> dict[type[Record], Any]:
-        """Each record that the table fills."""
-        old = self._flight.parameters
-        if new["devices"] != old["devices"] or new["model"]["period_s"] != old["model"]["period_s"]:
-            raise RefusedError("the table is for another craft or rate")
-        if chosen_steps(new) != chosen_steps(old) or new.get("code") != old.get("code"):
-            raise RefusedError("the table needs other flight code than is running; restart with it")
-        records = {kind: section_of(kind, new) for kind in self._memory.settings}
-        if not all(map(_is_finite, records.values())) or not _is_in_range(new, old):
-            raise RefusedError("the table holds a number that is not finite, or out of range")
-        return records
-
     def _switch_table(self, arguments: Arguments) -> None:
         """Guidance, the mode and whether diagnosis acts stay as the operator left them."""
+        flight, old = self._flight, self._flight.parameters
         try:
             text = zlib.decompressobj().decompress(arguments["parameters"], _MAX_TABLE_BYTES)
-            parameters = migrated(json.loads(text))
-            records = self._checked(parameters)
-        except (
-            zlib.error,
-            ValueError,
-            TypeError,
-            LookupError,
-            AttributeError,
-            OverflowError,
-            RecursionError,
-        ) as error:
+            table = migrated(json.loads(text))
+            records = checked_records(
+                table, self._memory.settings, flight.devices, flight.clock.period_s
+            )
+            is_same_code = chosen_steps(table) == chosen_steps(old)
+        except (zlib.error, *MALFORMED) as error:
             raise RefusedError("that is not a parameter table for this version") from error
+        if not is_same_code or table.get("code") != old.get("code"):
+            raise RefusedError("the table needs other flight code than is running; restart with it")
         records[ModeSettings].goal = self._memory[ModeSettings].goal
         del records[Plan]
         for kind, record in records.items():
             self._memory.view(kind)[()] = record
-        self._flight.parameters = parameters
+        flight.parameters = table
         fdir.revise(self._memory)

@@ -69,8 +69,14 @@ def _print_differences(found: dict[str, Any]) -> None:
     for item in found["differences"]:
         then, now = _shown(item["recorded"]), _shown(item["replayed"])
         if then == now:  # it differs only in its last digits
-            then, now = repr(item["recorded"]), repr(item["replayed"])
+            now = f"the same to about {abs(item['recorded'] - item['replayed']):.1g}"
         print(printable(f"  {item['what']}: recorded {then}, replayed {now}"))
+    if most := found["largest_difference"]:
+        gap, where = (
+            abs(most["recorded"] - most["replayed"]),
+            f"{most['what']} at {most['time_s']:g} s",
+        )
+        print(f"No recorded command differs by more than {gap:.2g}, which is {where}")
 
 
 def replay(

@@ -8,7 +8,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from fsw.core.pipeline import Parameters, records_of
+from fsw.core.refusal import RefusedError
+from fsw.executive.assembly import chosen_steps
 from fsw.executive.migration import migrated
+from fsw.executive.table import MALFORMED, checked_records
+from fsw.executive.user_code import UserParameters
 from ground.design.believing import UNSTATED_KEYS, believe, believed_keys
 from ground.design.gains import design_gains
 from ground.design.parameters import flight_parameters
@@ -110,6 +115,19 @@ def _migrated(keys: dict[str, Any]) -> dict[str, Any]:
     return keys
 
 
+def flyable(parameters: Parameters, scenario: Scenario, path: Path) -> Parameters:
+    """A checksum is no signature, so what a file holds is checked as an uploaded table is."""
+    try:
+        parameters = migrated(parameters)
+        kinds = {kind for step in chosen_steps(parameters) for kind in records_of(step.function)}
+        checked_records(parameters, kinds | {UserParameters}, scenario.devices, scenario.period_s)
+    except RefusedError as error:
+        raise InputError(f"{path}: {error}") from error
+    except MALFORMED as error:
+        raise InputError(f"{path}: its parameters are not those of a table") from error
+    return parameters
+
+
 def read_table(path: Path, scenario: Scenario) -> ParameterTable:
     """Also refuse one that was designed for anything but this scenario."""
     table = open_table(path)
@@ -121,13 +139,10 @@ def read_table(path: Path, scenario: Scenario) -> ParameterTable:
             f"{path} was not designed for {scenario.name}: {'; '.join(differences[:5])}. "
             "Run `polhode design` again"
         )
+    parameters = flyable(table["parameters"], scenario, path)
     if table["format"] == 1:
         # The guidance is the same, but that release's plan did not say which holds stop a slew.
-        parameters = {**migrated(table["parameters"]), "plan": believe(scenario).plan}
-        table |= {
-            "format": TABLE_FORMAT,
-            "designed_for": stored | unstated,
-            "parameters": parameters,
-        }
+        table["parameters"] = {**parameters, "plan": believe(scenario).plan}
+        table |= {"format": TABLE_FORMAT, "designed_for": stored | unstated}
         table["checksum"] = _checksum(table)
     return table

@@ -3,8 +3,8 @@
 from typing import Any
 
 from fsw.core.kernel import is_compiled, kernel_digest
+from fsw.core.pipeline import Parameters
 from fsw.executive.assembly import chosen_steps
-from fsw.executive.migration import migrated
 from fsw.executive.telemetry import FLIGHT_CHANNELS
 from ground.errors import Notify
 from ground.scenario.bench_parameters import bench_parameters
@@ -23,9 +23,9 @@ def flight_code() -> str:
 
 
 def announce_compiling(
-    scenario: Scenario, parameters: dict[str, Any] | None, harness: list[Any], notify: Notify
+    scenario: Scenario, parameters: Parameters | None, harness: list[Any], notify: Notify
 ) -> None:
-    flight = [] if parameters is None else chosen_steps(migrated(parameters))
+    flight = [] if parameters is None else chosen_steps(parameters)
     plant = (
         {}
         if all(function.__module__.startswith("fsw") for function in harness)

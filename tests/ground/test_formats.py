@@ -6,11 +6,11 @@ import zlib
 import pyarrow.parquet
 import pytest
 
-from fsw.core.frames import ActuatorFrame, SensorFrame
-from fsw.core.records import new
+from fsw.core.frames import new_frames
+from fsw.core.health import EXCLUDED
 from fsw.link.framing import Counters, Deframer
-from fsw.link.messages import Kind, RecordCodec, decode
-from fsw.parts import Counts
+from fsw.link.messages import Kind, decode
+from fsw.link.terms import frame_codecs
 from ground.campaign.cases import Cases
 from ground.design.table import read_table
 from ground.recording.export import export_channel
@@ -47,6 +47,7 @@ def test_recording_2_exports_and_replays_its_commands(tmp_path):
     recording = open_recording(SAMPLES / "recording-2.mcap")
     assert export_channel(recording, "truth", tmp_path / "out.csv", None) == 25
     assert sum(map(len, recording.inputs())) == replay(recording.path)["ticks"] == 120
+    assert [d["target"] for d in replay(recording.path)["detections"]] == ["wheel3"]
     table, slew = recording.commands
     assert "model" in json.loads(zlib.decompress(table["arguments"]["parameters"]))
     assert slew["arguments"]["attitude"] == pytest.approx([0.9962, 0, 0, 0.0872], abs=1e-4)
@@ -64,11 +65,14 @@ def test_protocol_1_decodes():
     counters = Counters()
     bodies = Deframer(counters).feed(bytes.fromhex((SAMPLES / "protocol-1.hex").read_text()))
     hello, readings, commands, fault = (decode(body, counters) for body in bodies)
-    sensors, actuators = new(SensorFrame), new(ActuatorFrame)
+    devices = load_scenario(str(SAMPLES / "scenario-1.toml")).devices
+    sensors, actuators = frames = new_frames(devices)
     assert (hello.kind, hello.fields) == (Kind.HELLO, [0.02, False, {"wheels": 4}])
-    assert RecordCodec(sensors, Counts(4)).load(readings.fields)
-    assert RecordCodec(actuators, Counts(4)).load(commands.fields)
-    assert (sensors.sample_tick, sensors.wheel_age_us[3]) == (7, 40_000)
-    assert sensors.wheel_speed_rad_s[:4] == pytest.approx([10, 20, 30, 40])
-    assert (actuators.wheel_torque_nm[1], actuators.mode, actuators.excluded) == (-0.1, 2, 4)
+    for codec, message in zip(frame_codecs(1, devices, *frames), (readings, commands), strict=True):
+        assert codec.load(message.fields)
+    tachometers = sensors.devices[devices.span("tachometer")]
+    assert (sensors.sample_tick, tachometers[3].age_us) == (7, 40_000)
+    assert tachometers["value"][:, 0] == pytest.approx([10, 20, 30, 40])
+    assert (actuators.devices[1].value, actuators.mode) == (-0.1, 2)
+    assert devices.named(actuators.devices["status"] & EXCLUDED) == ["wheel3"]
     assert fault.fields[:4] == ["wheel3", "loss", 0.5, 10.0]

@@ -6,9 +6,8 @@ import math
 import numpy as np
 import psutil
 
-from fsw.core.frames import ActuatorFrame
-from fsw.core.records import new
-from fsw.link.messages import RecordCodec
+from fsw.core.frames import new_frames
+from fsw.link.terms import frame_codecs
 from ground.campaign.cases import Cases
 from ground.scenario.loading import validate
 from ground.scenario.writing import as_toml
@@ -31,18 +30,18 @@ class Guard:
     """Sees every command as it leaves the flight side, before the bench's own limits."""
 
     def __init__(self, flown):
-        self.frame, self.unsound = new(ActuatorFrame), []
-        self._codec = RecordCodec(self.frame, flown.counts)
-        self._limits = {
-            "wheel_torque_nm": flown.wheels.max_torque if flown.wheels else 0,
-            "gimbal_rate_rad_s": flown.cmgs.max_rate if flown.cmgs else 0,
-            "thruster_duty": 1,
+        frames, self.unsound = new_frames(flown.devices), []
+        self._codec = frame_codecs(2, flown.devices, *frames)[1]
+        self._commands = frames[1].devices["value"][: flown.devices.commanded]
+        limits = {
+            "wheel": flown.wheels and flown.wheels.max_torque,
+            "gimbal": flown.cmgs and flown.cmgs.max_rate,
+            "thruster": 1,
         }
+        self._limits = [limits[device.kind.name] for device in flown.devices if device.kind.command]
 
     def __call__(self, message):
-        if not self._codec.load(message.fields) or not all(
-            np.abs(self.frame[name]).max() <= limit for name, limit in self._limits.items()
-        ):
+        if not (self._codec.load(message.fields) and all(np.abs(self._commands) <= self._limits)):
             self.unsound.append(message)
 
 

@@ -6,6 +6,7 @@ A failure prints the input. Once it is mended, that input goes in `test_findings
 import json
 import math
 import traceback
+import zlib
 from contextlib import suppress
 
 import msgpack
@@ -13,9 +14,10 @@ import numpy as np
 import pytest
 from cobs import cobs
 
+from fsw.core.refusal import RefusedError
 from fsw.executive.operator import Operator
 from fsw.link.framing import Counters, Deframer, frame
-from fsw.link.messages import RefusedError, decode
+from fsw.link.messages import decode
 from ground.campaign.campaign import Crew, run_campaign
 from ground.campaign.cases import Cases
 from ground.console.orders import parse_order
@@ -121,8 +123,10 @@ def test_tables(fuzz, saved):
         load_scenario(str(SAMPLES / "scenario-1.toml")),
     )
 
+    whole = read_table(SAMPLES / "table-1.json", told)
+
     def read(data):
-        assert read_table(saved(data), told) == json.loads(text)
+        assert read_table(saved(data), told) == whole
 
     fuzz(3_000, [text], damaged, read)
     fuzz(3_000, [json.loads(text)], twisted, lambda table: read(json.dumps(table).encode()))
@@ -175,12 +179,12 @@ def test_logs(fuzz, saved):
 
 def test_commands(fuzz):
     loop = Loop(scenario())
-    operator = Operator(loop.flight, scenario().counts)
+    operator = Operator(loop.flight)
 
     def apply(name, arguments):
         operator.apply(name, arguments)
         assert np.isfinite(loop.step()).all()
-        assert not loop.flight.command_withheld
+        assert not loop.flight.clock.is_withheld
 
     def say(line):
         command = parse_command(line.split())
@@ -198,6 +202,19 @@ def test_commands(fuzz):
         return name, twisted(chance, arguments)
 
     fuzz(10_000, sent, twist, lambda command: apply(*command), RefusedError)
+
+
+@pytest.mark.parametrize("name", ["leo-diagnosis", "cmg-faults", "hybrid"])
+def test_uploaded_tables(fuzz, name):
+    loop = Loop(scenario(base=name))
+    operator = Operator(loop.flight)
+
+    def upload(parameters):
+        operator.apply("table", {"parameters": zlib.compress(json.dumps(parameters).encode())})
+        loop.step()
+        assert np.isfinite(loop.flight.commands.devices["value"]).all()
+
+    fuzz(5_000, [loop.flight.parameters], twisted, upload, RefusedError)
 
 
 def test_console_orders(fuzz):

@@ -2,27 +2,26 @@
 
 import pytest
 
-from fsw.core.records import block, build, new_array
-from fsw.executive.assembly import new_flight
-from fsw.executive.table import Table
 from ground.campaign.cases import Cases
 from ground.design.table import design_table
-from ground.running.assembly import CHANNELS, bench_for
+from ground.running.assembly import bench_for
 from ground.running.injected import faults_flown
 from ground.running.summary import summarise
 from ground.scenario.loading import validate
 from hil.bench import outcome
-from hil.fused import run_fused
+from hil.fused import Fused
 from tests.soak.luck import passing_faults
 from tests.support import fault, scenario
 
 
 def fly_with_a_restart(plant, table, restart_tick):
-    bench, rows = bench_for(plant), [new_array(row, 1) for row in CHANNELS.values()]
+    bench = bench_for(plant)
+    fused = Fused(bench, table, plant.fitted, 1)
     for last_tick in (restart_tick, plant.ticks):
-        flight, bench.last_tick, bench.finished = new_flight(table), last_tick, False
+        fused.flight.restart()
+        bench.last_tick, bench.finished = last_tick, False
         while not bench.finished:
-            run_fused(block(flight), block(bench), 0, *rows)
+            fused.run(0, 0)
     return summarise(plant, outcome(bench), faults_flown(plant, int(bench.tick)))
 
 
@@ -37,7 +36,7 @@ def test_a_restart_amid_passing_faults_blames_no_sound_part(chance, is_long, nam
         restart_s = chance.uniform(0.03, 0.3) * plant.duration
         faults = [found.model_dump() for found in plant.faults] + passing_faults(chance, plant)
         faults.append(fault("link", "silent", at=restart_s - 3, until=restart_s))
-        table = build(Table, design_table(known or told)["parameters"])
+        table = design_table(known or told)["parameters"]
         plant = validate(plant.model_dump() | {"faults": faults})
         summary = fly_with_a_restart(plant, table, round(restart_s * plant.rate))
         is_pointing = summary["mode"] == "pointing" or summary["lost_axes"]

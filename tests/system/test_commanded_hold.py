@@ -5,6 +5,7 @@ import pytest
 
 from fsw.core.records import new
 from fsw.guidance.commanded import steer_plan
+from fsw.guidance.reference import Plan
 from ground.running import replay as replay_module
 from ground.running.listing import find_system
 from ground.running.replay import replay
@@ -37,7 +38,7 @@ def test_a_hold_that_reaches_the_bench_late_has_the_same_target(late_ticks):
         for tick in range(200):
             extend_trail(trail, loop.bench)
             if tick == 100:
-                steer_plan(loop.flight.table.plan, 10.0, {})
+                steer_plan(loop.flight.memory[Plan], 10.0, {})
             if tick == 99 + late_ticks:
                 steer_plan(loop.bench.score.plan, 10.0, {})
                 backdate(trail, loop.bench, 100)

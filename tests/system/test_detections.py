@@ -46,7 +46,7 @@ def test_restore_ends_an_isolation_and_the_fault_is_found_again():
     loop = Loop(flown)
     for tick in range(1000):
         if tick == 500:
-            Operator(loop.flight, flown.counts).apply("restore", {"part": "wheel2"})
+            Operator(loop.flight).apply("restore", {"part": "wheel2"})
         loop.step()
     result = outcome(loop.bench)
     assert told(result) == [("wheel2", "torque", "fault", ended) for ended in (True, False)]

@@ -66,8 +66,27 @@ def test_a_released_recording_says_where_todays_flight_code_differs(polhode):
     assert "Another version of Polhode" in told.stdout
 
 
-def test_a_thinned_recording_is_compared_at_its_next_row():
-    found = replay(SAMPLES / "recordings" / "wheels", ["diagnosis.persistence=30"])
+def test_a_difference_in_the_last_digits_is_shown_to_be_that(tmp_path, polhode):
+    record("wheel-failure", tmp_path / "run", "duration=12", "recording.period=0.02")
+    nudged = "replay", "run", "--set", "wheels.max_torque=0.1000000000001"
+    most, told = polhode.json(*nudged)["largest_difference"], polhode(*nudged).stdout
+    gap = abs(most["recorded"] - most["replayed"])
+    assert 0 < gap < 1e-10
+    assert "replayed the same to about " in told
+    assert (
+        f"differs by more than {gap:.2g}, which is {most['what']} at {most['time_s']:g} s" in told
+    )
+
+    # A later difference that is large is not hidden behind the first.
+    both = replay(tmp_path / "run", [nudged[-1], "diagnosis.methods=[]"])
+    most = both["largest_difference"]
+    assert both["first_difference_time_s"] < 10 < most["time_s"]
+    assert abs(most["recorded"] - most["replayed"]) > 1e-3
+
+
+def test_a_thinned_recording_is_compared_at_its_next_row(tmp_path):
+    record("wheel-failure", tmp_path / "run", "duration=12", "recording.period=0.2")
+    found = replay(tmp_path / "run", ["diagnosis.persistence=30"])
     assert 10 < found["first_difference_time_s"] <= found["compared_time_s"]
     assert found["compared_time_s"] - found["first_difference_time_s"] < 0.2
     assert found["compared_time_s"] / 0.2 == pytest.approx(round(found["compared_time_s"] / 0.2))

@@ -1,0 +1,159 @@
+"""A table from a file, a recording or the ground: migrated, and refused unless it is safe."""
+
+import copy
+import json
+import zlib
+
+import pytest
+
+from fsw.core.records import to_plain
+from fsw.core.refusal import RefusedError
+from fsw.executive.assembly import Flight, chosen_steps
+from fsw.executive.operator import Operator
+from fsw.executive.table import checked_records
+from ground.design import table as tables
+from ground.errors import InputError
+from ground.recording.reader import open_recording
+from ground.recording.writer import Recorder
+from ground.running.commands import parse_command
+from ground.running.replay import replay
+from ground.scenario.loading import load_scenario
+from tests.compatibility.released import SAMPLES
+from tests.support import DATA, Loop, scenario
+
+RELEASED = ["wheels", "cmgs", "directions", "thrusters"]
+
+
+def stored(name, *settings):
+    return load_scenario(str(SAMPLES / "scenarios" / f"{name}.toml"), settings)
+
+
+def numbers(value, path):
+    if not isinstance(value, dict | list):
+        return {path: value}
+    items = value.items() if isinstance(value, dict) else enumerate(value)
+    return {k: v for key, item in items for k, v in numbers(item, f"{path}.{key}").items()}
+
+
+def taken(flight):
+    """Every number that its records took from its table."""
+    memory = flight.memory
+    return numbers({kind.__name__: to_plain(memory[kind]) for kind in memory.settings}, "")
+
+
+@pytest.mark.parametrize("name", RELEASED)
+def test_a_released_table_becomes_the_one_that_is_designed_today(name):
+    told = stored(name)
+    old = tables.read_table(SAMPLES / "tables" / f"{name}.json", told)["parameters"]
+    fresh = tables.design_table(told)["parameters"]
+    assert chosen_steps(old) == chosen_steps(fresh)
+    # The gains come from a solver, whose last digits depend on the computer.
+    assert taken(Flight(old)) == pytest.approx(taken(Flight(fresh)), rel=1e-6, abs=1e-12)
+
+
+@pytest.mark.parametrize("name", RELEASED)
+@pytest.mark.parametrize("table_format", [1, 2])
+def test_a_table_of_either_format_is_taken_in_flight(name, table_format, tmp_path):
+    path = SAMPLES / "tables" / f"{name}.json"
+    if table_format == 2:
+        tables.write_table(tables.design_table(stored(name)), path := tmp_path / "table.json")
+    loop = Loop(stored(name, "control.max_rate=1e-4"))
+    loop.step()
+    wanted = taken(Flight(tables.read_table(path, stored(name))["parameters"]))
+    wanted |= {key: value for key, value in taken(loop.flight).items() if ".Plan." in key}
+    assert taken(loop.flight) != wanted
+    Operator(loop.flight).apply(*parse_command(["table", str(path)]))
+    assert taken(loop.flight) == wanted
+    loop.step()
+    assert not loop.flight.clock.is_withheld
+
+
+def changed(parameters, path, value):
+    node = parameters = copy.deepcopy(parameters)
+    *outer, last = (int(key) if key.isdigit() else key for key in path.split("."))
+    for key in outer:
+        node = node[key]
+    node[last] = value
+    return parameters
+
+
+@pytest.fixture(scope="module")
+def chaser():
+    told = stored("thrusters")
+    table = tables.design_table(told)
+    return told, table, Flight(table["parameters"])
+
+
+@pytest.mark.parametrize(
+    ("path", "value", "reason"),
+    [
+        ("model.thruster_count", 13, "thruster_count is out of range"),
+        ("model.thruster_count", 11, "thruster_count is out of range"),
+        ("model.thruster_count", "13", "thruster_count is out of range"),
+        ("model.wheel_count", 1, "wheel_count is out of range"),
+        ("model.cmg_count", -1, "cmg_count is out of range"),
+        ("model.direction_count", 5, "direction_count is out of range"),
+        ("thrusters.check_count", 17, "check_count is out of range"),
+        ("unknown_input.group_count", 17, "group_count is out of range"),
+        ("unknown_input.group_of.3", 16, "group_of is out of range"),
+        ("unknown_input.group_of.3", -1, "group_of is out of range"),
+        ("plan.segment_count", 65, "segment_count is out of range"),
+        ("modes.goal", 4, "goal is out of range"),
+        ("model.thrusters.2.thrust_n", float("nan"), "thrust_n is not finite"),
+        ("model.period_s", 1.0, "another craft or rate"),
+        ("devices.0", "wheel1", "another craft or rate"),
+        ("model.thruster_count", 2**70, "table"),
+        ("unknown_input.group_of", [0] * 17, "table"),
+        ("model", None, "table"),
+    ],
+)
+def test_a_table_that_could_index_out_of_range_is_refused(chaser, tmp_path, path, value, reason):
+    told, table, flight = chaser
+    before, table = taken(flight), table | {"parameters": changed(table["parameters"], path, value)}
+    sent = zlib.compress(json.dumps(table["parameters"]).encode())
+    with pytest.raises(RefusedError, match=reason):
+        Operator(flight).apply("table", {"parameters": sent})
+    assert taken(flight) == before
+
+    tables.write_table(table | {"checksum": tables._checksum(table)}, tmp_path / "forged.json")
+    with pytest.raises(InputError, match=reason):
+        tables.read_table(tmp_path / "forged.json", told)
+
+
+def test_every_whole_number_in_a_table_has_been_thought_about():
+    """A new one that counts or indexes anything needs its bound in `fsw.executive.table`."""
+    unbounded = set()
+    for name in RELEASED:
+        told = stored(name)
+        flight = Flight(tables.design_table(told)["parameters"])
+        for path, value in numbers(flight.parameters, "").items():
+            if type(value) is int:
+                huge = changed(flight.parameters, path[1:], 10**6)
+                try:
+                    checked_records(huge, flight.memory.settings, told.devices, told.period_s)
+                except RefusedError:
+                    continue
+                before, after = taken(flight), taken(Flight(huge))
+                unbounded |= {
+                    key.rstrip(".0123456789").rpartition(".")[2]
+                    for key in after
+                    if type(after[key]) is int and after[key] != before[key]
+                }
+    compared = {"law", "landmarks", "persistence"}
+    assert {name for name in unbounded if not name.endswith("repeats")} == compared
+
+
+def test_a_recording_whose_table_or_inputs_are_of_another_craft_is_not_replayed(tmp_path):
+    sample = open_recording(DATA / "formats" / "recording-2.mcap")
+    words, told = next(sample.inputs()), scenario()
+    forged = tables.design_table(told)
+    forged = forged | {"parameters": changed(forged["parameters"], "model.wheel_count", 8)}
+    hybrid = scenario(base="hybrid")
+    for table, believed, reason in (
+        (forged, None, "wheel_count is out of range"),
+        (tables.design_table(hybrid), hybrid, "inputs are not those"),
+    ):
+        with Recorder(tmp_path / "recording.mcap", told, table, believed) as recorder:
+            recorder.add_inputs(words)
+        with pytest.raises(InputError, match=reason):
+            replay(tmp_path)
