@@ -107,6 +107,7 @@ class ActuatorCodec(FrameCodec):
         super().__init__(frame, _trimmed(layout))
         self._statuses = cast(Any, frame.devices)["status"][: len(devices)]
         self._bits = [1 << d.code if d.code <= _LAST_CODE else 0 for d in devices]
+        self._gyros = sum(self._bits[index] for index in devices.span("gyro"))
 
     def fields(self) -> list[Any]:
         fields, words = super().fields(), [0] * (len(_STATUS_BITS) + FINDING_COUNT)
@@ -124,6 +125,7 @@ class ActuatorCodec(FrameCodec):
         (found,) = own[len(self.layout) : len(self.layout) + 1] or [[]]
         if type(found) is list and all(type(word) is int and word >= 0 for word in found):
             words += [word & words[0] for word in found]
+        words = [word | self._gyros * (word >> PARTS["gyro"].code & 1) for word in words]
         flags = [pair for pair in zip(words, _STATUS_BITS + _FINDING_BITS, strict=False) if pair[0]]
         self._statuses[:] = [sum(flag for word, flag in flags if word & bit) for bit in self._bits]
         return True

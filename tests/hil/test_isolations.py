@@ -89,3 +89,9 @@ def test_protocol_1_bits_of_parts_that_the_craft_lacks_are_ignored(word):
     health, codec = commands_and_codec(DEVICES, 1)
     assert codec.load([3, [0.0] * 4, 2, word, 0, 0, [0] * FINDING_COUNT + [2**64 - 1] * 60])
     assert health.tolist() == [ISOLATED] * 12
+
+
+def test_protocol_1s_bit_for_the_whole_gyro_stands_for_its_axes():
+    health, codec = commands_and_codec(DEVICES, 1)
+    assert codec.load([3, [0.0] * 4, 2, 1 << 41, 0, 0])
+    assert DEVICES.named(health) == ["gyro1", "gyro2", "gyro3"]
