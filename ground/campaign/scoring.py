@@ -8,9 +8,10 @@ import numpy as np
 
 from fsw.core.kinds import split_name
 from ground.campaign.cases import Case
+from ground.devices.registry import ACTUATORS, FIGURES
 from ground.running.injected import Fault, faults_flown, is_lasting
 from ground.running.isolations import slowest_isolation_s
-from ground.running.summary import THRUSTER_FIGURES, Summary, summarise
+from ground.running.summary import APPROACH_FIGURES, Summary, summarise
 from ground.running.verdict import named
 
 COLUMNS: dict[str, type] = {
@@ -40,7 +41,7 @@ COLUMNS: dict[str, type] = {
     "peak_wheel_speed_rad_s": float,
     "peak_gimbal_rate_rad_s": float,
     "least_singularity": float,
-    **dict.fromkeys(THRUSTER_FIGURES, float),
+    **dict.fromkeys((*APPROACH_FIGURES, "fuel_kg", "check_fuel_kg"), float),
     "digest": str,
     "judged": bool,
     "failed": str,
@@ -50,6 +51,7 @@ COLUMNS: dict[str, type] = {
     "actuator_isolation_time_s": float,
     "sensor_isolation_time_s": float,
     "plan_ends_s": float,
+    **{figure.key: float for figure in FIGURES},  # those that are named above keep their places
 }
 
 
@@ -97,10 +99,15 @@ def as_row(summary: Summary) -> dict[str, Any]:
 
 
 _GYRO_OFFSETS = "gyro1_offset_rad_s gyro2_offset_rad_s gyro3_offset_rad_s"
+_ERROR = "estimate_error"
 # A kind of part, its signals in the bench's and the flight side's rows, and its error's column.
 _ESTIMATES = (
-    ("wheel", *["wheel{}_fault_nm"] * 2, "wheel{}_effectiveness", "estimate_error_nm"),
-    ("gimbal", *["gimbal{}_fault_rad_s"] * 2, "gimbal{}_effectiveness", "estimate_error_rad_s"),
+    *(
+        (part, name, name, f"{part}{{}}_effectiveness", name.replace(f"{part}{{}}_fault", _ERROR))
+        for kind in ACTUATORS
+        if kind.fault
+        for part, name in [(kind.unit_parts[0], kind.fault.columns)]
+    ),
     ("gyro", "gyro{}_offset_rad_s", _GYRO_OFFSETS, None, "estimate_error_rad_s"),
 )
 

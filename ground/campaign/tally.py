@@ -12,7 +12,8 @@ import numpy as np
 from fsw.core.records import Floats
 from ground.campaign.scoring import names_of
 from ground.campaign.worker import SAMPLES
-from ground.running.summary import THRUSTER_FIGURES
+from ground.devices import registry
+from ground.running.summary import APPROACH_FIGURES
 
 WORST_CASES = 10
 FIGURES = (
@@ -25,9 +26,8 @@ FIGURES = (
     "steady_error_deg",
     "final_error_deg",
     "peak_error_deg",
-    "peak_wheel_speed_rad_s",
-    "peak_gimbal_rate_rad_s",
-    *THRUSTER_FIGURES,
+    *(figure.key for figure in registry.FIGURES if not figure.is_least),
+    *APPROACH_FIGURES,
 )
 _LOWEST_DECADE, _DECADES, _BINS_PER_DECADE = -9, 15, 100
 _Z = 1.959964
@@ -58,10 +58,12 @@ class Envelopes:
     """For pointing error and the actuators' strain, a histogram at each sampled time."""
 
     def __init__(self) -> None:
-        self._counts = np.zeros((2 * (SAMPLES + 1), _DECADES * _BINS_PER_DECADE), np.int32)
+        self._counts = np.zeros((0, _DECADES * _BINS_PER_DECADE), np.int32)
         self._waiting: list[bytes] = []
 
     def add(self, history: bytes) -> None:
+        if not len(self._counts):
+            self._counts = np.zeros((len(history) // 4, self._counts.shape[1]), np.int32)
         self._waiting.append(history)
         if len(self._waiting) == 256:
             self._settle()
@@ -77,14 +79,12 @@ class Envelopes:
         self._waiting.clear()
 
     def percentile(self, percent: float) -> Floats:
-        """Two rows: error in radians, and the fastest wheel's speed or the singularity measure.
-
-        Good to about 1%."""
+        """A row for each of `worker.enveloped`, in SI units. Good to about 1%."""
         self._settle()
         running = self._counts.cumsum(axis=1)
         bins = (running < np.maximum(running[:, -1:] * percent / 100, 1)).sum(axis=1)
         values: Floats = 10 ** ((bins + 0.5) / _BINS_PER_DECADE + _LOWEST_DECADE)
-        return values.reshape(2, -1)
+        return values.reshape(-1, SAMPLES + 1)
 
 
 class Tally:

@@ -19,6 +19,8 @@ from ground.design.belief import Belief
 from ground.design.believing import believe
 from ground.design.gains import design_gains, design_inputs
 from ground.design.parameters import flight_parameters
+from ground.devices.body import LATERAL, POINTING
+from ground.devices.kind import Plot
 from ground.errors import InputError, RunError
 from ground.running.assembly import bench_for
 from ground.scenario.bench_parameters import bench_parameters
@@ -53,6 +55,12 @@ def sample_ticks(scenario: Scenario) -> int:
     return math.ceil(scenario.ticks / SAMPLES)
 
 
+def enveloped(scenario: Scenario) -> list[Plot]:
+    """What each case keeps a history of."""
+    strains = [kind.strain for kind in scenario.actuators if kind.strain]
+    return [POINTING, *[LATERAL] * scenario.translates, *strains]
+
+
 class _CaseRunner:
     """The records that one case after another is flown in."""
 
@@ -60,6 +68,7 @@ class _CaseRunner:
         self._design, self._code = design, code_of(nominal)
         self._belief = believe(nominal)
         self._bench, self._fitted = new(Bench), nominal.fitted
+        self._enveloped = enveloped(nominal)
         self._nominal = self._new_flight(self._belief, design)
         self._sample_times = np.linspace(0, nominal.duration, SAMPLES + 1)
 
@@ -91,12 +100,9 @@ class _CaseRunner:
         while not bench.finished:
             rows, flight_rows = fused.run(every, rows)
         true = functools.partial(fused.bench_rows.signal, count=rows)
-        if case.plant.wheels:
-            strain = np.abs(true("truth", "wheel{}_speed_rad_s")).max(axis=1)
-        else:
-            strain = true("bench", "singularity" if case.plant.cmgs else "lateral_m")[:, 0]
-        times_s, errors_rad = (true("bench", name)[:, 0] for name in ("time_s", "error_rad"))
-        history = [np.interp(self._sample_times, times_s, v) for v in (errors_rad, strain)]
+        times_s = true("bench", "time_s")[:, 0]
+        largest = (np.abs(true(p.channel, p.columns)).max(axis=1) for p in self._enveloped)
+        history = [np.interp(self._sample_times, times_s, values) for values in largest]
         failed = int(fused.flight.pipeline.failed_stages)
         return Flown(
             outcome(bench),

@@ -15,7 +15,9 @@ Identity = Annotated[
 
 
 def inject(
-    target: Annotated[str, Argument(help="A part, such as wheel2, gyro1, tracker or link.")],
+    target: Annotated[
+        str, Argument(help="A part, such as wheel2, thruster5, gyro1, tracker or link.")
+    ],
     kind: Annotated[str | None, Argument(help="dead, loss, bias, stuck, silent and so on.")] = None,
     size: Annotated[
         str | None, Argument(metavar="[VALUE]", help='Its size: 0.5, "20 mN m", or "[0.1, 0, 0]".')
@@ -80,7 +82,7 @@ def send(
     exclude PART, restore PART
     diagnosis observe|act
     table FILE    from `polhode design`
-    stop          stop all wheels and end the run
+    stop          stop all actuators and end the run
     """
     from ground.running.commands import describe_command, parse_command
     from ground.running.listing import find_system

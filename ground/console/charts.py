@@ -4,66 +4,39 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from fsw.core.channels import columns
 from fsw.core.records import Floats
+from ground.devices.body import POINTING
+from ground.devices.kind import Plot, matching
+from ground.devices.registry import PLOTS
 from ground.report.plots import COLOURS
+from ground.running.assembly import CHANNELS
 from ground.scenario.schema import Scenario
-from ground.scenario.units import RPM_PER_RAD_S
 
 Key = tuple[str, str]  # channel and column
 Series = tuple[Floats, Floats]  # times and values
 
-_DEGREES = 180 / math.pi
+_LABELS = {"error_rad": "error", "singularity": "measure", "lateral_m": "offset", "fuel_kg": "fuel"}
 
 
 class Chart(NamedTuple):
-    title: str
-    unit: str
-    channel: str
+    plot: Plot
     columns: dict[str, str]  # by label
-    factor: float = 1.0
-    tolerance: float | None = None  # drawn as a level, on a logarithmic axis
-    has_lanes: bool = False  # for pulses, which would hide one another
-
-
-def _axes(pattern: str) -> dict[str, str]:
-    return {axis: pattern.format(axis) for axis in "xyz"}
-
-
-def _units(pattern: str, count: int) -> dict[str, str]:
-    return {str(number): pattern.format(number) for number in range(1, count + 1)}
+    tolerance: float | None  # drawn as a level, on a logarithmic axis
 
 
 def charts_for(scenario: Scenario) -> list[Chart]:
-    counts, tolerance = scenario.devices.counts, scenario.requirements.tolerance * _DEGREES
-    charts = [
-        Chart("Pointing error", "deg", "bench", {"error": "error_rad"}, _DEGREES, tolerance),
-        Chart("Body rate", "deg/s", "truth", _axes("w{}_rad_s"), _DEGREES),
+    fitted, tolerance = scenario.fitted, math.degrees(scenario.requirements.tolerance)
+    names = {name: [c.name for c in columns(channel, fitted)] for name, channel in CHANNELS.items()}
+    return [
+        Chart(plot, {_LABELS.get(label, label): name for label, name in found.items()}, level)
+        for plot, level in ((POINTING, tolerance), *((plot, None) for plot in PLOTS))
+        if plot.is_live and (found := matching(plot.columns, names[plot.channel]))
     ]
-    if count := counts["wheel"]:
-        charts += [
-            Chart(
-                "Wheel speed", "rpm", "truth", _units("wheel{}_speed_rad_s", count), RPM_PER_RAD_S
-            ),
-            Chart("Wheel torque", "mN m", "bench", _units("wheel{}_torque_nm", count), 1e3),
-        ]
-    if count := counts["gimbal"]:
-        charts += [
-            Chart("Gimbal angle", "deg", "truth", _units("gimbal{}_angle_rad", count), _DEGREES),
-            Chart("Singularity measure", "det(AA')", "bench", {"measure": "singularity"}),
-        ]
-    if count := counts["thruster"]:
-        duties = _units("thruster{}_duty", count)
-        charts += [
-            Chart("Position", "m", "truth", _axes("{}_m")),
-            Chart("Off the line of approach", "m", "bench", {"offset": "lateral_m"}),
-            Chart("Thruster duty", "%", "bench", duties, 100, has_lanes=True),
-            Chart("Fuel used", "kg", "bench", {"fuel": "fuel_kg"}),
-        ]
-    return charts
 
 
 def plotted_keys(charts: list[Chart]) -> list[Key]:
-    return [(chart.channel, column) for chart in charts for column in chart.columns.values()]
+    return [(chart.plot.channel, name) for chart in charts for name in chart.columns.values()]
 
 
 def _line(index: int, label: str, series: Series, factor: float) -> dict[str, Any]:
@@ -79,14 +52,14 @@ def _line(index: int, label: str, series: Series, factor: float) -> dict[str, An
 def fill(charts: list[Chart], series_of: Callable[[Key], Series]) -> list[dict[str, Any]]:
     return [
         {
-            "title": chart.title,
-            "unit": chart.unit,
-            "tolerance": chart.tolerance,
-            "has_lanes": chart.has_lanes,
+            "title": plot.title,
+            "unit": plot.unit,
+            "tolerance": tolerance,
+            "has_lanes": plot.style == "pulses",
             "lines": [
-                _line(index, label, series_of((chart.channel, column)), chart.factor)
-                for index, (label, column) in enumerate(chart.columns.items())
+                _line(index, label, series_of((plot.channel, name)), plot.factor)
+                for index, (label, name) in enumerate(names.items())
             ],
         }
-        for chart in charts
+        for plot, names, tolerance in charts
     ]

@@ -26,6 +26,8 @@ def describe_craft(scenario: Scenario) -> dict[str, Any]:
         "period_s": scenario.period_s,
         "duration_s": scenario.duration,
         "has_wheels": bool(scenario.devices.counts["wheel"]),
+        "stops": kinds[0].noun if len(kinds := [*scenario.actuators]) == 1 else "actuators",
+        "switchable": [name for name in (*actuators, *sensors) if PARTS[name].kind.is_switchable],
         "modes": [mode.name.lower() for mode in Mode],
         "actuators": actuators,
         "sensors": sensors,

@@ -57,10 +57,11 @@ class LiveSource:
         capacity = min(math.ceil(_WINDOW_S / period_s) + 1, _MAX_ROWS)
         self._window_s = min(_WINDOW_S, capacity * period_s)
         self._stale_s = max(_STALE_S, 3 * period_s)
-        keys = plotted_keys(self._charts)
+        keys = [(channel, name) for channel, names in READINGS.items() for name in names]
+        keys += plotted_keys(self._charts)
         self._rings = {
-            channel: Ring([*names, *(name for of, name in keys if of == channel)], capacity)
-            for channel, names in READINGS.items()
+            channel: Ring([name for of, name in keys if of == channel], capacity)
+            for channel in dict(keys)
         }
         self._events = {side: deque[Event](maxlen=SHOWN_EVENTS) for side in _SIDES}
         self._status: dict[str, dict[str, Any]] = {}

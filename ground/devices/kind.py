@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -30,6 +31,12 @@ class Plot(NamedTuple):
     factor: float = 1.0  # from SI
     style: str = "lines"  # "pulses" in a lane each, "log", or "least" if a smaller value is worse
     is_live: bool = True  # the console shows it too
+
+
+def matching(pattern: str, columns: Iterable[str]) -> dict[str, str]:
+    """The columns that a `Plot` names, by their part's number or their axis."""
+    found = map(re.compile(pattern.replace("{}", r"(\d+|[xyz])")).fullmatch, columns)
+    return {match[match.lastindex or 0]: match[0] for match in found if match}
 
 
 class Figure(NamedTuple):

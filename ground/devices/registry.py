@@ -1,6 +1,6 @@
 """Every kind of device that a scenario can have."""
 
-from ground.devices import cmg, dumper, sensors, thruster, wheel
+from ground.devices import body, cmg, dumper, sensors, thruster, wheel
 from ground.devices.kind import Actuator, Kind
 
 ACTUATORS: tuple[Actuator, ...] = (
@@ -15,5 +15,5 @@ SENSORS: tuple[Kind, ...] = (
     sensors.LIDAR,
 )
 
-PLOTS = [plot for kind in (*ACTUATORS, *SENSORS) for plot in kind.plots]
+PLOTS = [*body.MOTION, *(plot for kind in (*ACTUATORS, *SENSORS) for plot in kind.plots)]
 FIGURES = [figure for kind in ACTUATORS for figure in kind.figures]

@@ -1,4 +1,4 @@
-"""The part of a run's report that shows an approach: corridor, capture, duties and fuel."""
+"""The part of a run's report that shows an approach: its corridor and the capture."""
 
 import math
 from collections.abc import Iterator
@@ -53,69 +53,9 @@ def _corridor(drawing: Drawing, approach: dict[str, Any], radius_m: float) -> st
     return page.plot(side, linked=False) + page.plot(face, linked=False)
 
 
-def _duties(drawing: Drawing, count: int) -> str:
-    """A row for each thruster. Thinning has kept each pulse's peak."""
-    traces, shades = [], [[0, "#9ecae9"], [0.5, COLOURS[0]], [1, RED]]
-    for number in range(1, count + 1):
-        times, duties = drawing.series["bench", f"thruster{number}_duty"]
-        fired = duties > 0.015
-        stroke = {"width": 1.5, "color": plots.rounded(duties[fired], 2), "cmin": 0, "cmax": 0.3}
-        marker = {"symbol": "line-ns", "size": 11, "line": stroke | {"colorscale": shades}}
-        trace = plots.line(
-            f"thruster {number}", times[fired], 0 * times[fired] + number, COLOURS[0]
-        )
-        text = [f"duty {duty:.2g}" for duty in duties[fired]]
-        traces.append(
-            trace | {"mode": "markers", "marker": marker, "text": text, "showlegend": False}
-        )
-    x_axis = {"title": "time, s", "range": drawing.window}
-    y_axis = {"title": "thruster", "dtick": 1, "range": (count + 0.7, 0.3)}
-    return page.plot(
-        plots.figure(traces, x_axis, y_axis, height=110 + 20 * count, hovermode="closest")
-    )
-
-
-def approach_sections(drawing: Drawing) -> Iterator[Section]:
-    scenario, table = drawing.recording.scenario, drawing.recording.table
-    if not scenario.get("thrusters") or ("truth", "x_m") not in drawing.series:
-        return
-    if approach := scenario["approach"]:
+def corridor_sections(drawing: Drawing) -> Iterator[Section]:
+    scenario = drawing.recording.scenario
+    if (approach := scenario.get("approach")) and ("truth", "x_m") in drawing.series:
         drawn = _corridor(drawing, approach, scenario["requirements"]["lateral_offset"] or 0.0)
-        yield (
-            "Corridor and capture target",
-            "True offsets from the line of approach, then end on.",
-            drawn,
-        )
-    else:
-        yield (
-            "Position",
-            "True, in the orbit's frame.",
-            drawing.plot(drawing.per_axis("truth", "{}_m"), "m"),
-        )
-    yield (
-        "Velocity",
-        "True, in the orbit's frame.",
-        drawing.plot(drawing.per_axis("truth", "v{}_m_s"), "m/s"),
-    )
-    caption = "A mark for each pulse that was really given. Darker is longer, and red is 30% duty."
-    yield "Duties", caption, _duties(drawing, len(scenario["thrusters"]["positions"]))
-    yield (
-        "Fuel",
-        "Check firing included.",
-        drawing.plot(drawing.single("bench", "fuel_kg", factor=1e3), "g"),
-    )
-    if table is None or "observers" not in (design := table["design"]["thrusters"]):
-        return
-    groups = [
-        drawing.line(
-            ", ".join(str(member + 1) for member in group), key, COLOURS[index % len(COLOURS)]
-        )
-        for index, group in enumerate(design["groups"])
-        if (key := ("flight", f"thruster{group[0] + 1}_group_rad_s")) in drawing.series
-    ]
-    yield (
-        "Fonod's detector and observer bank",
-        "The test on position raises the alarm. Each observer is blind to the thrusters named.",
-        drawing.ratios(drawing.single("flight", "likelihood_ratio"), "statistic / threshold")
-        + drawing.plot(groups, "rate error, rad/s", type="log", range=(-6, -2), dtick=1),
-    )
+        caption = "True offsets from the line of approach, then end on."
+        yield "Corridor and capture target", caption, drawn

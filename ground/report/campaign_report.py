@@ -8,23 +8,22 @@ from typing import Any
 import numpy as np
 
 from ground.campaign.tally import Tally
-from ground.campaign.worker import SAMPLES
+from ground.campaign.worker import SAMPLES, enveloped
+from ground.devices.body import POINTING
+from ground.devices.kind import Plot
 from ground.files import write_text
 from ground.report import campaign_wording as wording
 from ground.report import page, plots
 from ground.report.plots import COLOURS, RED
 from ground.scenario.schema import Scenario
-from ground.scenario.units import RPM_PER_RAD_S
 
 
-def _envelope(
-    scenario: Scenario, tally: Tally, row: int, factor: float, levels: list[float], **y_axis: Any
-) -> str:
+def _envelope(scenario: Scenario, tally: Tally, row: int, plot: Plot) -> str:
     times = np.linspace(0, scenario.duration, SAMPLES + 1)
 
     def curve(name: str, percent: float, colour: str, **style: Any) -> dict[str, Any]:
         return plots.line(
-            name, times, tally.envelopes.percentile(percent)[row] * factor, colour, **style
+            name, times, tally.envelopes.percentile(percent)[row] * plot.factor, colour, **style
         )
 
     band = {"fill": "tonexty", "fillcolor": "rgba(0,114,178,0.18)"}
@@ -32,10 +31,16 @@ def _envelope(
         curve("5th percentile", 5, COLOURS[0], width=0) | {"showlegend": False},
         curve("5th to 95th percentile", 95, COLOURS[0], width=0) | band,
         curve("median", 50, COLOURS[0], width=2),
-        curve("worst", 0 if row and scenario.cmgs else 100, RED),
+        curve("worst", 0 if plot.style == "least" else 100, RED),
     ]
     x_axis = {"title": "time, s", "exponentformat": "none"}
-    return page.plot(plots.figure(traces, x_axis, y_axis, [*map(plots.level, levels)], 300))
+    caption, levels, y_axis = plot.caption, [], dict[str, Any](title=plot.unit)
+    if plot is POINTING:
+        limit = math.degrees(scenario.requirements.tolerance)
+        caption = f"Over all cases, at {SAMPLES + 1} instants. Dashed is the {limit:g} deg limit."
+        levels, y_axis = [plots.level(limit)], y_axis | {"type": "log", "dtick": 1}
+    drawn = page.plot(plots.figure(traces, x_axis, y_axis, levels, 300))
+    return page.section(plot.title, caption, drawn)
 
 
 def _histograms(tally: Tally) -> str:
@@ -91,15 +96,7 @@ def _requirements(summary: dict[str, Any]) -> str:
 def write_campaign_report(
     scenario: Scenario, summary: dict[str, Any], tally: Tally, out: Path
 ) -> None:
-    title, tolerance = (
-        f"{scenario.name}: {summary['runs']:,} cases",
-        math.degrees(scenario.requirements.tolerance),
-    )
-    name, meaning, factor, unit = "Wheel speed", "Of the fastest wheel.", RPM_PER_RAD_S, "rpm"
-    if scenario.cmgs:
-        name, meaning, factor, unit = "Singularity measure", "Zero is singular.", 1, "det(AA')"
-    if scenario.thrusters:
-        name, meaning, factor, unit = "Lateral offset", "From the line of approach.", 1, "m"
+    title = f"{scenario.name}: {summary['runs']:,} cases"
     parts = [
         page.banner(title, wording.verdict(summary), wording.story(summary), scenario.description),
         page.warnings(summary.get("warnings", ())),
@@ -111,14 +108,7 @@ def write_campaign_report(
             page.table(wording.rate_rows(summary), wording.RATE_HEADER),
             page.table(wording.figure_rows(summary), wording.FIGURE_HEADER),
         ),
-        page.section(
-            "Pointing error",
-            f"Over all cases, at {SAMPLES + 1} instants. Dashed is the {tolerance:g} deg limit.",
-            _envelope(
-                scenario, tally, 0, 180 / math.pi, [tolerance], title="deg", type="log", dtick=1
-            ),
-        ),
-        page.section(name, meaning, _envelope(scenario, tally, 1, factor, [], title=unit)),
+        *(_envelope(scenario, tally, *row) for row in enumerate(enveloped(scenario))),
         page.section(
             "Distributions",
             "Each leaves out the cases that have no such figure.",

@@ -4,8 +4,8 @@ import math
 from typing import Any
 
 from ground.campaign.scoring import names_of
+from ground.devices import registry
 from ground.report.wording import RESULTS, amount, spoken, verdict_for
-from ground.scenario.units import RPM_PER_RAD_S
 from hil.vocabulary import VOCABULARY
 
 _RATES = {
@@ -28,11 +28,8 @@ FIGURES = {
     "lateral_speed_m_s": ("Lateral speed", "m/s", 1),
     "closing_speed_error_m_s": ("Closing speed error", "m/s", 1),
     "rate_error_deg_s": ("Rate at capture", "deg/s", 1),
-    "fuel_kg": ("Fuel", "g", 1e3),
-    "check_fuel_kg": ("Of which check firing", "g", 1e3),
-    "peak_gimbal_rate_rad_s": ("Peak gimbal rate", "deg/s", 180 / math.pi),
     "effectiveness_error": ("Effectiveness estimate error", "", 1.0),
-    "peak_wheel_speed_rad_s": ("Peak wheel speed", "rpm", RPM_PER_RAD_S),
+    **{f.key: (f.label, f.unit, f.factor) for f in registry.FIGURES if not f.is_least},
 }
 RATE_HEADER = ("Outcome", "Cases", "Rate", "95% interval")
 FIGURE_HEADER = ("Figure", "Cases", "Median", "95th percentile", "Worst")

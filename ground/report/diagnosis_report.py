@@ -1,11 +1,11 @@
 """The part of a run's report that shows how the flight side reached its conclusions."""
 
-import math
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from ground.devices.registry import ACTUATORS
 from ground.report import page
 from ground.report.drawing import Drawing, Section
 from ground.report.plots import COLOURS
@@ -20,32 +20,26 @@ def _is_flat(traces: list[Any]) -> bool:
 
 def _estimates(drawing: Drawing) -> Iterator[Section]:
     def compared(pattern: str, unit: str, factor: float = 1, always: bool = True) -> str:
-        true, estimated = (
-            drawing.per_unit(channel, pattern, ending, factor=factor)
-            for channel, ending in (("bench", ""), ("flight", " estimated"))
-        )
-        return (
-            drawing.compared(true, estimated, unit)
-            if always or not _is_flat(true + estimated)
-            else ""
-        )
+        true = drawing.lines("bench", pattern, factor)
+        estimated = drawing.lines("flight", pattern, factor, " estimated")
+        is_shown = always or not _is_flat(true + estimated)
+        return drawing.compared(true, estimated, unit) if is_shown else ""
 
+    actuators = (
+        compared(f"{kind.unit_parts[0]}{{}}_effectiveness", "effectiveness")
+        + compared(fault.columns, f"{fault.title}, {fault.unit}", fault.factor)
+        for kind in ACTUATORS
+        if (fault := kind.fault)
+    )
     yield (
         "Fault: true against estimated",
         "Broad bands are the bench's truth, and dotted lines are the flight side's estimate. "
         "A loss shows as a fault only while its actuator is commanded.",
-        compared("wheel{}_effectiveness", "effectiveness")
-        + compared("wheel{}_fault_nm", "fault torque, N m")
-        + compared("gimbal{}_effectiveness", "effectiveness")
-        + compared("gimbal{}_fault_rad_s", "fault rate, deg/s", 180 / math.pi)
+        "".join(actuators)
         + compared("gyro{}_offset_rad_s", "gyro error, rad/s", always=False)
         + compared("tachometer{}_offset_rad_s", "tachometer error, rad/s", always=False)
         + compared("direction{}_offset", "distance from its twin", always=False)
-        + (
-            ""
-            if _is_flat(tracker := drawing.per_axis("flight", "tracker_offset_{}_rad"))
-            else drawing.compared([], tracker, "tracker error, rad")
-        ),
+        + compared("tracker_offset_{}_rad", "tracker error, rad", always=False),
     )
 
 
@@ -106,30 +100,45 @@ def _bank(drawing: Drawing) -> Iterator[Section]:
     yield (
         "Reconstructed torque",
         "On the body: outside torque, and what faulty wheels fail to give.",
-        drawing.plot(drawing.per_axis("flight", "sliding_{}_nm"), "sliding mode, N m")
-        + drawing.plot(drawing.per_axis("flight", "twisting_{}_nm"), "super-twisting, N m"),
+        drawing.plot(drawing.lines("flight", "sliding_{}_nm"), "sliding mode, N m")
+        + drawing.plot(drawing.lines("flight", "twisting_{}_nm"), "super-twisting, N m"),
+    )
+
+
+def _unknown_input(drawing: Drawing, design: dict[str, Any]) -> Iterator[Section]:
+    groups = [
+        drawing.line(
+            ", ".join(str(member + 1) for member in group), key, COLOURS[index % len(COLOURS)]
+        )
+        for index, group in enumerate(design["groups"])
+        if (key := ("flight", f"thruster{group[0] + 1}_group_rad_s")) in drawing.series
+    ]
+    yield (
+        "Fonod's detector and observer bank",
+        "The test on position raises the alarm. Each observer is blind to the thrusters named.",
+        drawing.ratios(drawing.lines("flight", "likelihood_ratio"), "statistic / threshold")
+        + drawing.plot(groups, "rate error, rad/s", type="log", range=(-6, -2), dtick=1),
     )
 
 
 def diagnosis_sections(drawing: Drawing) -> Iterator[Section]:
     yield from _estimates(drawing)
-    actuators = [
-        t
-        for kind in ("wheel", "gimbal", "thruster")
-        for t in drawing.per_unit("flight", f"{kind}{{}}_exceedance")
-    ]
+    patterns = (f"{kind.unit_parts[0]}{{}}_exceedance" for kind in ACTUATORS)
     yield (
         "Residuals",
         "What each actuator leaves unexplained, over what noise and model error allow. "
         "Above 1, the isolation logic takes it up.",
-        drawing.ratios(actuators),
+        "".join(drawing.ratios(drawing.lines("flight", pattern)) for pattern in patterns),
     )
     yield (
         "Gyro against attitude",
         "Their disagreement on each axis, over what noise allows. It ends once one is corrected.",
-        drawing.ratios(drawing.per_axis("flight", "kinematic_{}_ratio")),
+        drawing.ratios(drawing.lines("flight", "kinematic_{}_ratio")),
     )
     if ("flight", "residual1_ratio") in drawing.series:
         yield from _geometric(drawing)
     if ("flight", "bank_global_ratio") in drawing.series:
         yield from _bank(drawing)
+    for design in (drawing.recording.table or {"design": {}})["design"].values():
+        if isinstance(design, dict) and "observers" in design:
+            yield from _unknown_input(drawing, design)

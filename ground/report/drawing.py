@@ -1,12 +1,15 @@
 """A recording, thinned for plotting, and the plots that every part of a run's report uses."""
 
 import itertools
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from fsw.core.records import MAX_THRUSTERS, Floats
-from ground.recording.reader import Recording
+from fsw.core.records import Floats
+from ground.devices.kind import Plot, Rotors, matching
+from ground.devices.registry import ACTUATORS
+from ground.recording.reader import Columns, Recording
 from ground.report import page, plots, wording
 from ground.report.plots import AMBER, COLOURS, GREEN, GREY, RED
 
@@ -14,6 +17,7 @@ _MAX_EVENTS = 200
 _BUCKETS = 1200
 Series = dict[tuple[str, str], tuple[Floats, Floats]]  # times and values, by channel and column
 Section = tuple[str, str, str]  # title, caption and content
+_LOG = {"type": "log", "range": (-8, 1), "dtick": 2}
 _LANES = {
     "injection": ("Injected", RED),
     "fault": ("Concluded", AMBER),
@@ -21,11 +25,25 @@ _LANES = {
 }
 
 
+def _momentum(scenario: dict[str, Any], truth: Columns) -> Columns:
+    """Worked out before thinning, which keeps different instants of each column."""
+    stored = [
+        kind.sheet.model_construct(**scenario[kind.table]).momentum_nms(truth)
+        for kind in ACTUATORS
+        if issubclass(kind.sheet, Rotors) and scenario.get(kind.table)
+    ]
+    total = np.sum(stored, axis=0).T if stored else ()
+    return {f"stored_{axis}_nms": part for axis, part in zip("xyz", total, strict=False)} | (
+        {"stored_nms": np.linalg.norm(total, axis=0)} if stored else {}
+    )
+
+
 def _thinned(recording: Recording, end_s: float | None = None) -> Series:
     series: Series = {}
     edges = None if end_s is None else np.linspace(0, end_s, _BUCKETS)
     for channel, batch in recording.batches():
         edges = _bucket_edges(recording.scenario) if edges is None else edges
+        batch |= _momentum(recording.scenario, batch) if channel == "truth" else {}
         for name, values in batch.items():
             times, kept = series.get((channel, name), ((), ()))
             # Thinning batch by batch keeps memory flat for a run of any length.
@@ -45,6 +63,7 @@ class Drawing:
         self.settled_s = (recording.summary or {}).get("settling_time_s")
         start_s, end_s = _eventful(recording.scenario)
         self.window = start_s if start_s < self.end_s else 0.0, min(end_s, self.end_s)
+        self._time_axis = {"title": "time, s", "range": self.window, "exponentformat": "none"}
 
     def line(
         self, label: str, key: tuple[str, str], colour: str, factor: float = 1, **style: Any
@@ -52,52 +71,70 @@ class Drawing:
         times, values = self.series[key]
         return plots.line(label, times, values * factor, colour, **style)
 
-    def per_unit(self, channel: str, pattern: str, suffix: str = "", **style: Any) -> list[Any]:
-        keys = {number: (channel, pattern.format(number)) for number in range(1, MAX_THRUSTERS + 1)}
-        # There are more thrusters than colours.
-        styles: Any = style, style | {"dash": "dash"}
-        kind = pattern.partition("{")[0]
-        return [
-            self.line(
-                f"{kind} {number}{suffix}",
-                key,
-                COLOURS[(number - 1) % len(COLOURS)],
-                **styles[number > len(COLOURS)],
-            )
-            | {"legendgroup": str(number)}
-            for number, key in keys.items()
-            if key in self.series
-        ]
+    def lines(self, channel: str, pattern: str, factor: float = 1, suffix: str = "") -> list[Any]:
+        """One for each part or axis that has such a column; see `Plot`."""
+        found = matching(pattern, (name for of, name in self.series if of == channel))
+        kind, traces = pattern.partition("{")[0], []
+        for index, (label, name) in enumerate(found.items()):
+            # There are more thrusters than colours.
+            style: Any = {"dash": "dash"} if index >= len(COLOURS) else {}
+            text = f"{kind} {label}{suffix}" if label.isdigit() else label
+            colour = COLOURS[index % len(COLOURS)]
+            trace = self.line(text, (channel, name), colour, factor, **style)
+            traces.append(trace | {"legendgroup": label})
+        return traces
 
-    def single(self, channel: str, column: str, **style: Any) -> list[Any]:
-        key = channel, column
-        return [self.line(column, key, COLOURS[0], **style)] if key in self.series else []
+    def section(self, plot: Plot) -> Section:
+        traces = self.lines(plot.channel, plot.columns, plot.factor)
+        if traces and plot.style == "pulses":
+            return plot.title, plot.caption, self._pulses(plot)
+        y_axis: Any = _LOG if plot.style == "log" else {"rangemode": "tozero"}
+        return plot.title, plot.caption, self.plot(traces, plot.unit, **y_axis)
 
-    def per_axis(self, channel: str, pattern: str, factor: float = 1) -> list[Any]:
-        keys = {axis: (channel, pattern.format(axis)) for axis in "xyz"}
-        return [
-            self.line(axis, key, colour, factor)
-            for (axis, key), colour in zip(keys.items(), COLOURS, strict=False)
-            if key in self.series
-        ]
+    def _pulses(self, plot: Plot) -> str:
+        """A lane for each part. Thinning has kept each pulse's peak."""
+        traces, shades = [], [[0, "#9ecae9"], [0.5, COLOURS[0]], [1, RED]]
+        kind = plot.columns.partition("{")[0]
+        names = (name for of, name in self.series if of == plot.channel)
+        for number, name in matching(plot.columns, names).items():
+            times, duties = self.series[plot.channel, name]
+            times, duties = times[duties > 0.015], duties[duties > 0.015]
+            stroke = {"width": 1.5, "color": plots.rounded(duties, 2), "cmin": 0, "cmax": 0.3}
+            marker = {"symbol": "line-ns", "size": 11, "line": stroke | {"colorscale": shades}}
+            trace = plots.line(f"{kind} {number}", times, 0 * times + int(number), COLOURS[0])
+            text = [f"duty {duty:.2g}" for duty in duties]
+            traces.append(trace | {"mode": "markers", "marker": marker, "text": text})
+        y_axis = {"title": kind, "dtick": 1, "range": (len(traces) + 0.7, 0.3)}
+        layout: Any = {
+            "height": 110 + 20 * len(traces),
+            "hovermode": "closest",
+            "showlegend": False,
+        }
+        return page.plot(plots.figure(traces, self._time_axis, y_axis, self._marks(), **layout))
 
-    def plot(
-        self, traces: list[Any], title: str, levels: tuple[float, ...] = (), **y_axis: Any
-    ) -> str:
-        if not traces:
-            return ""
-        if not any(abs(value or 0) > 1e-12 for trace in traces for value in trace["y"]):
-            y_axis.setdefault("range", (-1, 1))  # or rounding error would fill the plot
+    def _marks(self) -> list[Any]:
         marks = (
             (event["time_s"], RED if event["event"] == "fault_injected" else AMBER)
             for event in self.recording.events
             if event["event"].endswith(("_injected", "_isolated", "isolation_reported"))
         )
         shapes = [plots.moment(*mark) for mark in itertools.islice(marks, 40)]
-        shapes += [plots.moment(self.settled_s, GREEN)] if self.settled_s else []
-        shapes += map(plots.level, levels)
-        x_axis = {"title": "time, s", "range": self.window, "exponentformat": "none"}
-        return page.plot(plots.figure(traces, x_axis, {"title": title, **y_axis}, shapes))
+        return shapes + ([plots.moment(self.settled_s, GREEN)] if self.settled_s else [])
+
+    def plot(
+        self,
+        traces: list[Any],
+        title: str,
+        levels: Sequence[float] = (),
+        spans: Sequence[Any] = (),
+        **y_axis: Any,
+    ) -> str:
+        if not traces:
+            return ""
+        if not any(abs(value or 0) > 1e-12 for trace in traces for value in trace["y"]):
+            y_axis.setdefault("range", (-1, 1))  # or rounding error would fill the plot
+        shapes = [*self._marks(), *map(plots.level, levels), *spans]
+        return page.plot(plots.figure(traces, self._time_axis, {"title": title, **y_axis}, shapes))
 
     def compared(self, true: list[Any], estimated: list[Any], unit: str) -> str:
         """Broad bands for the truth, and dotted lines for the estimate."""
@@ -151,14 +188,13 @@ class Drawing:
             "ticksuffix": "   ",
             "categoryarray": [lane for lane in order if lane in lanes],
         }
-        x_axis = {"title": "time, s", "range": self.window, "exponentformat": "none"}
-        drawn = page.plot(plots.figure([trace], x_axis, y_axis, height=200, hovermode="closest"))
+        drawn = plots.figure([trace], self._time_axis, y_axis, height=200, hovermode="closest")
         rows = [(wording.amount(time_s, "s"), lane, text) for time_s, lane, _, text in story]
         if len(rows) > _MAX_EVENTS:
             rows[_MAX_EVENTS:] = [
                 ("", "", f"and {len(rows) - _MAX_EVENTS} more; export the events")
             ]
-        return drawn + page.table(rows)
+        return page.plot(drawn) + page.table(rows)
 
 
 def _eventful(scenario: dict[str, Any]) -> tuple[float, float]:

@@ -100,3 +100,8 @@ def figure(
             **layout,
         },
     }
+
+
+def span(start_s: float, end_s: float) -> dict[str, Any]:
+    fill = {"type": "rect", "fillcolor": "#eceef1", "line": {"width": 0}, "layer": "below"}
+    return moment(start_s, GREY) | fill | {"x1": end_s}

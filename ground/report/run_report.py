@@ -5,40 +5,44 @@ import math
 from collections.abc import Iterator
 from pathlib import Path
 
+from ground.devices.body import POINTING
+from ground.devices.kind import Plot
+from ground.devices.registry import ACTUATORS, PLOTS
 from ground.files import write_text
 from ground.recording.reader import Recording
-from ground.report import page, wording
-from ground.report.approach_report import approach_sections
+from ground.report import page, plots, wording
+from ground.report.approach_report import corridor_sections
 from ground.report.design_wording import design_rows
 from ground.report.diagnosis_report import diagnosis_sections
 from ground.report.drawing import Drawing, Section
-from ground.scenario.units import RPM_PER_RAD_S
 
-_DEGREES = 180 / math.pi
-_PER_UNIT = (
-    ("Wheel torque", "What each motor really gave.", "bench", "wheel{}_torque_nm", "N m", 1),
-    (
-        "Wheel speed",
-        "True, relative to the body.",
-        "truth",
-        "wheel{}_speed_rad_s",
-        "rpm",
-        RPM_PER_RAD_S,
-    ),
-    ("Gimbal angle", "True.", "truth", "gimbal{}_angle_rad", "deg", _DEGREES),
-    ("Gimbal rate", "True, faults included.", "truth", "gimbal{}_rate_rad_s", "deg/s", _DEGREES),
-    ("Rotor speed", "True.", "truth", "rotor{}_speed_rad_s", "rpm", RPM_PER_RAD_S),
-)
+_MOST_SPANS = 200
+_BEYOND = "Asked for, but beyond the actuators: brief in a fast slew, lasting once they are full."
+_UNALLOCATED = Plot("Unallocated torque", _BEYOND, "flight", "unallocated_{}_nm", "N m")
+
+
+def _momentum(drawing: Drawing) -> Section:
+    caption, spans, since_s = "Of all rotors, in body axes.", [], None
+    for event in (*drawing.recording.events, {"event": "dump_ended", "time_s": drawing.end_s}):
+        if event["event"] == "dump_started":
+            since_s = event["time_s"]
+        elif event["event"] == "dump_ended" and since_s is not None:
+            spans, since_s = [*spans, plots.span(since_s, event["time_s"])], None
+    if spans:
+        caption += " They are unloaded in the shaded stretches."
+    traces = drawing.lines("truth", "stored_{}_nms")
+    if traces:
+        traces.append(drawing.line("size", ("truth", "stored_nms"), plots.GREY, dash="dash"))
+    return "Stored momentum", caption, drawing.plot(traces, "N m s", spans=spans[:_MOST_SPANS])
 
 
 def _evidence(drawing: Drawing) -> Iterator[Section]:
     """A section with no content is left out."""
-    scenario, plot, per_unit = drawing.recording.scenario, drawing.plot, drawing.per_unit
-    if (scenario["wheels"] or scenario.get("cmgs") or scenario.get("thrusters")) and not scenario[
-        "open_loop"
-    ]:
-        tolerance = scenario["requirements"]["tolerance"] * _DEGREES
-        error = drawing.single("bench", "error_rad", factor=_DEGREES)
+    scenario = drawing.recording.scenario
+    is_flown = not scenario["open_loop"] and any(scenario.get(kind.table) for kind in ACTUATORS)
+    if is_flown:
+        tolerance = math.degrees(scenario["requirements"]["tolerance"])
+        error = drawing.lines(POINTING.channel, POINTING.columns, POINTING.factor)
         caption = (
             f"True angle from the planned attitude; dashed is the {tolerance:g} deg tolerance. "
             "Dotted lines mark injection (red), isolation (amber), and from when "
@@ -47,46 +51,13 @@ def _evidence(drawing: Drawing) -> Iterator[Section]:
         )
         if drawing.window != (0.0, drawing.end_s):
             caption += " The eventful part is shown; double-click for the whole run."
-        yield "Pointing error", caption, plot(error, "deg", (tolerance,), type="log", dtick=1)
-    yield from approach_sections(drawing)
-    rates = drawing.per_axis("truth", "w{}_rad_s", _DEGREES)
-    yield "Body rate", "True, in body axes.", plot(rates, "deg/s")
-    for title, caption, channel, pattern, unit, factor in _PER_UNIT:
-        yield (
-            title,
-            caption,
-            plot(per_unit(channel, pattern, factor=factor), unit, rangemode="tozero"),
-        )
-    singularity = drawing.single("bench", "singularity")
-    yield (
-        "Singularity measure",
-        "Of the units that work; zero is singular.",
-        plot(singularity, "det(AA')", rangemode="tozero"),
-    )
-    if not scenario["open_loop"]:
-        yield (
-            "True torque error",
-            "What the CMGs gave, less what their commands were meant to give; the largest axis.",
-            plot(
-                drawing.single("bench", "torque_error_nm"),
-                "N m",
-                type="log",
-                range=(-8, 1),
-                dtick=2,
-            ),
-        )
-
+        yield POINTING.title, caption, drawing.plot(error, "deg", [tolerance], type="log", dtick=1)
+    yield from corridor_sections(drawing)
+    # Without flight software nothing is meant, so there is no error to put on a log scale.
+    yield from (drawing.section(plot) for plot in PLOTS if is_flown or plot.style != "log")
+    yield _momentum(drawing)
     yield from diagnosis_sections(drawing)
-    yield (
-        "Dumping",
-        "The outside torque commanded.",
-        plot(drawing.per_axis("flight", "dump_{}_nm"), "N m"),
-    )
-    yield (
-        "Unallocated torque",
-        "Asked for, but beyond the actuators: brief in a fast slew, lasting once they are full.",
-        plot(drawing.per_axis("flight", "unallocated_{}_nm"), "N m"),
-    )
+    yield drawing.section(_UNALLOCATED)
     if drawing.story():
         yield (
             "Timeline",

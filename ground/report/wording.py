@@ -3,10 +3,10 @@
 A recording keeps the summary of the release that wrote it, so a key may be absent.
 """
 
-import math
 from typing import Any
 
 from fsw.core.kinds import either
+from ground.devices.registry import FIGURES
 from ground.running.verdict import result_of
 from ground.scenario.units import RPM_PER_RAD_S
 
@@ -106,6 +106,10 @@ def _pointing(summary: dict[str, Any]) -> str:
     return f"{text}."
 
 
+def _axis(axis: list[float]) -> str:
+    return f"({', '.join(f'{round(part, 2) + 0.0:g}' for part in axis)})"
+
+
 def story(summary: dict[str, Any]) -> str:
     """Did it notice, recover and keep pointing?"""
     sentences = _grounds(summary)
@@ -114,8 +118,10 @@ def story(summary: dict[str, Any]) -> str:
         return " ".join(sentences if summary["error"] else [*sentences, open_loop])
     sentences += _faults_and_alarms(summary)
     for axis in summary["lost_axes"]:
-        direction = ", ".join(f"{round(part, 2) + 0.0:g}" for part in axis)
-        sentences.append(f"The actuators that are left give no torque about ({direction}).")
+        sentences.append(f"The actuators that are left give no torque about {_axis(axis)}.")
+    for found in summary.get("handed_over", ()):
+        axis = _axis(found["axis"])
+        sentences.append(f"The {found['to']} took over the axis {axis} from the {found['from']}.")
     if full := summary["full_wheels"]:
         sentences.append(f"The speed limit was reached by {', '.join(full)}.")
     if summary.get("cluster_full"):
@@ -171,14 +177,11 @@ def _settling_rows(summary: dict[str, Any]) -> list[Row]:
 
 
 def figure_rows(summary: dict[str, Any]) -> list[Row]:
-    speed = summary["peak_wheel_speed_rad_s"]
-    peaks = [] if speed is None else [("Peak wheel speed", f"{speed * RPM_PER_RAD_S:.0f} rpm")]
-    if (rate := summary.get("peak_gimbal_rate_rad_s")) is not None:
-        peaks.append(("Peak gimbal rate", amount(math.degrees(rate), "deg/s")))
-        peaks.append(("Least det(AA')", amount(round(summary["least_singularity"], 6))))
-    if (fuel_kg := summary.get("fuel_kg")) is not None:
-        peaks.append(("Fuel", amount(1e3 * fuel_kg, "g")))
-        peaks.append(("Of which check firing", amount(1e3 * summary["check_fuel_kg"], "g")))
+    peaks = [
+        (figure.label, amount(round(value * figure.factor, figure.decimals), figure.unit))
+        for figure in FIGURES
+        if (value := summary.get(figure.key)) is not None
+    ]
     if summary["mode"] is None:
         return [("Ticks", str(summary["ticks"])), *peaks]
     found = [*map(_isolation, summary["detections"])]

@@ -81,7 +81,8 @@ class Monitor:
         self.input_sink = sink if isinstance(sink, InputSink) else None
         self.fault_log = FaultLog()
         self._excluded_by_command: set[str] = set()
-        self._lost_axes: list[list[float]] = []
+        self._unserved: tuple[int, list[list[float]]] = 0, []  # the newest tick's axes
+        self._is_uncontrollable = False
         self._cluster_full = False
         self._full_wheels: set[str] = set()
         self._warnings: list[str] = []
@@ -92,7 +93,8 @@ class Monitor:
         """The judge's, from the bench's outcome and what only the events tell."""
         findings = {
             "full_wheels": sorted(self._full_wheels),
-            "lost_axes": self._lost_axes,
+            "unserved_axes": self._unserved[1],
+            "is_uncontrollable": self._is_uncontrollable,
             "cluster_full": self._cluster_full,
             "excluded_by_command": self._excluded_by_command,
         }
@@ -106,12 +108,14 @@ class Monitor:
             self.fault_log.add(begins, event["target"], _label(code, values), event["time_s"])
         elif code == Event.PART_EXCLUDED:
             self._excluded_by_command.add(event["target"])
-        elif code == Event.AXIS_LOST:
-            self._lost_axes = [values]
+        elif code in (Event.AXIS_LOST, Event.AXIS_HANDED_OVER):
+            self._unserved = tick, [*self._unserved[1] * (tick == self._unserved[0]), values]
+        elif code == Event.UNCONTROLLABLE:
+            self._is_uncontrollable = True
         elif code == Event.PART_RESTORED:
             self._excluded_by_command.discard(event["target"])
             if is_actuator(event["target"]):
-                self._lost_axes = []
+                self._unserved, self._is_uncontrollable = (tick, []), False
         elif code in (Event.CLUSTER_FULL, Event.CANNOT_HOLD):
             self._cluster_full = True
         elif code == Event.STAGE_FAILED:

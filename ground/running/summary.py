@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from ground.devices.kind import Rotors
+from ground.devices.registry import FIGURES
 from ground.running.injected import Fault
 from ground.running.isolations import judge_isolations
 from ground.running.verdict import verdict
@@ -13,17 +14,15 @@ from ground.scenario.schema import Scenario
 Summary = dict[str, Any]
 
 STOPPED_EARLY = "the run was stopped"
-THRUSTER_FIGURES = (
+APPROACH_FIGURES = (
     "lateral_offset_m",
     "lateral_speed_m_s",
     "closing_speed_error_m_s",
     "rate_error_deg_s",
     "corridor_excess_m",
-    "fuel_kg",
-    "check_fuel_kg",
 )
 _FIGURES = (
-    *THRUSTER_FIGURES,
+    *APPROACH_FIGURES,
     "reached",
     "mode",
     "settling_time_s",
@@ -31,9 +30,7 @@ _FIGURES = (
     "final_error_deg",
     "steady_error_deg",
     "peak_error_deg",
-    "peak_wheel_speed_rad_s",
-    "peak_gimbal_rate_rad_s",
-    "least_singularity",
+    *(figure.key for figure in FIGURES),
 )
 _NO_TIMING = {
     "overruns": 0,
@@ -44,9 +41,29 @@ _NO_TIMING = {
 }
 
 
-def _lost_axes(scenario: Scenario, excluded: list[str]) -> list[list[float]]:
-    sheets = believed_actuators(scenario).values() if excluded else ()
-    return [axis for s in sheets if isinstance(s, Rotors) for axis in s.lost_axes(excluded)]
+def _axes(scenario: Scenario, outcome: dict[str, Any]) -> Summary:
+    """Those that one kind of actuator cannot serve: handed over to another, or else lost.
+
+    The bench alone hears no events, so the exclusions are asked first.
+    """
+    excluded, reported = outcome.get("excluded"), outcome.get("unserved_axes")
+    sheets = believed_actuators(scenario) if excluded or reported else {}
+    kinds = sorted(sheets, key=lambda kind: kind.priority)
+    unserved = {
+        kind: axes
+        for kind, sheet in sheets.items()
+        if isinstance(sheet, Rotors) and (axes := sheet.lost_axes(excluded or ()))
+    } or ({kinds[0]: reported} if reported else {})
+    others = [kind for kind in kinds if kind not in unserved]
+    if not others or outcome.get("is_uncontrollable") or scenario.allocation_method != "bounded":
+        lost = [axis for axes in unserved.values() for axis in axes]
+        return {"lost_axes": lost, "handed_over": []}
+    handed = [
+        {"axis": axis, "from": kind.noun, "to": others[0].noun}
+        for kind, axes in unserved.items()
+        for axis in axes
+    ]
+    return {"lost_axes": [], "handed_over": handed}
 
 
 def summarise(
@@ -70,7 +87,7 @@ def summarise(
         **judge_isolations(scenario, faults, outcome),
         "excluded": excluded,
         "suspects": outcome.get("suspects", []),
-        "lost_axes": _lost_axes(scenario, excluded) or outcome.get("lost_axes", []),
+        **_axes(scenario, outcome),
         "full_wheels": outcome.get("full_wheels", []),
         "cluster_full": outcome.get("cluster_full", False),
         "digest": outcome.get("digest"),

@@ -6,7 +6,7 @@ import pytest
 from aiohttp.test_utils import TestClient, TestServer
 
 from fsw.core.events import Event, describe
-from fsw.parts import NO_PART, PART_NAMES
+from fsw.core.kinds import NO_PART, PART_NAMES
 from ground.console.access import Gate
 from ground.console.craft import describe_craft
 from ground.console.hindsight import status_after

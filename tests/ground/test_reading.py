@@ -228,7 +228,7 @@ class TestMistakes:
                 ["environment.gravity_gradient=true", "initial.frame=orbit"],
                 ["environment.gravity_gradient"],
             ),
-            ("cmg-faults", ["dumping={max_torque=1, start_above=1}"], ["dumping"]),
+            ("mars-rendezvous", ["dumping={max_torque=1, start_above=1}"], ["dumping"]),
             (
                 "bench-wheel",
                 ["real_wheels.1.protocol=canopen", "real_wheels.1.inertia=-1"],

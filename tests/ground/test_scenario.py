@@ -162,7 +162,7 @@ def test_6000_rpm_is_628_rad_s_in_the_plant_the_frame_and_the_controller():
     for _ in range(100):
         loop.step()
     assert loop.bench.wheels.units[0].speed_rad_s == pytest.approx(628.3, abs=0.03)
-    assert loop.bench.link.sensors.wheel_speed_rad_s[0] == pytest.approx(628.3, abs=0.03)
+    assert loop.reading("tachometer1").value[0] == pytest.approx(628.3, abs=0.03)
     assert loop.flight.table.model.wheels[0].max_speed_rad_s == pytest.approx(628.3, abs=0.03)
 
 

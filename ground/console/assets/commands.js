@@ -9,14 +9,13 @@ class Commands {
     this.faults = craft.faults;
     const options = (names) => names.map((name) => new Option(name));
     byId("fault-target").append(...options(Object.keys(craft.faults)));
-    byId("unit").append(...options([...craft.actuators, ...craft.sensors].filter(
-      (name) => !/^(rotor\d|lidar|gyro)$/.test(name))));
+    byId("unit").append(...options(craft.switchable));
     byId("modes").append(...craft.modes.map((mode) => {
       const button = element("button", "", mode);
       button.addEventListener("click", () => this.send("mode", mode));
       return button;
     }));
-    if (!craft.has_wheels) setText(byId("stop"), "Stop all actuators");
+    setText(byId("stop"), `Stop all ${craft.stops}`);
     if (!craft.live) byId("answers").dataset.empty = "A recording takes no commands.";
     byId("stop").hidden = !craft.live;
 
