@@ -49,7 +49,7 @@ def _histograms(tally: Tally) -> str:
         values = np.array(tally.figures[name]) * factor
         if name == "plan_ends_s" and len(set(tally.figures[name])) < 2:
             continue
-        if len(values := values[np.isfinite(values)]):
+        if (values := values[np.isfinite(values)]).any():
             low, high = values.min(), values.max()
             margin = 0.0 if high - low > 1e-9 * high else max(0.1 * high, 1e-12)
             counts, edges = np.histogram(values, 30, (max(low - margin, 0), high + margin))

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from fsw.devices.model import UNLIMITED
 from ground.devices.registry import ACTUATORS
 from ground.report.wording import Row, amount
 
@@ -38,8 +39,18 @@ def design_rows(table: dict[str, Any]) -> list[Row]:
         poles += f" (asked: {problem['decay_rad_s']:.3g} and {problem['radius_rad_s']:.3g})"
     sampled = f"spectral radius {checked['sampled_radius']:.5f} at {1 / problem['period_s']:g} Hz"
     rows += [("Poles", poles), ("With lag and delay", f"stable, {sampled}")]
-    for kind in ACTUATORS:
-        if kind.design.offline and kind.table in design:
+    kinds = [kind for kind in ACTUATORS if table["designed_for"].get(kind.table)]
+    if len(kinds) > 1:
+        in_line = sorted(kinds, key=lambda kind: kind.priority)
+        rows.append(("Allocation", ", then ".join(kind.noun for kind in in_line)))
+    unloading = table["parameters"].get("unloading")
+    if unloading and unloading["start_above_nms"] < UNLIMITED / 10:
+        text = (
+            "from {start_above_nms:.3g} to {stop_below_nms:.3g} N m s, by {max_torque_nm:.3g} N m"
+        )
+        rows.append(("Unloading", text.format_map(unloading)))
+    for kind in kinds:
+        if kind.design.offline:
             rows += kind.design.offline.rows(design[kind.table])
     rate = table["designed_for"]["diagnosis"]["false_alarm_rate"]
     return [

@@ -178,7 +178,7 @@ def _settling_rows(summary: dict[str, Any]) -> list[Row]:
 
 def figure_rows(summary: dict[str, Any]) -> list[Row]:
     peaks = [
-        (figure.label, amount(round(value * figure.factor, figure.decimals), figure.unit))
+        (figure.label, amount(round(value * figure.factor, figure.decimals) + 0.0, figure.unit))
         for figure in FIGURES
         if (value := summary.get(figure.key)) is not None
     ]

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from ground.campaign.campaign import Crew, measure
 from ground.campaign.cases import Cases
 from ground.design.believing import believe
-from ground.design.model import disturbance_nm, model_parameters
+from ground.design.model import model_craft
 from ground.design.table import design_table, read_table, write_table
 from ground.errors import InputError, KeyedError
 from ground.running.launching import Wiring
@@ -68,7 +68,7 @@ def stated(nominal):
         "gyro_bias": bounds.gyro_bias_rad_s,
         "alignment_error": bounds.alignment_rad,
         "tachometer_bias": bounds.tachometer_bias_rad_s,
-        "disturbance": disturbance_nm(belief, model_parameters(belief)),
+        "disturbance": model_craft(belief).disturbance_nm,
         "other_torque": bounds.other_torque_nm,
     }
 

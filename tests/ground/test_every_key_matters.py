@@ -215,6 +215,7 @@ CHANGES |= {
     "model.lowest_mode": 0.2,
     "model.flexible_share": 0.4,
 }
+CHANGES["allocation.unload_above"] = 0.1
 SHEET = ("min_torque", "torque_step", "torque_at_max_speed", "stribeck_speed", "positions")
 # These reach the belief, and the flight side has no use for them.
 BELIEVED_ONLY = {
@@ -254,6 +255,8 @@ def base_for(key):
     if key in MARS_CHANGES:
         plant_only = {"approach": None, "requirements": {}, "open_loop": [{}]}
         return MARS | (plant_only if "open_loop" in key else CONTEXTS.get(key, {}))
+    if key == "allocation.unload_above":
+        return {"base": "hybrid", "duration": 40, "faults": []}
     return BASE | CONTEXTS.get(key, CONTEXTS.get(key.partition(".")[0], {}))
 
 
