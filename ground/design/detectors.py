@@ -16,12 +16,9 @@ _COUNT_MEMORY = 30
 
 
 def _most_acceleration_rad_s2(craft: Craft) -> float:
-    model, wheels = (
-        craft.model,
-        craft.fixed_units + craft.torquers * (not craft.lead.has_fixed_axes),
-    )
+    wheels = craft.fixed_units + craft.torquers * (not craft.lead.has_fixed_axes)
     torques_nm = np.array([np.multiply(w["axis_body"], w["typical_torque_nm"]) for w in wheels])
-    return float(np.abs(torques_nm @ model["inverse_free_inertia"]).sum(axis=0).max())
+    return float(np.abs(torques_nm @ craft.model["inverse_free_inertia"]).sum(axis=0).max())
 
 
 def _sensor_monitor(craft: Craft) -> dict[str, Any]:

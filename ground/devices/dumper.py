@@ -1,16 +1,13 @@
 """`[dumping]`: an ideal outside torque about each body axis, which only unloads the rotors."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from ground.design.belief import Fields
 from ground.design.capability import TORQUE_SHARE, Craft, Designer
 from ground.devices.kind import Actuator, Plot, Sheet
 from ground.errors import KeyedError
-from ground.scenario.review import Mistakes
+from ground.scenario.review import Mistakes, Scenario
 from ground.scenario.units import Quantity
-
-if TYPE_CHECKING:
-    from ground.scenario.schema import Scenario
 
 
 class Dumping(Sheet):
@@ -31,12 +28,12 @@ class Dumping(Sheet):
         if (self.stop_below or 0.0) >= self.start_above:
             yield KeyedError("dumping.stop_below", "must be below start_above")
 
-    def units(self, scenario: "Scenario") -> list[Fields]:
+    def units(self, scenario: Scenario) -> list[Fields]:
         unloading = {"max_torque_nm": self.max_torque, "start_above_nms": self.start_above}
         return [unloading | {"stop_below_nms": self.stop_below or self.start_above / 5}]
 
 
-def _bench(scenario: "Scenario") -> Fields:
+def _bench(scenario: Scenario) -> Fields:
     dumping = scenario.dumping
     assert dumping is not None
     return {"dumper": {"max_torque_nm": dumping.max_torque, "torque_scale": dumping.torque_scale}}

@@ -1,11 +1,9 @@
-"""What a kind of device declares. The schema imports the kinds, so they only name its type."""
-
-from __future__ import annotations
+"""What a kind of device declares."""
 
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,11 +11,8 @@ from fsw.core.kinds import KINDS
 from fsw.core.records import Floats
 from ground.design.belief import Fields
 from ground.design.capability import Designer
-from ground.scenario.review import Mistakes, Review
+from ground.scenario.review import Mistakes, Review, Scenario
 from ground.scenario.values import Section
-
-if TYPE_CHECKING:
-    from ground.scenario.schema import Scenario
 
 
 class Plot(NamedTuple):

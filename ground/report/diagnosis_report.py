@@ -11,6 +11,7 @@ from ground.report.drawing import Drawing, Section
 from ground.report.plots import COLOURS
 
 _PAIRS = ((1, 3), (1, 4), (2, 3), (2, 4))
+_GROUP_ERROR = "thruster{}_group_rad_s"
 _GROUPS = ("kinematic", "dynamic, x", "dynamic, y", "dynamic, z")
 
 
@@ -111,7 +112,7 @@ def _unknown_input(drawing: Drawing, design: dict[str, Any]) -> Iterator[Section
             ", ".join(str(member + 1) for member in group), key, COLOURS[index % len(COLOURS)]
         )
         for index, group in enumerate(design["groups"])
-        if (key := ("flight", f"thruster{group[0] + 1}_group_rad_s")) in drawing.series
+        if (key := ("flight", _GROUP_ERROR.format(group[0] + 1))) in drawing.series
     ]
     yield (
         "Fonod's detector and observer bank",

@@ -1,5 +1,6 @@
 """Checks of the actuators against each other and the settings. Each kind adds its own."""
 
+import functools
 from collections.abc import Collection, Iterator
 from typing import Any
 
@@ -17,6 +18,7 @@ _MARKS = {
     kind: (*kind.marks, f"model.{kind.table}", f"open_loop.{kind.open_loop or kind.table}")
     for kind in ACTUATORS
 }
+_ALL_MARKS = sum(_MARKS.values(), ())
 _TRANSLATING = (
     *("sensors.lidar", "initial.position", "initial.velocity", "model.mass", "control.position"),
     *("unknown-input", "diagnosis.check_period", "diagnosis.rate_bound", "diagnosis.likelihood"),
@@ -63,7 +65,7 @@ def _settings_for_other_kinds(scenario: Scenario, varied: Collection[str] | None
     """A setting for what the craft lacks is refused, not ignored."""
     # A bare body takes the first kind's settings, as it does when it inherits them.
     fitted = [kind for kind in scenario.actuators if kind.points] or ACTUATORS[:1]
-    usable = tuple(mark for kind in fitted for mark in _MARKS[kind])
+    usable = sum((_MARKS[kind] for kind in fitted), ())
     for key, choice in (
         ("control.method", scenario.control.method),
         ("allocation.method", scenario.allocation.method),
@@ -71,9 +73,9 @@ def _settings_for_other_kinds(scenario: Scenario, varied: Collection[str] | None
         *((key, None) for key in sorted(_stated_keys(scenario, only=varied))),
     ):
         name = choice or key.replace("model.sensors.", "sensors.")
-        users = " or ".join(kind.noun for kind, marks in _MARKS.items() if name.startswith(marks))
         what = f"'{choice}' is" if choice else "is"
-        if users and not name.startswith(usable):
+        if name.startswith(_ALL_MARKS) and not name.startswith(usable):
+            users = " or ".join(kind.noun for kind in ACTUATORS if name.startswith(_MARKS[kind]))
             yield KeyedError(key, f"{what} for {users}, and this craft has {_in_words(scenario)}")
         elif name.startswith(_TRANSLATING) and not scenario.translates:
             users = "thrusters that move the craft, alone or on an [approach]"
@@ -115,7 +117,8 @@ def _per_unit_sections(scenario: Scenario) -> Iterator[tuple[str, Section]]:
         yield f"open_loop.{number}", entry
 
 
-def kinds_counted(path: Collection[str]) -> list[Actuator]:
+@functools.cache
+def kinds_counted(path: tuple[str, ...]) -> list[Actuator]:
     """The kinds of actuator for whose units a key's list has one value each."""
     return [k for k in ACTUATORS if not {k.table, k.open_loop, *k.sensors}.isdisjoint(path)]
 
@@ -128,10 +131,10 @@ def _is_copy(section: Section, name: str) -> bool:
 def _counts(scenario: Scenario) -> Mistakes:
     fitted = scenario.actuators
     for prefix, section in _per_unit_sections(scenario):
-        for name, value in section:
+        for name, value in vars(section).items():
             if not isinstance(value, list) or name == "gimbal_inertia" or _is_copy(section, name):
                 continue
-            kinds = [kind for kind in kinds_counted([*prefix.split("."), name]) if kind in fitted]
+            kinds = [kind for kind in kinds_counted((*prefix.split("."), name)) if kind in fitted]
             if kinds and len(value) != sum(fitted[kind].count for kind in kinds):
                 cause = f"has {len(value)} values for {_in_words(scenario, kinds)}"
                 yield KeyedError(f"{prefix}.{name}", f"{cause}; give one value, or one each")

@@ -20,7 +20,7 @@ def is_real_body(inertia: list[list[float]]) -> bool:
 
 def believed_actuators(scenario: Scenario) -> dict[Actuator, Sheet]:
     return {
-        kind: sheet.overlaid(getattr(scenario.model, kind.table, ()))
+        kind: sheet.overlaid(getattr(scenario.model, kind.table)) if kind.model else sheet
         for kind, sheet in scenario.actuators.items()
     }
 

@@ -70,7 +70,7 @@ class Control(Section):
     max_rate: values.AngularRate | None = None
     """Limit on the rate at which `braking` closes an error."""
     position_bandwidth: values.AngularRate | None = None
-    """Natural frequency of a thruster craft's position loop; 0.05 rad/s if left out."""
+    """Natural frequency of the position loop; 0.05 rad/s if left out."""
 
 
 class Diagnosis(Section):
@@ -89,7 +89,7 @@ class Diagnosis(Section):
     check_firing: bool = True
     """Fire sets of thrusters that cancel one another, so that an idle one can show a loss."""
     check_period: values.Interval = 20.0
-    """Time in which every thruster is checked once."""
+    """Time in which every thruster is checked once, on a craft that translates."""
     check_pulse: values.Interval | None = None
     """Length of those pulses; if left out, enough for the gyro to show a 30% loss."""
     rate_bound: values.AngularRate = 0.1
@@ -102,7 +102,7 @@ class Allocation(Section):
     method: (
         Literal["bounded", "pseudo-inverse", "weighted", "singularity-robust", "fixed-point"] | None
     ) = None
-    """The paper's own for a paper's method if left out, otherwise `bounded`."""
+    """If left out, `bounded`; but a paper's method on one kind of actuator brings its own."""
     unload_above: Annotated[float, Quantity("N m s", above=0)] | None = None
     """Momentum at which thrusters unload the rotors; 40% of what those hold if left out."""
 

@@ -5,8 +5,6 @@ AttributeError. A check that reads one cannot be decided, and says no more. Chec
 not declare which keys they depend on.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +12,9 @@ from ground.errors import KeyedError
 from ground.scenario.values import Section
 
 if TYPE_CHECKING:
-    from ground.scenario.schema import Scenario
+    from ground.scenario.schema import Scenario as Scenario
+else:
+    Scenario = Any  # the schema imports the kinds of device, so they take its name from here
 
 Mistakes = Iterable[KeyedError]
 

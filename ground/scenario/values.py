@@ -23,7 +23,7 @@ class Section(BaseModel):
 
     def overlaid(self, model: Any) -> Self:
         """With what its table under `[model]` states."""
-        stated = {name: value for name, value in model if value is not None}
+        stated = {name: value for name, value in vars(model).items() if value is not None}
         return self.model_copy(update=stated) if stated else self
 
 

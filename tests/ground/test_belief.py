@@ -44,7 +44,9 @@ def stated(nominal):
     document, belief = nominal.model_dump(), believe(nominal)
     model, bounds = document["model"], belief.bounds
     sensors = ["gyro", "directions" if nominal.sensors.directions else "tracker"]
-    sensors += ["lidar"] if nominal.thrusters else ["tachometer"] + ["encoder"] * bool(nominal.cmgs)
+    sensors += (
+        ["lidar"] if nominal.translates else ["tachometer"] + ["encoder"] * bool(nominal.cmgs)
+    )
     sheets = [(model[name], document[name]) for name in ("wheels", "cmgs", "thrusters")]
     sheets += [(model["sensors"][name], document["sensors"][name]) for name in sensors]
     for believed, true in sheets:
@@ -57,8 +59,8 @@ def stated(nominal):
     if nominal.wheels:
         fields = {"stiction": "stiction_nm", "positions": "position_body_m"}
         for key, field in (fields | {"torque_at_max_speed": "torque_at_max_speed_nm"}).items():
-            model["wheels"][key] = [wheel[field] for wheel in belief.wheels]
-    if nominal.thrusters:
+            model["wheels"][key] = [wheel[field] for wheel in belief.actuators["wheels"]]
+    if nominal.translates:
         model |= {"mass": belief.mass_kg, "centre_of_mass": nominal.body.centre_of_mass}
     return model | {
         "inertia": nominal.body.inertia,

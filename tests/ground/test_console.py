@@ -6,7 +6,7 @@ import pytest
 from aiohttp.test_utils import TestClient, TestServer
 
 from fsw.core.events import Event, describe
-from fsw.core.kinds import NO_PART, PART_NAMES
+from fsw.core.kinds import NO_PART, PARTS
 from ground.console.access import Gate
 from ground.console.craft import describe_craft
 from ground.console.hindsight import status_after
@@ -107,7 +107,7 @@ def test_every_fault_on_offer_is_valid(base):
     for target, words in describe_craft(flown)["faults"].items():
         for kind, word in words.items():
             value = None if word["unit"] is None else 1.0
-            check(Injection(target, kind, value), flown.counts, flown.period_s)
+            check(Injection(target, kind, value), flown.devices, flown.period_s)
 
 
 def test_a_long_live_run_keeps_its_newest_rows_and_their_peaks():
@@ -151,11 +151,11 @@ def test_a_recording_of_the_first_format_opens():
 
 
 def event(kind, part, label="", values=(0.0, 0.0, 0.0)):
-    return describe(kind, PART_NAMES.index(part), list(values), label)
+    return describe(kind, PARTS[part].code, list(values), label)
 
 
 def test_a_recordings_events_give_the_status_at_each_moment():
-    other = PART_NAMES.index("tachometer2")
+    other = PARTS["tachometer2"].code
     events = [
         event(Event.FAULT_INJECTED, "wheel2", "dead"),
         event(Event.FAULT_NARROWED, "wheel2", values=(other, NO_PART, NO_PART)),

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from numpy.testing import assert_allclose
 
+from fsw.control.feedback import ControlSettings
 from ground.design import solving, synthesis
 from ground.design.believing import believe
 from ground.design.gains import design_gains
@@ -45,7 +46,7 @@ def test_the_sampled_check_predicts_whether_the_real_loop_grows(factor):
     flown = scenario(changes, sensors=sensors, initial=start, environment={}, faults=[])
     gain = np.array(design_gains(believe(flown))["gain"]) * np.repeat([factor**2 / 5, factor], 3)
     loop = Loop(flown)
-    control = loop.flight.table.control
+    control = loop.flight.memory[ControlSettings]
     control.attitude_gain_nm[:], control.rate_gain_nm_s[:] = np.hsplit(gain, 2)
     peaks = [max(np.abs(loop.step()).max() for _ in range(100)) for _ in range(3)]
 

@@ -106,8 +106,8 @@ def test_the_report_leads_with_the_verdict_and_keeps_users_text_as_text(folder):
         "PASSED",
         "Pointing error",
         "Body rate",
-        "Wheel torque",
         "Wheel speed",
+        "Wheel torque",
         "Fault:",
         "Timeline",
     ]

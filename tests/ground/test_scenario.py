@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from fsw.devices.model import Model
 from ground.design.table import design_table
 from ground.errors import InputError
 from ground.scenario.library import built_in_names, locate
@@ -163,7 +164,7 @@ def test_6000_rpm_is_628_rad_s_in_the_plant_the_frame_and_the_controller():
         loop.step()
     assert loop.bench.wheels.units[0].speed_rad_s == pytest.approx(628.3, abs=0.03)
     assert loop.reading("tachometer1").value[0] == pytest.approx(628.3, abs=0.03)
-    assert loop.flight.table.model.wheels[0].max_speed_rad_s == pytest.approx(628.3, abs=0.03)
+    assert loop.flight.memory[Model].wheels[0].max_speed_rad_s == pytest.approx(628.3, abs=0.03)
 
 
 def test_the_initial_speed_is_in_the_first_frame():

@@ -32,7 +32,7 @@ def test_a_gimbal_fault_is_injected_live(polhode):
         "run", "cmg-faults", "--realtime", "--set=faults=[]", "--no-record", "--json"
     )
     address = await_line(process, "Running in real time").split()[-1]
-    assert "has 4 CMGs" in polhode("inject", "wheel1", "dead", "--to", address).stderr
+    assert "has 4 gimbals" in polhode("inject", "wheel1", "dead", "--to", address).stderr
     polhode.json("inject", "gimbal4", "bias", "5 deg/s", "--to", address)
     await_line(process, "gimbal4 isolated")
     assert stop(polhode, process)["false_alarms"] == 0

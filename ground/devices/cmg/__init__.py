@@ -1,18 +1,13 @@
 """Single-gimbal CMGs, each a gimbal and a rotor."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ground.devices.cmg.design import DESIGNER
 from ground.devices.cmg.keys import Cmgs, ModelCmgs
 from ground.devices.kind import Actuator, Figure, Plot
 from ground.errors import KeyedError
-from ground.scenario.review import Mistakes
+from ground.scenario.review import Mistakes, Scenario
 from ground.scenario.units import DEGREES_PER_RAD, RPM_PER_RAD_S
-
-if TYPE_CHECKING:
-    from ground.scenario.schema import Scenario
 
 
 def _believed_axes(scenario: Scenario) -> Mistakes:

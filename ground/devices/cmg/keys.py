@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 
@@ -11,11 +11,9 @@ from fsw.devices.model import UNLIMITED
 from ground.devices.kind import Rotors
 from ground.errors import KeyedError
 from ground.scenario import values
+from ground.scenario.review import Scenario
 from ground.scenario.units import Quantity
 from ground.scenario.values import OneOrEach, believable, each
-
-if TYPE_CHECKING:
-    from ground.scenario.schema import Scenario
 
 _BELIEVED = (
     *("gimbal_axis_body", "spin_axis_body", "rotor_inertia_kg_m2"),
@@ -125,7 +123,7 @@ class Cmgs(Rotors):
             axes = {"pyramid": None, "gimbal_axes": gimbals, "spin_axes": spins}
         return Rotors.overlaid(self.model_copy(update=axes), model)
 
-    def units(self, scenario: "Scenario") -> list[dict[str, Any]]:
+    def units(self, scenario: Scenario) -> list[dict[str, Any]]:
         return [{name: unit[name] for name in _BELIEVED} for unit in self.plant_units()]
 
     def momentum_nms(self, truth: Mapping[str, Floats]) -> Floats:

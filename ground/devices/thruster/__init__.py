@@ -1,8 +1,6 @@
 """Thrusters, which turn the craft, unload its rotors, and may also move it."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -11,12 +9,9 @@ from ground.devices.thruster.design import DESIGNER
 from ground.devices.thruster.keys import ModelThrusters, Thrusters
 from ground.errors import KeyedError
 from ground.scenario.requirements import OF_APPROACH
-from ground.scenario.review import Mistakes, broken_rules
+from ground.scenario.review import Mistakes, Scenario, broken_rules
 from ground.scenario.values import each
 from hil.devices.thruster import MAX_THRUST_DELAY_TICKS
-
-if TYPE_CHECKING:
-    from ground.scenario.schema import Scenario
 
 
 def _mass(scenario: Scenario) -> Mistakes:

@@ -42,7 +42,7 @@ def _capability(model: Fields) -> Capability:
     return Capability(units, torque_nm, fastest_rad_s=0.4, disturbance_share=1e-4)
 
 
-def _problem(belief: Belief) -> dict[str, Any]:
+def _problem(belief: Belief) -> Fields:
     """All that the design depends on."""
     units = belief.actuators["thrusters"]
     has_bank = "unknown-input-bank" in belief.diagnosis_methods
@@ -54,7 +54,7 @@ def _problem(belief: Belief) -> dict[str, Any]:
     }
 
 
-def _solve(problem: dict[str, Any]) -> dict[str, Any]:
+def _solve(problem: Fields) -> Fields:
     from ground.devices.thruster.geometry import authority, check_sets, torque_groups
     from ground.devices.thruster.observer_lmis import design_bank
 
@@ -83,7 +83,7 @@ def _solve(problem: dict[str, Any]) -> dict[str, Any]:
     return design
 
 
-def _check_firing(belief: Belief, model: dict[str, Any], sets: list[list[float]]) -> dict[str, Any]:
+def _check_firing(belief: Belief, model: Fields, sets: list[list[float]]) -> Fields:
     diagnosis, units = belief.diagnosis, model["thrusters"]
     if not diagnosis.check_firing or not belief.diagnosis_methods or not sets:
         return {}
@@ -106,7 +106,7 @@ def _check_firing(belief: Belief, model: dict[str, Any], sets: list[list[float]]
     }
 
 
-def _position(belief: Belief) -> dict[str, Any]:
+def _position(belief: Belief) -> Fields:
     lidar = belief.lidar
     sigma_m = [max(noise, 1e-4) for noise in lidar.noise]
     # The filter's own bandwidth is the sixth root of this walk over the noise's density.
@@ -123,7 +123,7 @@ def _position(belief: Belief) -> dict[str, Any]:
     }
 
 
-def _unknown_input(belief: Belief, design: dict[str, Any]) -> dict[str, Any]:
+def _unknown_input(belief: Belief, design: Fields) -> Fields:
     if "unknown-input-bank" not in belief.diagnosis_methods:
         return {}
     from fsw.fdir.unknown_input import WINDOW  # reading a scenario should not load a detector
@@ -144,7 +144,7 @@ def _unknown_input(belief: Belief, design: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _translation(belief: Belief, design: dict[str, Any], force_n: float) -> dict[str, Any]:
+def _translation(belief: Belief, design: Fields, force_n: float) -> Fields:
     position = _position(belief)
     gain_per_s = 2 * belief.position_damping * belief.position_bandwidth_rad_s
     return {
@@ -173,10 +173,7 @@ def _unloading(craft: Craft, design: Fields) -> Fields:
 
 def _settings(craft: Craft, designs: Fields) -> Fields:
     belief, model, design = craft.belief, craft.model, designs["thrusters"]
-    force_n, torque_nm = (
-        max(u["thrust_n"] for u in model["thrusters"]),
-        _capability(model).torque_nm,
-    )
+    force_n = max(unit["thrust_n"] for unit in model["thrusters"])
     stated_m, inverse_inertia = belief.bounds.centre_of_mass_m, craft.inverse_inertia
     # Of the rotors' measured momentum, along one axis.
     rotor_sigmas = (sigma for kind in craft.capabilities for sigma in kind.momentum_sigmas_nms)
@@ -191,7 +188,7 @@ def _settings(craft: Craft, designs: Fields) -> Fields:
             "translates": belief.translates,
             "turning_rad_s2": TORQUE_SHARE * float(min(design["authority"][3:] * inverse_inertia)),
             "force_n": force_n,
-            "torque_nm": torque_nm,
+            "torque_nm": _capability(model).torque_nm,
             **_check_firing(belief, model, design["check_sets"]),
         },
         "thruster_monitor": {
@@ -207,7 +204,7 @@ def _settings(craft: Craft, designs: Fields) -> Fields:
     }
 
 
-def _rows(design: dict[str, Any]) -> list[tuple[str, str]]:
+def _rows(design: Fields) -> list[tuple[str, str]]:
     def numbers(members: Any) -> str:
         return ", ".join(str(member + 1) for member in members)
 

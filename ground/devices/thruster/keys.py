@@ -1,17 +1,15 @@
 """The `[thrusters]` table, and the geometry that follows from it."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import numpy as np
 
 from fsw.core.records import Floats
 from ground.devices.kind import Sheet
 from ground.scenario import values
+from ground.scenario.review import Scenario
 from ground.scenario.units import Quantity
 from ground.scenario.values import OneOrEach, believable, each
-
-if TYPE_CHECKING:
-    from ground.scenario.schema import Scenario
 
 STANDARD_GRAVITY_M_S2 = 9.80665
 ThrusterTime = Annotated[OneOrEach, Quantity("s", "per unit", least=0, most=10)]
@@ -49,7 +47,7 @@ class Thrusters(Sheet):
     def _columns(self, names: str) -> list[list[float]]:
         return [each(getattr(self, name), self.count) for name in names.split()]
 
-    def units(self, scenario: "Scenario") -> list[dict[str, Any]]:
+    def units(self, scenario: Scenario) -> list[dict[str, Any]]:
         centre_m = scenario.model.centre_of_mass or scenario.body.centre_of_mass
         columns = self._columns("thrust delay rise_time minimum_pulse valve_time")
         return [

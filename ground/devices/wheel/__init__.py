@@ -1,8 +1,6 @@
 """Reaction wheels, each with its tachometer."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -11,11 +9,9 @@ from ground.devices.wheel.checks import check_wheels, idle_keys
 from ground.devices.wheel.design import DESIGNER
 from ground.devices.wheel.keys import ModelWheels, Wheels, fitted_wheels
 from ground.scenario.flight_sections import WHEEL_PAPER_METHODS
+from ground.scenario.review import Scenario
 from ground.scenario.units import RPM_PER_RAD_S
 from hil.devices.wheel import Wheel
-
-if TYPE_CHECKING:
-    from ground.scenario.schema import Scenario
 
 
 def _imbalance(sheet: dict[str, Any]) -> dict[str, Any]:

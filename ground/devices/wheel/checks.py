@@ -1,10 +1,7 @@
 """Checks of the wheels against their own data sheet, the body and the real wheels."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from operator import attrgetter, ge, gt
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,11 +9,8 @@ from fsw.devices.model import UNLIMITED
 from ground.devices.wheel.keys import fitted_wheels
 from ground.devices.wheel.real import MEASURED_KEYS, real_wheel_mistakes, with_measured_values
 from ground.errors import KeyedError
-from ground.scenario.review import Mistakes, Review
+from ground.scenario.review import Mistakes, Review, Scenario
 from hil.dynamics.body import MAX_STEP_S
-
-if TYPE_CHECKING:
-    from ground.scenario.schema import Scenario
 
 
 def check_wheels(review: Review) -> None:
@@ -72,7 +66,7 @@ def _inertia_includes_wheels(scenario: Scenario) -> Mistakes:
         if not stated:
             return
     believed = wheels.overlaid(scenario.model.wheels)
-    if stated or believed != wheels.with_inertia():
+    if stated or believed is not wheels:
         free = (stated or scenario.body.inertia) - believed.spin_inertia()
         if np.linalg.eigvalsh(free)[0] <= 0:
             yield KeyedError("model.inertia", cause)

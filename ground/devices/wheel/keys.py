@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Collection, Mapping
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -13,11 +13,9 @@ from fsw.core.records import Floats
 from fsw.devices.model import UNLIMITED
 from ground.devices.kind import Rotors
 from ground.scenario import values
+from ground.scenario.review import Scenario
 from ground.scenario.units import Quantity
 from ground.scenario.values import OneOrEach, believable, each
-
-if TYPE_CHECKING:
-    from ground.scenario.schema import Scenario
 
 WheelFriction = Annotated[OneOrEach, Quantity("N m", "per unit", least=0)]
 WheelTorque = Annotated[OneOrEach, Quantity("N m", "per unit", least=0, most=1e6)]
@@ -92,7 +90,7 @@ class Wheels(Rotors):
         """The two ways of giving the inertia exclude each other, so the model's is the one used."""
         return Rotors.overlaid(self.with_inertia() if model.inertia else self, model).with_inertia()
 
-    def units(self, scenario: "Scenario") -> list[dict[str, Any]]:
+    def units(self, scenario: Scenario) -> list[dict[str, Any]]:
         """In the words of the plant's wheel and the flight side's model."""
         column, limits = self.by_wheel, self.by_wheel("max_torque", UNLIMITED)
         columns: dict[str, Any] = {
@@ -146,12 +144,12 @@ def _unspanned(working: tuple[tuple[float, ...], ...]) -> list[list[float]]:
     return [[math.copysign(1, max(axis, key=abs)) * part + 0.0 for part in axis] for axis in lost]
 
 
-def fitted_wheels(scenario: "Scenario") -> Wheels:
+def fitted_wheels(scenario: Scenario) -> Wheels:
     assert scenario.wheels is not None
     return scenario.wheels
 
 
-def check_period_s(scenario: "Scenario") -> float:
+def check_period_s(scenario: Scenario) -> float:
     """The time between an actuator's checks, which a wheel's lag and its tachometer can slow."""
     wheels, rate_hz = scenario.wheels, scenario.model.sensors.tachometer.rate
     lags_s = each(wheels.overlaid(scenario.model.wheels).lag, 1) if wheels else []
