@@ -33,7 +33,7 @@ def hybrid(changes=None):
 
 def test_the_summary_and_the_report_show_each_kind_and_the_hand_over(tmp_path):
     flown = hybrid({"faults": DEATHS, "allocation.unload_above": 0.1})
-    summary = run_scenario(flown, Wiring(link="direct"), record=True, folder=tmp_path)
+    summary = run_scenario(flown, Wiring("direct", False), record=True, folder=tmp_path)
     assert summary["lost_axes"] == []
     assert "The thrusters took over the axis (0.5, 0.5, 0.71) from the wheels." in wording.story(
         summary

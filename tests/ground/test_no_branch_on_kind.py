@@ -13,9 +13,6 @@ WORDS |= {"cmg", "gimbals", "wheel_count", "cmg_count", "thruster_count"}
 EXEMPT = {
     "devices/": "the kinds' own files, and their registry",
     "design/table.py:_migrated": "a migration",
-    "reproduce/": "each paper has its own craft",
-    "logs/": "a user's logs are of wheels, and of no craft",
-    "report/log_report.py": "likewise",
     "running/hardware.py": "only a wheel can be real",
     "scenario/actuator_checks.py:_real_without_emulated": "likewise",
     "console/craft.py:describe_craft": "`has_wheels` is a released key",
