@@ -278,12 +278,8 @@ class BenchProcess:
         return True
 
     def _require_flight(self) -> None:
-        timeout_s = self._service.orders["peer_timeout_s"]
-        if time.monotonic() - self._heard_s > timeout_s:
-            raise LinkError(
-                f"the flight side has been silent on {self._link.transport.name} for "
-                f"{timeout_s:g} s, at tick {self._tick}"
-            )
+        if time.monotonic() - self._heard_s > self._service.orders["peer_timeout_s"]:
+            raise self._service.peer_lost("flight side", self._tick)
 
     def _follow_flight(self) -> None:
         orders, first_wait_s = self._service.orders, _FIRST_RESEND_S

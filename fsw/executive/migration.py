@@ -14,13 +14,8 @@ _CLUSTER_SHARE = 0.16
 
 def _devices(model: Parameters) -> list[str]:
     wheels, cmgs, thrusters = (model[f"{kind}_count"] for kind in ("wheel", "cmg", "thruster"))
-    counts = {
-        "wheel": wheels,
-        "gimbal": cmgs,
-        "thruster": thrusters,
-        "dumper": 3 * model["can_dump"],
-    }
-    counts |= {"rotor": cmgs, "tachometer": wheels, "gyro": 3}
+    counts = {"wheel": wheels, "gimbal": cmgs, "thruster": thrusters}
+    counts |= {"dumper": 3 * model["can_dump"], "rotor": cmgs, "tachometer": wheels, "gyro": 3}
     names = [name for kind, count in counts.items() for name in numbered(kind, count)]
     names += numbered("direction", model.get("direction_count", 0)) or ["tracker"]
     return names + ["lidar"] * bool(thrusters)

@@ -191,11 +191,6 @@ class FlightProcess:
             downlink.row_written()
         self._service.rate_groups.run(tick)
 
-    def _bench_lost(self, tick: int) -> LinkError:
-        silence = f"{self._service.orders['peer_timeout_s']:g} s"
-        name = self._link.transport.name
-        return LinkError(f"the bench has been silent on {name} for {silence}, at tick {tick}")
-
     def _follow_bench(self) -> None:
         tick, heard_ns = -1, time.monotonic_ns()
         patience_ns = 1e9 * self._service.orders["peer_timeout_s"]
@@ -211,7 +206,7 @@ class FlightProcess:
                 self._tick(tick, started_ns)
             elif message is None:
                 if started_ns - heard_ns > patience_ns:
-                    raise self._bench_lost(tick)
+                    raise self._service.peer_lost("bench", tick)
                 self._service.ground.poll()
             elif message.tick == tick and message.kind in (_SENSORS, _IDLE):
                 # Our answer was lost. Answering again without stepping keeps the run exact.
@@ -245,5 +240,5 @@ class FlightProcess:
                 tick = self._bench_tick
                 pacer.jump_to(tick)
             if tick - heard_tick > patience_ticks:
-                raise self._bench_lost(tick)
+                raise self._service.peer_lost("bench", tick)
             self._tick(tick, started_ns)

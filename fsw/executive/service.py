@@ -33,7 +33,6 @@ class Orders(TypedDict):
     """How the ground starts a process. It arrives as one line of JSON on standard input."""
 
     parameters: dict[str, Any]
-    devices: list[str]
     fitted: dict[str, int]
     real_wheels: list[dict[str, Any]]
     link: str
@@ -90,7 +89,7 @@ class Service:
         status: Callable[[], tuple[int, dict[str, Any]]],
         notices: Sequence[str] = (),
     ) -> None:
-        self.orders, self.devices = orders, device_table(*orders["devices"])
+        self.orders, self.devices = orders, device_table(*orders["parameters"]["devices"])
         terms = self.terms = Terms(period_s, orders["realtime"], self.devices)
         transport = open_transport(orders["link"], orders["port"], orders["baud"], is_bench)
         key = orders["link_key"]
@@ -100,11 +99,8 @@ class Service:
         self.ground = GroundPort(handlers, not terms.realtime, bytes.fromhex(orders["ground_key"]))
         self._priority = 40 if is_bench else 50
         # Announced before compiling, so that the other process can compile meanwhile.
-        ports: dict[str, Any] = {
-            "ground_port": self.ground.port,
-            "link_port": self.link.transport.name,
-        }
-        print(json.dumps(ports | {"notices": notices}), flush=True)
+        ports = {"ground_port": self.ground.port, "link_port": transport.name, "notices": notices}
+        print(json.dumps(ports), flush=True)
 
     def attach(self, log: EventLog, channels: Mapping[str, Channel], memory: Memory) -> None:
         rows = Rows(channels, self.orders["fitted"], memory, _ROWS_PER_MESSAGE)
@@ -174,6 +170,10 @@ class Service:
         self.ground.publish(Kind.RESULT, 0, last_word, to_watchers=False)
         self.ground.close()
         self.link.transport.close()
+
+    def peer_lost(self, peer: str, tick: int) -> LinkError:
+        silence = f"on {self.link.transport.name} for {self.orders['peer_timeout_s']:g} s"
+        return LinkError(f"the {peer} has been silent {silence}, at tick {tick}")
 
     def say_goodbye(self) -> None:
         for _ in range(5):

@@ -153,10 +153,8 @@ class GroundPort:
 
     def _accept(self) -> None:
         with contextlib.suppress(OSError):
-            connection, nonce = (
-                Connection(self._listener.accept()[0]),
-                secrets.token_bytes(NONCE_BYTES),
-            )
+            connection = Connection(self._listener.accept()[0])
+            nonce = secrets.token_bytes(NONCE_BYTES)
             signer = Signer(self._key, b"ground", nonce)
             connection.verify = lambda body, _, tag: signer.verify(body, tag)
             connection.queue(Kind.CHALLENGE, 0, nonce)

@@ -59,11 +59,8 @@ def _findings(status: int) -> int:
 def note_status(history: Isolations, device: int, status: int, tick: int) -> bool:
     """Return whether an isolation of the device begins with this status."""
     out_of_line()
-    before, now, part = (
-        _findings(history.statuses[device]),
-        _findings(status),
-        history.codes[device],
-    )
+    before, now = _findings(history.statuses[device]), _findings(status)
+    part = history.codes[device]
     history.statuses[device] = status
     for finding in range(FINDING_COUNT + 1 if before != now else 0):
         if (now & ~before) >> finding & 1:

@@ -43,24 +43,26 @@ class Recording:
     commands: list[dict[str, Any]] = field(default_factory=list)
 
     def _records(self) -> Iterator[records.McapRecord]:
-        """Those that a checksum vouches for."""
+        """Those that a checksum vouches for, once the scenario is known. It reads the metadata."""
         try:
             with self.path.open("rb") as file:
                 reader = StreamReader(
                     file, emit_chunks=True, validate_crcs=True, record_size_limit=_MAX_RECORD_BYTES
                 )
                 for record in reader.records:
-                    if isinstance(record, records.Chunk):
+                    if isinstance(record, records.Chunk) and self.scenario:
                         yield from _contents(record)
                     elif isinstance(record, records.Metadata):
-                        yield record
+                        self._read_metadata(record.name, record.metadata)
                     elif isinstance(record, records.DataEnd):
                         self.complete = True
-                        return
+                        break
         except OSError as error:
             raise InputError(f"{self.path}: {error.strerror}") from error
         except (McapError, ValueError, struct.error, ZstdError, MemoryError, OverflowError):
             pass  # cut off or damaged here; what came before stands
+        if not self.scenario:
+            raise InputError(f"{self.path}: not a Polhode recording, or damaged at its start")
 
     def _read_metadata(self, name: str, content: dict[str, str]) -> None:
         version = content.get("format", str(RECORDING_FORMAT))
@@ -72,10 +74,8 @@ class Recording:
         if content.pop("crc", None) != metadata_crc(content):
             return
         if name == "polhode":
-            self.scenario, self.table = (
-                json.loads(content["scenario"]),
-                json.loads(content["table"]),
-            )
+            self.scenario = json.loads(content["scenario"])
+            self.table = json.loads(content["table"])
             self.flight_code = content.get("flight_code")
             self.flight_scenario = json.loads(content.get("flight_scenario", "null"))
         elif name == "summary":
@@ -86,7 +86,7 @@ class Recording:
         schemas: dict[int, list[str]] = {}
         channels: dict[int, tuple[str, list[str], bytearray]] = {}
         for record in self._records():
-            if isinstance(record, records.Message) and self.scenario:
+            if isinstance(record, records.Message):
                 if record.channel_id not in channels:
                     break  # the chunk that declared it is lost
                 topic, names, data = channels[record.channel_id]
@@ -98,18 +98,12 @@ class Recording:
                 data += record.data[len(CDR_HEADER) :]
                 if len(data) > _BATCH_BYTES:
                     yield topic, _take_columns(names, data)
-            elif isinstance(record, records.Schema) and self.scenario:
+            elif isinstance(record, records.Schema):
                 lines = record.data.decode().splitlines() if record.encoding == "ros2msg" else []
                 schemas[record.id] = [line.split()[1] for line in lines]
-            elif (
-                isinstance(record, records.Channel) and self.scenario and record.id not in channels
-            ):
+            elif isinstance(record, records.Channel) and record.id not in channels:
                 channels[record.id] = record.topic, schemas[record.schema_id], bytearray()
                 self.channel_names += [record.topic] * (record.topic not in _FOR_REPLAY)
-            elif isinstance(record, records.Metadata):
-                self._read_metadata(record.name, record.metadata)
-        if not self.scenario:
-            raise InputError(f"{self.path}: not a Polhode recording, or damaged at its start")
         self.events.sort(key=lambda event: (event["time_s"], event["severity"] != "injection"))
         for topic, names, data in channels.values():
             if data:
@@ -132,10 +126,6 @@ class Recording:
                 channels[record.id] = record.topic, record.message_encoding
                 if "layout" in record.metadata:
                     self.input_layout = json.loads(record.metadata["layout"])
-            elif isinstance(record, records.Metadata):
-                self._read_metadata(record.name, record.metadata)
-        if not self.scenario:
-            raise InputError(f"{self.path}: not a Polhode recording, or damaged at its start")
 
 
 def _contents(chunk: records.Chunk) -> list[records.McapRecord]:

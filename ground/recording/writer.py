@@ -9,12 +9,11 @@ import fcntl
 import json
 import time
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from types import TracebackType
 from typing import Any, BinaryIO, Self
 
-import numpy as np
 from mcap.writer import IndexType, Writer
 
 from fsw.core.channels import columns
@@ -29,6 +28,8 @@ from ground.scenario.schema import Scenario
 RECORDING_FORMAT = 2
 _FLUSH_S = 0.5
 _EVENT_TYPES = {"time_s": "number", "event": "string", "severity": "string", "text": "string"}
+_JSON_TYPES = {"events": _EVENT_TYPES, "commands": encodings.COMMAND_TYPES}
+_SCHEMA_LANGUAGES = {"cdr": "ros2msg", "json": "jsonschema"}
 
 
 def metadata_crc(content: dict[str, str]) -> str:
@@ -111,57 +112,44 @@ class Recorder:
             header["flight_scenario"] = self._told.model_dump_json()
         self._writer.add_metadata("polhode", header | {"crc": metadata_crc(header)})
 
-    def _register(
-        self, name: str, schema_encoding: str, schema: str, encoding: str, **metadata: str
-    ) -> None:
-        schema_id = self._writer.register_schema(
-            f"polhode/msg/{name.title()}", schema_encoding, schema.encode()
-        )
-        self._channels[name] = self._writer.register_channel(name, encoding, schema_id, metadata)
+    def _schema(self, name: str) -> tuple[str, str, dict[str, str]]:
+        """A channel's encoding, its schema and its metadata."""
+        if name in _JSON_TYPES:
+            return "json", encodings.json_schema(_JSON_TYPES[name]), {}
+        if name == "inputs":
+            layout = json.dumps(input_layout(self._scenario.devices))
+            return "cdr", encodings.INPUTS_SCHEMA, {"layout": layout}
+        fields = columns(CHANNELS[name], self._scenario.fitted)
+        return "cdr", "".join(f"float64 {f.name}  # [{f.unit}] {f.text}\n" for f in fields), {}
+
+    def _add(self, name: str, messages: Iterable[tuple[float, bytes]]) -> None:
+        with self._writing() as writer:
+            if name not in self._channels:
+                encoding, schema, metadata = self._schema(name)
+                title, language = f"polhode/msg/{name.title()}", _SCHEMA_LANGUAGES[encoding]
+                schema_id = writer.register_schema(title, language, schema.encode())
+                self._channels[name] = writer.register_channel(name, encoding, schema_id, metadata)
+            for time_s, body in messages:
+                time_ns = round(time_s * 1e9)
+                writer.add_message(self._channels[name], time_ns, body, time_ns)
 
     def add_rows(self, channel: str, rows: Floats) -> None:
-        with self._writing() as writer:
-            if channel not in self._channels:
-                fields = columns(CHANNELS[channel], self._scenario.fitted)
-                schema = "".join(f"float64 {f.name}  # [{f.unit}] {f.text}\n" for f in fields)
-                self._register(channel, "ros2msg", schema, "cdr")
-            identity, size = self._channels[channel], 8 * rows.shape[1]
-            data = rows.astype("<f8", copy=False).tobytes()
-            for index, time_ns in enumerate(np.rint(rows[:, 0] * 1e9).astype(np.int64).tolist()):
-                body = encodings.CDR_HEADER + data[index * size : (index + 1) * size]
-                writer.add_message(identity, time_ns, body, time_ns)
+        data, size = rows.astype("<f8", copy=False).tobytes(), 8 * rows.shape[1]
+        bodies = (encodings.CDR_HEADER + data[at : at + size] for at in range(0, len(data), size))
+        self._add(channel, zip(rows[:, 0].tolist(), bodies, strict=True))
 
     def add_event(self, event: dict[str, Any]) -> None:
-        with self._writing() as writer:
-            if "events" not in self._channels:
-                self._register("events", "jsonschema", encodings.json_schema(_EVENT_TYPES), "json")
-            time_ns = round(event["time_s"] * 1e9)
-            writer.add_message(
-                self._channels["events"], time_ns, json.dumps(event).encode(), time_ns
-            )
+        self._add("events", [(event["time_s"], json.dumps(event).encode())])
 
     def add_inputs(self, words: Any) -> None:
         """Many ticks to a message, as 64-bit words that the channel's layout names."""
-        with self._writing() as writer:
-            if "inputs" not in self._channels:
-                layout = json.dumps(input_layout(self._scenario.devices))
-                self._register("inputs", "ros2msg", encodings.INPUTS_SCHEMA, "cdr", layout=layout)
-            if len(words):
-                time_ns = round(int(words[0, 1]) * self._scenario.period_s * 1e9)
-                body = encodings.pack_inputs(words.tobytes())
-                writer.add_message(self._channels["inputs"], time_ns, body, time_ns)
+        body, period_s = encodings.pack_inputs(words.tobytes()), self._scenario.period_s
+        self._add("inputs", [(tick * period_s, body) for tick in words[:1, 1].tolist()])
 
     def add_command(
         self, time_s: float, after_step: int, name: str, arguments: dict[str, Any]
     ) -> None:
-        with self._writing() as writer:
-            if "commands" not in self._channels:
-                schema = encodings.json_schema(encodings.COMMAND_TYPES)
-                self._register("commands", "jsonschema", schema, "json")
-            body = encodings.pack_command(after_step, name, arguments)
-            writer.add_message(
-                self._channels["commands"], round(time_s * 1e9), body, round(time_s * 1e9)
-            )
+        self._add("commands", [(time_s, encodings.pack_command(after_step, name, arguments))])
 
     def add_summary(self, summary: dict[str, Any]) -> None:
         with self._writing() as writer:

@@ -24,7 +24,6 @@ class Child:
 
     def __init__(self, name: str, package: str, descriptors: Sequence[int] = ()) -> None:
         self.name = name
-        self.told_to_stop = False
         self._beat_s: float | None = None
         self._unended = b""
         self.guardian_id: int | None = None

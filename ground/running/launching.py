@@ -66,7 +66,6 @@ def launch(
     code = code_of(scenario) if wiring.flight else None
     orders = Orders(
         parameters={},
-        devices=scenario.devices.names,
         fitted=scenario.fitted,
         real_wheels=[],
         link=wiring.link,

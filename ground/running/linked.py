@@ -93,12 +93,8 @@ class System:
         """The bench's, as last heard."""
 
     def __enter__(self) -> Self:
-        scenario, wiring, notify, key = (
-            self._scenario,
-            self._wiring,
-            self._notify,
-            secrets.token_bytes(32),
-        )
+        scenario, wiring, notify = self._scenario, self._wiring, self._notify
+        key = secrets.token_bytes(32)
         harness: list[Any] = [flight_tick] * wiring.flight + [bench_tick] * wiring.bench
         announce_compiling(scenario, self._parameters, harness, notify)
         with ExitStack() as stack:
@@ -190,11 +186,8 @@ class System:
             for alarm in child.take_alarms() if drives_wheels else ():
                 self._alarm(alarm)
             if drives_wheels and child.kill_if_frozen(frozen_s(self._setups)):
-                self._error, self._waiting, self._give_up_s = (
-                    "the bench process froze, so it was killed",
-                    [],
-                    0.0,
-                )
+                self._error = "the bench process froze, so it was killed"
+                self._waiting, self._give_up_s = [], 0.0
                 return False
             if child.result is not None or not child.connection.is_open:
                 self._waiting.remove(child)
