@@ -68,6 +68,21 @@ def test_a_table_of_either_format_is_taken_in_flight(name, table_format, tmp_pat
     assert not loop.flight.clock.is_withheld
 
 
+@pytest.mark.parametrize(
+    ("name", "kind", "key"),
+    [("hybrid", "wheel", "wheels.max_torque"), ("cmg-faults", "gimbal", "cmgs.max_rate")],
+)
+def test_a_new_tables_limits_hold_from_the_next_tick(name, kind, key, tmp_path):
+    loop, limit = Loop(scenario(base=name)), 0.003
+    for _ in range(30):
+        loop.step()
+    assert abs(loop.commands(kind)).max() > limit
+    tables.write_table(tables.design_table(scenario({key: limit}, base=name)), tmp_path / "t.json")
+    Operator(loop.flight).apply(*parse_command(["table", str(tmp_path / "t.json")]))
+    loop.step()
+    assert 0 < abs(loop.commands(kind)).max() <= limit
+
+
 def changed(parameters, path, value):
     node = parameters = copy.deepcopy(parameters)
     *outer, last = (int(key) if key.isdigit() else key for key in path.split("."))

@@ -55,6 +55,7 @@ def test_standby_stops_the_drive_and_pointing_resumes(polhode_live):
         ("wheel-failure", "gyro2", "bias", 0.01),
         ("cmg-faults", "gimbal1", "dead", None),
         ("mars-rendezvous", "thruster5", "open", None),
+        ("hybrid", "thruster5", "open", None),
     ],
 )
 def test_a_restored_part_is_named_again_only_if_it_is_still_faulty(

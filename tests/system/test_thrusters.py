@@ -11,7 +11,10 @@ from tests.system.test_realtime import stop
 @pytest.mark.parametrize(
     ("name", "titles"),
     [
-        ("mars-rendezvous", ("Corridor and capture target", "Thruster duty", "Fuel", "observer bank")),
+        (
+            "mars-rendezvous",
+            ("Corridor and capture target", "Thruster duty", "Fuel", "observer bank"),
+        ),
         ("leo-diagnosis", ("Drag-decoupled residuals", "Signature matrix")),
         ("cubesat-diagnosis", ("Observer bank", "Signature matrix", "Dumping")),
     ],

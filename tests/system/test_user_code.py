@@ -138,3 +138,13 @@ def test_an_exception_is_a_warning_of_the_run_and_of_its_campaign(tmp_path):
     assert warning.startswith("the user controller stage: it raised an exception")
     alone = flown.model_copy(update={"dispersions": []})
     assert run_campaign(alone, 2, Crew(1), tmp_path)["warnings"] == [f"{warning} (in 2 of 2 cases)"]
+
+
+def test_a_detector_numbers_thrusters_after_wheels():
+    source = (
+        "from fsw.plugin import kernel\n@kernel\ndef detect(view): return view.actuator_count - 11"
+    )
+    code = {"file": "mine.py", "source": source, "detector": "detect"}
+    run = Run(scenario(base="hybrid", code=code, duration=1, faults=[], dispersions=[]))
+    assert [(d["target"], d["kind"]) for d in run["detections"]] == [("thruster1", "user")]
+    assert run["excluded"] == ["thruster1"]
