@@ -98,22 +98,11 @@ def as_row(summary: Summary) -> dict[str, Any]:
     }
 
 
-_GYRO_OFFSETS = "gyro1_offset_rad_s gyro2_offset_rad_s gyro3_offset_rad_s"
-_ERROR = "estimate_error"
-# A kind of part, its signals in the bench's and the flight side's rows, and its error's column.
-_ESTIMATES = (
-    *(
-        (part, name, name, f"{part}{{}}_effectiveness", name.replace(f"{part}{{}}_fault", _ERROR))
-        for kind in ACTUATORS
-        if kind.fault
-        for part, name in [(kind.unit_parts[0], kind.fault.columns)]
-    ),
-    ("gyro", "gyro{}_offset_rad_s", _GYRO_OFFSETS, None, "estimate_error_rad_s"),
-)
-
-
-TRUE_FIELDS = {name for _, true, _, share, _ in _ESTIMATES for name in (true, share) if name}
-ESTIMATED_FIELDS = {"time_s"} | {name for entry in _ESTIMATES for name in entry[2:4] if name}
+# By kind of part: the columns that the bench has and the flight side estimates, whose unit is that
+# of the error's column.
+_FAULTS = {kind.unit_parts[0]: kind.fault.columns for kind in ACTUATORS if kind.fault}
+_FAULTS["gyro"] = "gyro{}_offset_rad_s"
+COMPARED = ["time_s", *_FAULTS.values(), *(f"{kind}{{}}_effectiveness" for kind in _FAULTS)]
 
 
 class Flown(NamedTuple):
@@ -136,15 +125,15 @@ def _judge_estimate(row: dict[str, Any], true: Any, estimated: Any) -> dict[str,
         estimated["time_s"][:, 0], row["fault_time_s"] + row["isolation_time_s"]
     )
     parts, count = [*map(split_name, names_of(row, "fault_target"))], len(estimated["time_s"])
-    for kind, truth, estimate, effectiveness, column in _ESTIMATES:
-        numbers = [number for name, number in parts if name == kind]
-        if numbers and start < count and estimated[estimate].size:
-            units = [0, 1, 2] if None in numbers else [(number or 0) - 1 for number in numbers]
-            errors = (estimated[estimate] - true[truth][:count])[:, units]
+    for kind, name in _FAULTS.items():
+        numbers = [number for of, number in parts if of == kind]
+        if numbers and start < count and estimated[name].size:
+            units = slice(None) if None in numbers else [(number or 0) - 1 for number in numbers]
+            errors = (estimated[name] - true[name][:count])[:, units]
             late = errors[max(start, 3 * len(errors) // 4) :]
-            found = {column: _root_mean_square(errors[start:])}
+            found = {f"estimate_error_{name.split('_', 2)[2]}": _root_mean_square(errors[start:])}
             found["late_estimate_error"] = _root_mean_square(late)
-            if effectiveness:
+            if estimated[effectiveness := f"{kind}{{}}_effectiveness"].size:
                 gaps = (estimated[effectiveness] - true[effectiveness][:count])[-1, units]
                 found["effectiveness_error"] = float(np.abs(gaps).max())
             return found

@@ -9,20 +9,21 @@ from typing import Any, NamedTuple
 import msgpack
 import numpy as np
 
+from fsw.core.channels import columns
 from fsw.core.events import Stage
 from fsw.core.kernel import kernel_digest
 from fsw.core.records import new
 from ground.campaign.cases import Case, Cases
 from ground.campaign.caveats import case_caveats
-from ground.campaign.scoring import ESTIMATED_FIELDS, TRUE_FIELDS, Flown, scored
+from ground.campaign.scoring import COMPARED, Flown, scored
 from ground.design.belief import Belief
 from ground.design.believing import believe
 from ground.design.gains import design_gains, design_inputs
 from ground.design.parameters import flight_parameters
 from ground.devices.body import LATERAL, POINTING
-from ground.devices.kind import Plot
+from ground.devices.kind import Plot, matching
 from ground.errors import InputError, RunError
-from ground.running.assembly import bench_for
+from ground.running.assembly import CHANNELS, bench_for
 from ground.scenario.bench_parameters import bench_parameters
 from ground.scenario.code import code_of
 from ground.scenario.loading import validate
@@ -69,6 +70,13 @@ class _CaseRunner:
         self._belief = believe(nominal)
         self._bench, self._fitted = new(Bench), nominal.fitted
         self._enveloped = enveloped(nominal)
+        keys = [(plot.channel, plot.columns) for plot in self._enveloped]
+        keys += [(channel, name) for channel in ("bench", "flight") for name in COMPARED]
+        names = {of: [c.name for c in columns(CHANNELS[of], self._fitted)] for of in dict(keys)}
+        self._places = {
+            (of, pattern): [*map(names[of].index, matching(pattern, names[of]).values())]
+            for of, pattern in keys
+        }
         self._nominal = self._new_flight(self._belief, design)
         self._sample_times = np.linspace(0, nominal.duration, SAMPLES + 1)
 
@@ -99,18 +107,16 @@ class _CaseRunner:
         rows, flight_rows, every = 0, 0, sample_ticks(case.plant)
         while not bench.finished:
             rows, flight_rows = fused.run(every, rows)
-        true = functools.partial(fused.bench_rows.signal, count=rows)
-        times_s = true("bench", "time_s")[:, 0]
-        largest = (np.abs(true(p.channel, p.columns)).max(axis=1) for p in self._enveloped)
+        matrices = fused.bench_rows.channels(rows) | fused.flight_rows.channels(flight_rows)
+        found = {key: matrices[key[0]][:, places] for key, places in self._places.items()}
+        times_s = found["bench", "time_s"][:, 0]
+        largest = (np.abs(found[p.channel, p.columns]).max(axis=1) for p in self._enveloped)
         history = [np.interp(self._sample_times, times_s, values) for values in largest]
         failed = int(fused.flight.pipeline.failed_stages)
         return Flown(
             outcome(bench),
-            {name: true("bench", name) for name in TRUE_FIELDS},
-            {
-                name: fused.flight_rows.signal("flight", name, flight_rows)
-                for name in ESTIMATED_FIELDS
-            },
+            {name: found["bench", name] for name in COMPARED},
+            {name: found["flight", name] for name in COMPARED},
             np.array(history, "<f4").tobytes(),
             [stage.spoken for stage in Stage if failed >> stage & 1],
         )

@@ -4,6 +4,7 @@ import json
 import math
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from ground.devices.body import POINTING
 from ground.devices.kind import Plot
@@ -22,7 +23,7 @@ _UNALLOCATED = Plot("Unallocated torque", _BEYOND, "flight", "unallocated_{}_nm"
 
 
 def _momentum(drawing: Drawing) -> Section:
-    caption, spans, since_s = "Of all rotors, in body axes.", [], None
+    caption, spans, since_s = "Of all rotors, in body axes.", list[Any](), None
     for event in (*drawing.recording.events, {"event": "dump_ended", "time_s": drawing.end_s}):
         if event["event"] == "dump_started":
             since_s = event["time_s"]

@@ -23,6 +23,7 @@ from ground.scenario.schema import Scenario
 from ground.scenario.sides import DECLARED, Side, side_of
 from ground.scenario.values import Section
 from hil.vocabulary import VOCABULARY
+from hil.vocabulary import targets as fault_targets
 from tests.ground.test_every_key_matters import (
     BASE,
     CHANGES,
@@ -191,8 +192,8 @@ def test_no_truth_or_fault_changes_the_table_once_the_belief_is_stated(
     for key, factor in factors.items():
         more = {key: scaled(CHANGES[key], factor)}
         changes |= more if changed(craft, changes | more) else {}
-    fitted = with_stated_belief(craft)[1].counts
-    flown = changed(craft, changes | {"faults": [f for f in faults if fitted.fits(f["target"])]})
+    fitted = fault_targets(with_stated_belief(craft)[1].devices)
+    flown = changed(craft, changes | {"faults": [f for f in faults if f["target"] in fitted]})
     assume(flown is not None)
     assert design_table(flown) == with_stated_belief(craft)[2]
 
