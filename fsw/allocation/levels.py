@@ -46,6 +46,7 @@ class Level(Record):
     least_barrier: float
     drift_body_nm: Stored3  # what it gives whatever the amounts
     rest_body_nms: Stored3  # what it holds when it is unloaded
+    capacity_nms: float  # and how much more it can, in its weakest direction; zero if unknown
     rate_limit_rad_s: float  # the fastest approach that it could stop
     lost_count: int
     lost_axes_body: Stored3x3  # the first `lost_count` rows

@@ -20,6 +20,7 @@ class UnloadingSettings(Record, section="unloading"):
     max_torque_nm: float
     start_above_nms: float
     stop_below_nms: float
+    most_share: float  # of the capacity that the rotors still have, to start at; zero for no limit
 
 
 class Unloading(Record):
@@ -47,8 +48,11 @@ def unload(
         excess = subtract(excess, vector(allocation.levels[index].rest_body_nms))
     excess = within_rotors(allocation, excess)
     size_nms = norm(excess)
-    threshold_nms = settings.stop_below_nms if state.running else settings.start_above_nms
-    if (size_nms > threshold_nms) != state.running:
+    start_nms, most_nms = settings.start_above_nms, allocation.levels[0].capacity_nms
+    if settings.most_share > 0.0 and most_nms > 0.0:
+        start_nms = min(start_nms, settings.most_share * most_nms)
+    stop_nms = settings.stop_below_nms * (start_nms / settings.start_above_nms)
+    if (size_nms > (stop_nms if state.running else start_nms)) != state.running:
         state.running = not state.running
         event = Event.DUMP_STARTED if state.running else Event.DUMP_ENDED
         log_event(log, event.value, NO_PART, size_nms)
@@ -57,7 +61,7 @@ def unload(
     if state.share > 0.0:
         direction = scale(1.0 / (size_nms + 1e-300), excess)
         # A disturbance that outruns the unloading is met as well, before the rotors saturate.
-        overrun = clip((size_nms / settings.start_above_nms - 1.0) / _MOST_OVERRUN, 0.0, 1.0)
+        overrun = clip((size_nms / start_nms - 1.0) / _MOST_OVERRUN, 0.0, 1.0)
         loading_nm = overrun * max(dot(vector(estimate.disturbance_body_nm), direction), 0.0)
         torque_nm = min(settings.max_torque_nm, size_nms / _EASING_S) + loading_nm
         store(demand.unloading_body_nm, scale(-state.share * torque_nm, direction))

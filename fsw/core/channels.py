@@ -87,12 +87,10 @@ class Rows:
     ) -> None:
         found: list[tuple[int, bool]] = []
         self._memory, self._spans = memory, dict[str, slice]()
-        self._signals: dict[tuple[str, str], slice] = {}
         for name, channel in channels.items():
             start = len(found)
             for signal in channel.signals:
                 count = len(signal.columns(fitted))
-                self._signals[name, signal.names] = slice(len(found), len(found) + count)
                 found += _taps(_numbers(signal, memory)[:count], count) if count else []
             self._spans[name] = slice(start, len(found))
         self.taps: Any = new_array(Tap, len(found))
@@ -102,9 +100,6 @@ class Rows:
     def channels(self, count: int) -> dict[str, Floats]:
         """The first so many rows of each."""
         return {name: self.matrix[:count, span].copy() for name, span in self._spans.items()}
-
-    def signal(self, channel: str, names: str, count: int) -> Floats:
-        return self.matrix[:count, self._signals[channel, names]].copy()
 
 
 @kernel

@@ -21,7 +21,7 @@ from fsw.core.pipeline import (
 from fsw.core.records import Integers, Record
 from fsw.core.signals import Demand, Effects
 from fsw.executive.modes import Modes, enter_mode
-from fsw.maths.vectors import ZERO, store, vector
+from fsw.maths.vectors import ZERO, store, subtract, vector
 
 # The period of the checks that nothing urgent depends on.
 _HOUSEKEEPING_S = 0.1
@@ -78,10 +78,12 @@ def guard(
         enter_mode(modes, log, Mode.SAFE.value)
     if clock.is_withheld or not clock.cues & DRIVING:
         store(demand.torque_body_nm, ZERO)
+        store(allocation.outside_body_nm, ZERO)
         store(allocation.unallocated_body_nm, ZERO)
         for index in range(frame.commanded):
             frame.devices[index].value = 0.0
-    store(frame.demand_body_nm, vector(demand.torque_body_nm))
+    rotors_nm = subtract(vector(demand.torque_body_nm), vector(allocation.outside_body_nm))
+    store(frame.demand_body_nm, rotors_nm)
     frame.command_tick, frame.mode = clock.tick, modes.mode
 
 

@@ -1,4 +1,4 @@
-"""`[dumping]`: an ideal outside torque about each body axis, which only unloads the rotors."""
+"""`[dumping]`: an ideal outside torque about each body axis, which unloads the rotors and backs them up."""
 
 from typing import Annotated
 

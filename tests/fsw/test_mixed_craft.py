@@ -29,6 +29,7 @@ def test_any_two_wheels_are_named_and_thrusters_take_over_their_axis(pair, times
 
     assert (sorted(targets(run)), run["excluded"], run["passed"]) == (names, names, True)
     assert (run.modes(), worst_error_deg(run) < 0.5) == (["pointing"], True)
+    assert run["peak_wheel_speed_rad_s"] < 0.85 * 6000 * RPM
     (handed,) = [e["values"] for e in run.events if e["event"] == "axis_handed_over"]
     left = np.delete(run.scenario.wheels.axes, np.subtract(pair, 1), axis=0)
     assert_allclose(left @ handed, 0, atol=1e-9)

@@ -17,7 +17,7 @@ from fsw.core.records import MAX_WHEELS, Record
 from fsw.devices.lag import note_sent
 from fsw.devices.model import Model, WheelModel, sliding_friction
 from fsw.devices.wheel.tracking import WheelTrack, WheelTracks
-from fsw.maths.vectors import ZERO, Vec3, add_scaled, clip, scale, store, vector
+from fsw.maths.vectors import ZERO, Vec3, add_scaled, clip, norm, scale, store, vector
 
 SPEED_GUARD = 0.95  # share of the top speed that a wheel is kept below
 _SPEED_COMFORT = 0.7  # above this share, spare torque is spent on slowing it
@@ -57,6 +57,12 @@ def review_wheels(
         drives.usable = usable
         find_lost_axes(allocation, level, log, usable)
     invert_level(allocation, level)
+    level.capacity_nms = math.inf
+    for index in range(model.wheel_count):
+        wheel, column = model.wheels[index], allocation.columns[drives.first_wheel + index]
+        room_nms = wheel.inertia_kg_m2 * (wheel.max_speed_rad_s - abs(wheel.bias_speed_rad_s))
+        load = norm(vector(column.inverse_row)) + 1e-300
+        level.capacity_nms = min(level.capacity_nms, room_nms / load)
 
 
 @kernel

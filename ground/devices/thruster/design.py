@@ -26,6 +26,8 @@ _COAST_S = 10.0
 # Of what the rotors can hold in their weakest direction, where unloading starts. The rest is room
 # for slews, and for the loss of a wheel.
 _START_SHARE = 0.4
+# Of what the wheels that are left can hold, where that is less.
+_MOST_SHARE = 0.6
 
 
 def _model(belief: Belief) -> Fields:
@@ -168,6 +170,7 @@ def _unloading(craft: Craft, design: Fields) -> Fields:
         "max_torque_nm": TORQUE_SHARE * min(craft.lead.torque_nm, *design["authority"][3:]),
         "start_above_nms": start_nms,
         "stop_below_nms": start_nms / 5,
+        "most_share": 0.0 if craft.belief.unload_above_nms else _MOST_SHARE,
     }
 
 
