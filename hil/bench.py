@@ -1,5 +1,6 @@
 """One bench tick: take the commands, move the craft, read the sensors."""
 
+import dataclasses
 import functools
 import hashlib
 import itertools
@@ -17,7 +18,6 @@ from fsw.core.kinds import PARTS, device_table
 from fsw.core.records import Record, Stored4, block, fill, new
 from fsw.core.slots import address_of, call_slot
 from fsw.guidance.reference import Plan, segment_index
-from fsw.link.isolations import detections
 from fsw.maths.vectors import dot, vector
 from hil.devices.drive import check_commands
 from hil.devices.faults import update_effects
@@ -26,7 +26,7 @@ from hil.devices.model import Craft, DeviceModel
 from hil.devices.registry import MODELS
 from hil.dynamics.body import MAX_STEP_S, Effector
 from hil.dynamics.integrator import integrator
-from hil.scoring import error_angle_rad, follow_truth, score_commands, score_state
+from hil.scoring import error_angle_rad, follow_truth, isolations_seen, score_commands, score_state
 
 # Half a radian in one integration step: past this the numbers mean nothing.
 MAX_RATE_RAD_S = 0.5 / MAX_STEP_S
@@ -77,9 +77,15 @@ def _has_effect(bench: Bench, model: DeviceModel) -> bool:
     return bool(model.effector and model.effector.is_fitted(state_of(bench, model)))
 
 
+@functools.cache
+def _detailed(model: DeviceModel) -> DeviceModel:
+    return dataclasses.replace(model, sense=model.detailed_sense)
+
+
 def fitted_models(bench: Bench) -> tuple[DeviceModel, ...]:
+    fitted = (m for m in MODELS if (state_of(bench, m).count if m.kind else _has_effect(bench, m)))
     return tuple(
-        m for m in MODELS if (state_of(bench, m).count if m.kind else _has_effect(bench, m))
+        _detailed(m) if m.detailed_sense and state_of(bench, m).is_detailed else m for m in fitted
     )
 
 
@@ -268,6 +274,6 @@ def outcome(bench: Bench) -> dict[str, Any]:
         "peak_error_deg": _degrees(score.peak_error),
         **{k: v for model, own in owns for k, v in model.figures(own, bench).items()},
         "plan_ends_s": _plan_ends_s(score.plan, tick * period_s),
-        **detections(score.isolations, period_s),
+        **isolations_seen(score, period_s),
         "digest": digest.hexdigest(),
     }

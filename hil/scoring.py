@@ -5,16 +5,17 @@ its own work and the figures do not depend on what is recorded.
 """
 
 import math
+from typing import Annotated, Any
 
 from fsw.core.events import Event, EventLog, Mode, log_event
 from fsw.core.frames import ActuatorFrame, fold_commands
 from fsw.core.health import EXCLUDED
 from fsw.core.kernel import kernel, out_of_line
-from fsw.core.kinds import NO_PART
-from fsw.core.records import Record
+from fsw.core.kinds import MAX_DEVICES, NO_PART, PART_NAMES
+from fsw.core.records import Bytes, Integers, Record
 from fsw.guidance.reference import Plan, reference
 from fsw.guidance.stopping import Progress, follow_plan
-from fsw.link.isolations import Isolations, note_status
+from fsw.link.isolations import MAX_ISOLATIONS, Isolations, detections, note_status
 from fsw.maths.quaternions import multiply, quaternion, vector_part
 from fsw.maths.vectors import dot, vector
 from hil.dynamics.body import Body
@@ -37,6 +38,8 @@ class Score(Record):
     mode: int
     command_hash: int
     isolations: Isolations
+    excused_until: Annotated[Integers, MAX_DEVICES]  # a sound sensor may be silent before this tick
+    is_excused: Annotated[Bytes, MAX_ISOLATIONS]
 
 
 @kernel
@@ -71,8 +74,11 @@ def _take_status(score: Score, frame: ActuatorFrame, log: EventLog) -> None:
     for index in range(frame.count):
         status, part = frame.devices[index].status, score.isolations.codes[index]
         is_excluded = status & ~score.isolations.statuses[index] & EXCLUDED
+        earlier = score.isolations.count
         if note_status(score.isolations, index, status, frame.command_tick) and score.logs_status:
             log_event(log, Event.ISOLATION_REPORTED.value, part, 0.0)
+        for entry in range(earlier, score.isolations.count):
+            score.is_excused[entry] = frame.command_tick < score.excused_until[index]
         if is_excluded and score.logs_status:
             log_event(log, Event.EXCLUSION_REPORTED.value, part, 0.0)
     if frame.mode != score.mode and 0 <= frame.mode <= Mode.SAFE and score.logs_status:
@@ -88,3 +94,14 @@ def score_commands(score: Score, frame: ActuatorFrame, log: EventLog) -> None:
         changes |= frame.devices[index].status ^ score.isolations.statuses[index]
     if changes:
         _take_status(score, frame, log)
+
+
+def isolations_seen(score: Score, period_s: float) -> dict[str, Any]:
+    """A silence is marked `expected` if the sensor's own limits account for it."""
+    seen, history = detections(score.isolations, period_s), score.isolations
+    entries = (history.entries[index] for index in score.is_excused.nonzero()[0])
+    excused = {(PART_NAMES[e.part], round(int(e.tick) * period_s, 9)) for e in entries}
+    for found in seen["detections"]:
+        if found["cause"] == "unavailable" and (found["target"], found["time_s"]) in excused:
+            found["expected"] = True
+    return seen

@@ -24,6 +24,9 @@ from hil.vocabulary import VOCABULARY, WHOLE_WORDS
 DOCS = Path(__file__).parent.parent / "docs"
 _BLOCK = re.compile(r"(<!-- from the code: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
+_FITTINGS = ["sensor-monitor", "body-gyro-monitor", "skew-gyro-monitor", "numbered-trackers"]
+_FITTINGS += ["observer-bank", "residual"]
+
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     lines = [header, ["---"] * len(header), *rows]
@@ -126,7 +129,7 @@ def _channels() -> str:
     text = ""
     for name, row in CHANNELS.items():
         groups = itertools.groupby(
-            columns(row, dict.fromkeys((*KINDS, "sensor-monitor", "observer-bank", "residual"), 1)),
+            columns(row, dict.fromkeys((*KINDS, *_FITTINGS), 1)),
             lambda column: (column.unit, column.text),
         )
         rows = [(", ".join(f"`{c.name}`" for c in group), *meaning) for meaning, group in groups]

@@ -14,6 +14,8 @@ from numpy.typing import NDArray
 MAX_WHEELS = 8
 MAX_CMGS = 8
 MAX_THRUSTERS = 16
+MAX_GYROS = 6
+MAX_TRACKERS = 3
 DIRECTIONS = 4  # two sensors for each of two landmarks
 
 Floats = NDArray[np.float64]

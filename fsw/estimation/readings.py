@@ -8,6 +8,7 @@ from fsw.core.kernel import kernel, out_of_line
 from fsw.core.records import DIRECTIONS, Record, Stored3, Stored4
 from fsw.devices.model import Model
 from fsw.devices.pulse import Pulse, take_sample
+from fsw.devices.tracker import fix_mark
 from fsw.estimation.conclusions import FIRST_DIRECTION, TRACKER, Conclusions, flagged
 from fsw.estimation.triad import dilution, triad
 from fsw.maths.orbit import landmark_inertial
@@ -16,7 +17,6 @@ from fsw.maths.quaternions import (
     Quaternion,
     normalise,
     quaternion,
-    squared_length,
     store_quaternion,
     to_body,
     turn,
@@ -67,9 +67,7 @@ def take_readings(model: Model, readings: Readings, sensors: SensorFrame, now_s:
             store(direction.body, seen)
     if model.direction_count == 0:
         tracker = sensors.devices[readings.first_tracker]
-        q = quaternion(tracker.value)
-        mark = q[0] + 2.0 * q[1] + 3.0 * q[2] + 5.0 * q[3]
-        mark = mark if 0.5 < squared_length(q) < 2.0 else math.nan
+        mark = fix_mark(quaternion(tracker.value))
         take_sample(readings.tracker, mark, now_s, tracker.age_us, model.attitude_repeats)
 
 

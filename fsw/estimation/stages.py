@@ -3,11 +3,12 @@
 import math
 
 from fsw.core.events import EventLog, Stage
-from fsw.core.frames import SensorFrame
+from fsw.core.frames import SensorFrame, copy_sensors
 from fsw.core.kernel import kernel
 from fsw.core.pipeline import Clock, Cue, Parameters, Step
 from fsw.core.records import Record, Stored3
 from fsw.core.signals import Effects, Estimate, Translation
+from fsw.devices.combined import FIX, Combined
 from fsw.devices.model import UNLIMITED, Model
 from fsw.devices.pulse import take_sample
 from fsw.devices.thruster.tracking import ThrusterTracks
@@ -19,7 +20,7 @@ from fsw.estimation.attitude import (
     start_navigation,
     total_momentum,
 )
-from fsw.estimation.conclusions import GYRO_BITS, LIDAR, Fdir, acting
+from fsw.estimation.conclusions import GYRO_BITS, LIDAR, Fdir, acting, flagged
 from fsw.estimation.position import (
     VELOCITY,
     Position,
@@ -60,6 +61,23 @@ def read_sensors(
     fix_by_tracker(model, fdir.own, readings, sensors, readings.fix)
     if not fdir.accommodate:
         fix_by_tracker(model, fdir.unaided, readings, sensors, readings.unaided_fix)
+
+
+@kernel
+def read_combined(
+    model: Model,
+    readings: Readings,
+    combined: Combined,
+    clock: Clock,
+    sensors: SensorFrame,
+    fdir: Fdir,
+) -> None:
+    copy_sensors(combined.frame, sensors)
+    for place in range(FIX + 1):
+        device = combined.first_tracker if place == FIX else combined.first_gyro + place
+        if flagged(combined.devices, device):
+            combined.frame.devices[device] = combined.readings[place]
+    read_sensors(model, readings, clock, combined.frame, fdir)
 
 
 @kernel
@@ -157,11 +175,15 @@ def estimate_position(
     estimate.is_position_lost = now_s - chase.seen_s > settings.coast_s
 
 
+def is_combined(parameters: Parameters) -> bool:
+    return "gyro" in parameters or "trackers" in parameters
+
+
 def steps(parameters: Parameters) -> list[Step]:
-    model = parameters["model"]
+    model, read = parameters["model"], read_combined if is_combined(parameters) else read_sensors
     wanted = (
         ("lidar" in parameters["devices"], Stage.READINGS, estimate_position, Cue.NEW_FRAME),
-        (True, Stage.READINGS, read_sensors, Cue.NEW_FRAME),
+        (True, Stage.READINGS, read, Cue.NEW_FRAME),
         (model.get("direction_count"), Stage.READINGS, fix_by_directions, Cue.NEW_FRAME),
         (True, Stage.READINGS, check_staleness, Cue.HOUSEKEEPING),
         (model["wheel_count"], Stage.READINGS, check_tachometers, Cue.HOUSEKEEPING),

@@ -14,7 +14,7 @@ from fsw.core.kinds import device_table
 from fsw.core.pipeline import Clock, Cue, Memory, Parameters, Step, records_of
 from fsw.core.records import block, new
 from fsw.core.signals import Estimate
-from fsw.devices import dumper
+from fsw.devices import dumper, gyro, tracker
 from fsw.devices.cmg import stages as cmg
 from fsw.devices.thruster import stages as thruster
 from fsw.devices.wheel import stages as wheel
@@ -33,6 +33,8 @@ DEVICE_STEPS = {
     "gimbal": cmg.steps,
     "thruster": thruster.steps,
     "dumper": dumper.steps,
+    "gyro": gyro.steps,
+    "tracker": tracker.steps,
 }
 
 

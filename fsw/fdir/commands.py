@@ -4,14 +4,18 @@ from typing import Any
 
 import numpy as np
 
+from fsw.core.health import EXCLUDED
 from fsw.core.kinds import Device
 from fsw.core.pipeline import Memory
 from fsw.core.records import Record, new
 from fsw.core.refusal import RefusedError
+from fsw.devices.gyro import GyroSettings
+from fsw.devices.tracker import TrackerSettings
 from fsw.devices.wheel.tracking import WheelTracks
 from fsw.estimation.attitude import Navigation
 from fsw.estimation.conclusions import Fdir
 from fsw.estimation.readings import Readings
+from fsw.fdir.attribution import Attribution
 from fsw.fdir.cmg_monitor import CmgMonitor
 from fsw.fdir.thruster_stages import ThrusterEvidence
 from fsw.fdir.wheel_monitor import Monitor
@@ -32,7 +36,25 @@ def set_accommodation(memory: Memory, acts: bool) -> None:
     revise(memory)
 
 
+def _is_combined(memory: Memory, device: Device) -> bool:
+    """Whether the detectors see it only through a reading that it may share with others."""
+    section = {"gyro": GyroSettings, "tracker": TrackerSettings}.get(device.kind.name)
+    return section is not None and section in memory
+
+
+def _restore_combined(memory: Memory, device: Device) -> None:
+    attribution, index = memory[Attribution], memory.devices.index(device)
+    unit = attribution.devices[index]
+    if not unit.found | unit.commanded:
+        raise RefusedError(f"{device.name} is neither isolated nor excluded")
+    unit.found, unit.commanded, unit.offset_rad[:] = 0, 0, 0.0
+    attribution.sources[attribution.sources >> index & 1 == 1] = -1
+
+
 def exclude(memory: Memory, device: Device) -> None:
+    if _is_combined(memory, device):
+        memory[Attribution].devices[memory.devices.index(device)].commanded = EXCLUDED
+        return
     memory[Fdir].own.excluded |= 1 << device.code
     memory[Fdir].unaided.excluded |= 1 << device.code
     revise(memory)
@@ -44,6 +66,9 @@ def restore(memory: Memory, device: Device) -> None:
     def state(kind: type[Record]) -> Any:
         return memory[kind] if kind in memory else new(kind)
 
+    if _is_combined(memory, device):
+        _restore_combined(memory, device)
+        return
     health, kept, index = memory[Fdir].own, ~(1 << device.code), (device.number or 1) - 1
     if not (health.excluded | health.isolated | health.suspected) & ~kept:
         raise RefusedError(f"{device.name} is neither isolated nor excluded")

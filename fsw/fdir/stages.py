@@ -8,8 +8,9 @@ from fsw.core.pipeline import Clock, Cue, Memory, Parameters, Step
 from fsw.devices.cmg.tracking import CmgTracks
 from fsw.devices.model import Model
 from fsw.estimation.conclusions import Fdir
+from fsw.estimation.stages import is_combined
+from fsw.fdir import attribution, reports
 from fsw.fdir import paper_stages as papers
-from fsw.fdir import reports
 from fsw.fdir import thruster_stages as thrusters
 from fsw.fdir import wheel_stages as wheels
 from fsw.fdir.cmg_monitor import CmgMonitor, monitor_cmgs
@@ -43,6 +44,7 @@ def steps(parameters: Parameters) -> list[Step]:
     wanted = (
         (on("cmg_monitor"), Stage.GIMBAL_MONITOR, check_cmgs, frame),
         (on("gimbal_estimator"), Stage.GIMBAL_MONITOR, estimate_gimbal_faults, frame),
+        (is_combined(parameters), Stage.READINGS, attribution.follow_sources, frame),
         (has_evidence, Stage.RESIDUALS, wheels.sum_residuals, frame),
         (watches_thrusters, Stage.RESIDUALS, thrusters.sum_thrust, frame),
         (on("sensors"), Stage.SENSOR_CHECKS, wheels.check_and_judge_sensors, Cue.CHECKS_DUE),
@@ -62,6 +64,7 @@ def steps(parameters: Parameters) -> list[Step]:
         (on("wheel_observer"), Stage.OBSERVERS, observe_wheels, frame),
         (on("body_observer"), Stage.OBSERVERS, papers.run_body_observer, frame),
         (True, Stage.HEALTH, publish_health, Cue.ALWAYS),
+        (is_combined(parameters), Stage.HEALTH, attribution.attribute_health, Cue.ALWAYS),
         (is_corrected, Stage.CONTROL, papers.correct_demand, Cue.DRIVING),
         (model["wheel_count"], Stage.TELEMETRY, reports.report_wheels, Cue.ALWAYS),
         (model["cmg_count"], Stage.TELEMETRY, reports.report_gimbals, Cue.ALWAYS),

@@ -98,7 +98,8 @@ class Cases:
             if picks_whole(dispersion):
                 names.append(dispersion.key)
             elif target.unit is None:
-                endings = ("", ".1", ".2", ".3") if has_vectors else ("",)
+                axes = self.scenario.devices.counts["gyro"] if has_vectors else 0
+                endings = ["", *(f".{axis + 1}" for axis in range(axes))]
                 names += [f"{dispersion.key}{ending}" for ending in endings]
             else:
                 indices = drawn_indices(target, width_of(self._full, target))

@@ -55,6 +55,11 @@ def unit_count(document: Document, path: tuple[str, ...]) -> int:
 
 def width_of(document: Document, target: Target) -> int:
     """How many numbers a key has."""
+    is_fault = target.path[0] == "faults" and target.shape == "vector"
+    named = [value_at(document, (*target.path[:-1], "target"))] if is_fault else target.path
+    if "gyro" in named and target.shape in ("vector", "axes"):
+        axes = len(document["sensors"]["gyro"]["axes"] or "xyz")
+        return axes * (3 if target.shape == "axes" else 1)
     if target.shape in ("per unit", "axes"):
         return unit_count(document, target.path) * (3 if target.shape == "axes" else 1)
     return 3 if target.shape in ("vector", "attitude", "inertia") else 1

@@ -18,6 +18,7 @@ class Sensor:
     period_s: float
     noise: list[float]
     quantisation: list[float]
+    latency_s: float = 0.0  # the most that a sound reading's age can exceed the period by
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ class ErrorBounds:
     friction: float
     centre_of_mass_m: float | None
     gyro_bias_rad_s: float
+    gyro_scale: float
     alignment_rad: float
     tachometer_bias_rad_s: float
     disturbance_nm: float | None
@@ -58,9 +60,14 @@ class Belief:
     centre_of_pressure_m: list[float] | None
     actuators: dict[str, list[Fields]]  # the units of each kind that it has, by its table's name
     reply_timeouts_s: dict[int, float]  # of each real wheel, by its index
-    gyro: Sensor
+    gyro: Sensor  # as the rates about the body's axes
+    gyro_axes: Sensor
+    gyro_settings: Fields  # empty unless a stage must work those rates out
     gyro_drift: GyroDrift
-    tracker: Sensor
+    tracker: Sensor  # the worst of them
+    trackers: list[Sensor]
+    tracker_views: list[Fields]
+    tracker_settings: Fields  # empty unless a stage must choose or date the fix
     directions: Sensor | None
     tachometer: Sensor
     encoder: Sensor

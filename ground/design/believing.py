@@ -9,8 +9,12 @@ import math
 from typing import Any
 
 from fsw.core.records import DIRECTIONS
-from ground.design.belief import Belief, ErrorBounds, Fields, GyroDrift, Sensor
+from ground.design.belief import Belief, ErrorBounds, Fields, GyroDrift
+from ground.devices.gyro import believed_gyro
 from ground.devices.registry import ACTUATORS
+from ground.devices.sensors import believed_sensor
+from ground.devices.tachometer import believed_tachometer
+from ground.devices.tracker import believed_trackers, fitted_trackers
 from ground.devices.wheel.keys import check_period_s
 from ground.scenario import craft
 from ground.scenario.modes import flexible_share
@@ -29,7 +33,13 @@ _MODE_MARGIN = 1.25
 # What a table that is older than a key was designed for.
 UNSTATED_KEYS: dict[str, Fields] = {
     "allocation": {"unload_above": None},
-    "model": {"lowest_mode": None, "flexible_share": 0.0},
+    "model": {"lowest_mode": None, "flexible_share": 0.0, "gyro_scale_error": 0.0},
+    "sensors": {
+        "gyro": dict.fromkeys(("axes", "bandwidth", "range")) | {"latency": 0.0},
+        "tracker": {"latency": 0.0, "time_tagged": True, "max_rate": None, "boresight": None},
+        "trackers": [],
+        "tachometer": {"edges_per_turn": None, "gate": None},
+    },
     "wheels": dict.fromkeys(("torque_at_max_speed", "positions", "bias_speed"))
     | dict.fromkeys(("min_torque", "torque_step", "stribeck_speed"), 0.0)
     | dict.fromkeys(("static_imbalance", "dynamic_imbalance"), 0.0),
@@ -57,7 +67,7 @@ def _bounds(scenario: Scenario) -> ErrorBounds:
         other_nm = model.other_torque
     alignment_rad, tachometer_rad_s = model.alignment_error, model.tachometer_bias
     if alignment_rad is None:
-        alignment_rad = max(1e-3, math.hypot(*sensors.tracker.bias))
+        alignment_rad = max(1e-3, *(math.hypot(*own.bias) for own in fitted_trackers(sensors)))
     if tachometer_rad_s is None:
         tachometer_rad_s = max(map(abs, each(sensors.tachometer.bias, 1)))
     return ErrorBounds(
@@ -69,19 +79,12 @@ def _bounds(scenario: Scenario) -> ErrorBounds:
         centre_of_mass_m=model.centre_of_mass_error,
         gyro_bias_rad_s=model.gyro_bias
         or max(1e-3, instability_rad_s, *map(abs, sensors.gyro.bias)),
+        gyro_scale=model.gyro_scale_error,
         alignment_rad=alignment_rad,
         tachometer_bias_rad_s=tachometer_rad_s,
         disturbance_nm=model.disturbance,
         pressure_torque_nm=sum(pressures_nm.values()),
         other_torque_nm=other_nm if "geometric" in scenario.diagnosis_methods else 0.0,
-    )
-
-
-def _sensor(scenario: Scenario, sheet: Any, count: int) -> Sensor:
-    return Sensor(
-        scenario.sample_period_s(getattr(sheet, "rate", None)),
-        each(sheet.noise, count),
-        each(getattr(sheet, "quantisation", 0.0), count),
     )
 
 
@@ -96,8 +99,7 @@ def _code(scenario: Scenario) -> Fields:
 def believe(scenario: Scenario) -> Belief:
     sensors, sheets = craft.believed_sensors(scenario), craft.believed_actuators(scenario)
     inertia, devices = craft.believed_inertia(scenario, sheets.values()), scenario.devices
-    gyro, rotors = sensors.gyro, devices.counts["tachometer"] + devices.counts["rotor"]
-    lowest_mode_hz, share = _flexibility(scenario)
+    gyro, (lowest_mode_hz, share) = sensors.gyro, _flexibility(scenario)
     return Belief(
         name=scenario.name,
         rate_hz=scenario.rate,
@@ -110,15 +112,15 @@ def believe(scenario: Scenario) -> Belief:
         centre_of_pressure_m=craft.believed_centre(scenario),
         actuators={kind.table: sheet.units(scenario) for kind, sheet in sheets.items()},
         reply_timeouts_s={real.wheel - 1: real.timeout for real in scenario.real_wheels},
-        gyro=_sensor(scenario, craft.noisy_gyro(scenario, gyro), 3),
+        **believed_gyro(scenario, gyro),
         gyro_drift=GyroDrift(gyro.bias_walk, gyro.bias_instability, gyro.correlation_time),
-        tracker=_sensor(scenario, sensors.tracker, 3),
-        directions=_sensor(scenario, sensors.directions, DIRECTIONS)
+        **believed_trackers(scenario, fitted_trackers(sensors)),
+        directions=believed_sensor(scenario, sensors.directions, DIRECTIONS)
         if sensors.directions
         else None,
-        tachometer=_sensor(scenario, sensors.tachometer, rotors),
-        encoder=_sensor(scenario, sensors.encoder, devices.counts["gimbal"]),
-        lidar=_sensor(scenario, sensors.lidar, 3),
+        tachometer=believed_tachometer(scenario, sensors.tachometer),
+        encoder=believed_sensor(scenario, sensors.encoder, devices.counts["gimbal"]),
+        lidar=believed_sensor(scenario, sensors.lidar, 3),
         bounds=_bounds(scenario),
         sky=sky_fields(scenario),
         landmarks=direction_fields(scenario),
@@ -170,7 +172,8 @@ def believed_keys(scenario: Scenario) -> dict[str, Any]:
     for kind in ACTUATORS:
         names = {*(kind.model.model_fields if kind.model else ()), *kind.told} - {"max_momentum"}
         keys[kind.table] = believed[kind].model_dump(include=names) if kind in believed else None
-    unseen = {name: {"bias"} for name in ("gyro", "tracker", "tachometer", "lidar")}
+    unseen: Any = {name: {"bias"} for name in ("tracker", "tachometer", "lidar")}
+    unseen |= {"gyro": {"bias", "scale_error", "misalignment"}, "trackers": {"__all__": {"bias"}}}
     return keys | {
         "body": {"inertia": craft.believed_inertia(scenario, believed.values())},
         "sensors": craft.believed_sensors(scenario).model_dump(exclude=unseen),

@@ -36,7 +36,7 @@ def _sensor_monitor(craft: Craft) -> dict[str, Any]:
         "sigmas": sigmas(belief, period_s),
         "gyro_sigma_rad_s": [max(sigma, lasting_rad_s) for sigma in model["gyro_sigma_rad_s"]],
         "attitude_noise_factor": math.sqrt(_COUNT_MEMORY) if is_coarse else 1.0,
-        "alignment_error_rad": belief.bounds.alignment_rad,
+        "alignment_error_rad": belief.bounds.alignment_rad + belief.bounds.gyro_scale,
         "most_acceleration_rad_s2": _most_acceleration_rad_s2(craft),
         "lightness": float(np.linalg.eigvalsh(model["inverse_free_inertia"])[-1]),
         "momentum_sigma_nms": math.hypot(*spreads) / math.sqrt(2),
@@ -52,7 +52,7 @@ def _geometric(craft: Craft) -> dict[str, Any]:
         "pressure_centre_body_m": belief.centre_of_pressure_m,
         "largest_inertia_kg_m2": float(np.linalg.eigvalsh(model["inertia_kg_m2"])[-1]),
         "gyro_bias_rad_s": 3 * belief.bounds.gyro_bias_rad_s,
-        "alignment_error_rad": belief.bounds.alignment_rad,
+        "alignment_error_rad": belief.bounds.alignment_rad + belief.bounds.gyro_scale,
         "leak_nm": _DRAG_LEAK * craft.disturbance_nm + belief.bounds.other_torque_nm,
     }
 

@@ -22,9 +22,8 @@ def is_filtered(belief: Belief) -> bool:
 def _attitude_sensing(belief: Belief) -> dict[str, Any]:
     tracker, directions = belief.tracker, belief.directions
     if directions is None:
-        repeats = most_repeats(
-            belief, tracker.period_s, max(tracker.noise), tracker.quantisation[0]
-        )
+        flaws = ((own.period_s, max(own.noise), own.quantisation[0]) for own in belief.trackers)
+        repeats = max(most_repeats(belief, *own) for own in flaws)
         return {"attitude_sigma_rad": reading_sigmas(tracker), "attitude_repeats": repeats}
     sigma, period_s = max(*directions.noise, LEAST_SIGMA), directions.period_s
     # The length of three noisy components is about one sigma more than the largest of them.
@@ -37,7 +36,7 @@ def _attitude_sensing(belief: Belief) -> dict[str, Any]:
 
 
 def model_parameters(belief: Belief) -> dict[str, Any]:
-    gyro, free = belief.gyro, belief.free_inertia_kg_m2
+    gyro, free = belief.gyro_axes, belief.free_inertia_kg_m2
     return {
         "period_s": belief.period_s,
         "inertia_kg_m2": belief.inertia_kg_m2,
@@ -45,7 +44,7 @@ def model_parameters(belief: Belief) -> dict[str, Any]:
         "inverse_free_inertia": np.linalg.inv(free).tolist(),
         "mass_kg": belief.mass_kg,
         **{name: value for kind in ACTUATORS for name, value in kind.design.model(belief).items()},
-        "gyro_sigma_rad_s": reading_sigmas(gyro),
+        "gyro_sigma_rad_s": reading_sigmas(belief.gyro),
         "gyro_repeats": most_repeats(belief, gyro.period_s, min(gyro.noise), gyro.quantisation[0]),
         **_attitude_sensing(belief),
         "sky": belief.sky,

@@ -11,7 +11,7 @@ from ground.design.belief import Belief
 from ground.design.capability import Craft
 from ground.design.detectors import detector_settings
 from ground.design.model import in_line, is_filtered, model_craft
-from ground.design.thresholds import timeout_s
+from ground.design.thresholds import sensor_timeout_s
 
 _LAWS = {
     "braking": Law.BRAKING,
@@ -27,7 +27,7 @@ def _navigation(craft: Craft) -> dict[str, Any]:
     return {
         "filtered": is_filtered(belief),
         "most_doubt_rad": belief.executive.attitude_doubt,
-        "fix_timeout_s": timeout_s(belief.attitude_period_s),
+        "fix_timeout_s": sensor_timeout_s(belief.directions or belief.tracker),
         "gyro_bias_sigma_rad_s": belief.bounds.gyro_bias_rad_s,
         "gyro_bias_walk_rad2_s3": walk_rad2_s3
         + 2 * drift.instability_rad_s**2 / drift.correlation_s,
@@ -72,10 +72,12 @@ def flight_parameters(belief: Belief, design: dict[str, Any]) -> dict[str, Any]:
         "model": craft.model,
         "navigation": _navigation(craft),
         "timeouts": {
-            "gyro_s": timeout_s(belief.gyro.period_s),
-            "attitude_s": timeout_s(belief.attitude_period_s),
-            "tachometer_s": timeout_s(belief.tachometer.period_s) + reply_s,
+            "gyro_s": sensor_timeout_s(belief.gyro),
+            "attitude_s": sensor_timeout_s(belief.directions or belief.tracker),
+            "tachometer_s": sensor_timeout_s(belief.tachometer) + reply_s,
         },
+        **({"gyro": belief.gyro_settings} if belief.gyro_settings else {}),
+        **({"trackers": belief.tracker_settings} if belief.tracker_settings else {}),
         **detector_settings(craft),
         **settings,
         "control": _control(belief, design["gain"]),

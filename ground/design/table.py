@@ -128,12 +128,18 @@ def flyable(parameters: Parameters, scenario: Scenario, path: Path) -> Parameter
     return parameters
 
 
+def _under(unstated: Any, stored: Any) -> Any:
+    if not (isinstance(unstated, dict) and isinstance(stored, dict)):
+        return stored
+    return unstated | {name: _under(unstated.get(name), value) for name, value in stored.items()}
+
+
 def read_table(path: Path, scenario: Scenario) -> ParameterTable:
     """Also refuse one that was designed for anything but this scenario."""
     table = open_table(path)
     _require_flight(scenario)
     stored = _migrated(table["designed_for"])
-    unstated = {name: keys | stored[name] for name, keys in UNSTATED_KEYS.items() if stored[name]}
+    unstated = {n: _under(keys, stored[n]) for n, keys in UNSTATED_KEYS.items() if stored[n]}
     if differences := list(_differences(stored | unstated, believed_keys(scenario), "")):
         raise InputError(
             f"{path} was not designed for {scenario.name}: {'; '.join(differences[:5])}. "

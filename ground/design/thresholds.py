@@ -49,3 +49,7 @@ def most_repeats(belief: Belief, period_s: float, noise: float, count: float) ->
 def timeout_s(period_s: float) -> float:
     """After which a sensor is taken to be silent."""
     return max(4.5 * period_s, 0.25)
+
+
+def sensor_timeout_s(sensor: Sensor) -> float:
+    return timeout_s(sensor.period_s) + sensor.latency_s

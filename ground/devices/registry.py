@@ -1,6 +1,6 @@
 """Every kind of device that a scenario can have."""
 
-from ground.devices import body, cmg, dumper, sensors, thruster, wheel
+from ground.devices import body, cmg, dumper, gyro, sensors, tachometer, thruster, tracker, wheel
 from ground.devices.kind import Actuator, Kind
 
 ACTUATORS: tuple[Actuator, ...] = (
@@ -10,8 +10,10 @@ ACTUATORS: tuple[Actuator, ...] = (
     dumper.KIND,
 )
 SENSORS: tuple[Kind, ...] = (
-    sensors.GYRO,
-    sensors.ATTITUDE,
+    gyro.KIND,
+    tracker.KIND,
+    tachometer.KIND,
+    sensors.DIRECTION,
     sensors.LIDAR,
 )
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
-from fsw.core.kinds import is_actuator, split_name
+from fsw.core.kinds import is_actuator
 from fsw.fdir.wheel_monitor import WINDOWS
 from ground.devices.wheel.keys import check_period_s
 from ground.running.injected import Fault, is_lasting, strikes
@@ -30,8 +30,7 @@ def _could_cause(fault: Fault, found: Detection) -> bool:
 
 def _reaction_s(scenario: Scenario, part: str) -> float:
     """Within which one sample of a sensor is taken, delivered and acted on."""
-    name = split_name(part)[0]
-    sensor = getattr(scenario.sensors, "directions" if name == "direction" else name, None)
+    sensor = scenario.sensors.sheet_of(part)
     sample_s = scenario.sample_period_s(getattr(sensor, "rate", None))
     checks_s = scenario.diagnosis.persistence * check_period_s(scenario)
     return sample_s + scenario.link_timeout_s + checks_s
@@ -141,7 +140,7 @@ def judge_isolations(
                 fault["isolation_time_s"] = round(found["time_s"] - fault["time_s"], 9)
         if causes:
             explained.append(found)
-        else:
+        elif not found.get("expected"):
             false.append(found | {"why": _why_false(faults, found)})
     for fault in faults:
         fault["outcome"] = _outcome(fault, explained)

@@ -3,13 +3,10 @@
 import math
 from typing import Any
 
-from fsw.core.records import DIRECTIONS
-from ground.scenario.craft import noisy_gyro
 from ground.scenario.modes import mode_fields
 from ground.scenario.plan import approach_parameters, plan_parameters
 from ground.scenario.schema import Scenario
-from ground.scenario.surroundings import direction_fields, environment_fields, initial_state
-from ground.scenario.values import each
+from ground.scenario.surroundings import environment_fields, initial_state
 
 _STEADY_WINDOW_S = 50.0
 
@@ -21,46 +18,6 @@ def _body(scenario: Scenario) -> dict[str, Any]:
         "attitude": attitude,
         "rate_body_rad_s": rate,
         "environment": environment_fields(scenario),
-    }
-
-
-def _sensors(scenario: Scenario) -> dict[str, Any]:
-    def clock(rate_hz: float | None) -> dict[str, Any]:
-        return {"clock": {"ticks_per_sample": scenario.sample_period_s(rate_hz) * scenario.rate}}
-
-    def channels(sensor: Any, count: int, **more: float) -> list[dict[str, Any]]:
-        flaws = sensor.noise, getattr(sensor, "bias", 0.0), getattr(sensor, "quantisation", 0.0)
-        columns = (each(value, count)[:count] for value in flaws)
-        return [
-            {"sigma": sigma, "bias": bias, "quantum": quantum, **more}
-            for sigma, bias, quantum in zip(*columns, strict=True)
-        ]
-
-    gyro, tracker, directions = (
-        noisy_gyro(scenario),
-        scenario.sensors.tracker,
-        scenario.sensors.directions,
-    )
-    kept = math.exp(-scenario.sample_period_s(gyro.rate) / gyro.correlation_time)
-    wander = {"wander_sigma": gyro.bias_instability, "wander_kept": kept}
-    walk = gyro.bias_walk * math.sqrt(scenario.sample_period_s(gyro.rate) / 3600)
-    counts = scenario.devices.counts
-    wheel_count, cmg_count = counts["tachometer"], counts["rotor"]
-    tachometers = channels(scenario.sensors.tachometer, wheel_count + cmg_count)
-    for real in scenario.real_wheels:
-        tachometers[real.wheel - 1] = {"sigma": 0.0}  # it brings its own flaws
-    lidar, encoders = scenario.sensors.lidar, channels(scenario.sensors.encoder, cmg_count)
-    errors = {"sigma_rad": tracker.noise, "bias_rad": tracker.bias}
-    return {
-        "gyros": clock(gyro.rate) | {"channels": channels(gyro, 3, bias_step_sigma=walk, **wander)},
-        "trackers": clock(tracker.rate) | errors | {"quantum_rad": tracker.quantisation},
-        "directions": clock(scenario.sensors.attitude_rate)
-        | {"channels": [{"sigma": directions.noise}] * DIRECTIONS if directions else []}
-        | {"landmarks": direction_fields(scenario)["landmarks"]},
-        "lidar": clock(lidar.rate) | {"channels": channels(lidar, 3)},
-        "tachometers": clock(scenario.sensors.tachometer.rate)
-        | {"channels": tachometers[:wheel_count]},
-        "cmgs": {"encoders": encoders, "tachometers": tachometers[wheel_count:]},
     }
 
 
@@ -86,9 +43,7 @@ def _chase(scenario: Scenario) -> dict[str, Any]:
 
 
 def bench_parameters(scenario: Scenario) -> dict[str, Any]:
-    modes, owns = mode_fields(scenario), _sensors(scenario)
-    for kind in scenario.kinds:
-        owns |= {name: owns.get(name, {}) | own for name, own in kind.bench(scenario).items()}
+    modes = mode_fields(scenario)
     steady_ticks = round(min(_STEADY_WINDOW_S, scenario.duration / 4) * scenario.rate)
     return {
         "devices": scenario.devices.names,
@@ -97,7 +52,7 @@ def bench_parameters(scenario: Scenario) -> dict[str, Any]:
         "seed": scenario.seed,
         "body": _body(scenario) | {"step_s": modes.pop("step_s")},
         "modes": modes,
-        **owns,
+        **{name: own for kind in scenario.kinds for name, own in kind.bench(scenario).items()},
         **_chase(scenario),
         "drive": {"timeout_ticks": math.floor(scenario.link_timeout_s * scenario.rate + 1e-6)},
         "score": {

@@ -8,7 +8,6 @@ from fsw.guidance.reference import MAX_SEGMENTS
 from ground.errors import KeyedError
 from ground.scenario.actuator_checks import check_devices
 from ground.scenario.craft import believed_centre
-from ground.scenario.plant_sections import Tracker
 from ground.scenario.review import Mistakes, Review, broken_rules
 from ground.scenario.schema import Scenario
 from hil.bench import MAX_RATE_RAD_S
@@ -78,13 +77,8 @@ def _orbit(scenario: Scenario) -> Mistakes:
 
 
 def _directions(scenario: Scenario) -> Mistakes:
-    if directions := scenario.sensors.directions:
-        if directions.first == directions.second:
-            cause = "must differ from `first` to fix an attitude"
-            yield KeyedError("sensors.directions.second", cause)
-        if any(value != Tracker.model_fields[n].default for n, value in scenario.sensors.tracker):
-            cause = "a craft has a tracker or direction sensors, not both"
-            yield KeyedError("sensors.directions", cause)
+    if (directions := scenario.sensors.directions) and directions.first == directions.second:
+        yield KeyedError("sensors.directions.second", "must differ from `first` to fix an attitude")
     absent = "tracker" if directions else "directions"
     if any(value is not None for _, value in getattr(scenario.model.sensors, absent)):
         has = "direction sensors" if directions else "a tracker"

@@ -1,14 +1,17 @@
 """A scenario's parts, as the plant has them and with `[model]` laid over them."""
 
-import math
+import itertools
 from collections.abc import Iterable
+from typing import cast
 
 import numpy as np
 
 from fsw.core.records import Floats
 from ground.devices.kind import Actuator, Rotors, Sheet
-from ground.scenario.plant_sections import Gyro, Sensors
+from ground.devices.tracker import Tracker
+from ground.scenario.plant_sections import Sensors
 from ground.scenario.schema import Scenario
+from ground.scenario.values import Section
 
 NO_REAL_BODY = "no real body has one moment above the sum of the other two"
 
@@ -40,23 +43,16 @@ def free_inertia(inertia: list[list[float]], sheets: Iterable[Sheet]) -> Floats:
 
 
 def believed_sensors(scenario: Scenario) -> Sensors:
-    sensors = scenario.sensors
-    fitted = (pair for pair in scenario.model.sensors if getattr(sensors, pair[0]))
-    return sensors.model_copy(
-        update={name: getattr(sensors, name).overlaid(model) for name, model in fitted}
-    )
+    """`model.sensors.tracker` holds for every tracker, and then each may have its own entry."""
+    sensors, model = scenario.sensors, scenario.model.sensors
+    fitted = {name: sheet for name, sheet in sensors if isinstance(sheet, Section)}
+    pairs = itertools.zip_longest(sensors.trackers, model.trackers, fillvalue=())
+    trackers = [cast(Tracker, sheet).overlaid(model.tracker).overlaid(own) for sheet, own in pairs]
+    sheets = {name: sheet.overlaid(getattr(model, name)) for name, sheet in fitted.items()}
+    return sensors.model_copy(update={**sheets, "trackers": trackers})
 
 
 def believed_centre(scenario: Scenario) -> list[float] | None:
     """Of the air's pressure."""
     drag = scenario.environment.drag
     return scenario.model.centre_of_pressure or (drag.centre_of_pressure if drag else None)
-
-
-def noisy_gyro(scenario: Scenario, gyro: Gyro | None = None) -> Gyro:
-    """The true gyro, or this one, with its angle random walk counted in its `noise`."""
-    gyro = gyro or scenario.sensors.gyro
-    if not gyro.angle_random_walk:
-        return gyro
-    walk_rad_s = gyro.angle_random_walk / math.sqrt(scenario.sample_period_s(gyro.rate))
-    return gyro.model_copy(update={"noise": [math.hypot(own, walk_rad_s) for own in gyro.noise]})

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, NamedTuple, get_origin
 from pydantic import TypeAdapter, ValidationError
 from pydantic.fields import FieldInfo
 
+from fsw.core.records import MAX_GYROS
 from ground.errors import KeyedError
 from ground.scenario import values
 from ground.scenario.library import suggestion
@@ -62,6 +63,7 @@ def target_of(key: str) -> Target:
     if not rest:
         return Target(path, shape, unit, None)
     count = {"vector": 3, "inertia": 3, "per unit": 16, "axes": 16}.get(shape, 0)
+    count = MAX_GYROS if shape == "vector" and "gyro" in path else count
     elements = values.ANGLES if shape == "attitude" else [str(n + 1) for n in range(count)]
     if rest not in elements:
         raise ValueError(f"'{'.'.join(path)}' has no part '{rest}'")

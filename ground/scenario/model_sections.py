@@ -3,72 +3,21 @@
 from typing import Annotated
 
 from ground.devices.cmg.keys import ModelCmgs
+from ground.devices.gyro import ModelGyro
+from ground.devices.sensors import ModelDirections, ModelEncoder, ModelLidar
+from ground.devices.tachometer import ModelTachometer
 from ground.devices.thruster.keys import ModelThrusters
+from ground.devices.tracker import ModelTracker
 from ground.devices.wheel.keys import ModelWheels
 from ground.scenario import values
 from ground.scenario.units import Quantity
-from ground.scenario.values import OneOrEach, Section
-
-
-class ModelGyro(Section):
-    rate: values.Frequency | None = None
-    """The flight side's belief, where it differs from `sensors.gyro`."""
-    noise: Annotated[list[float], Quantity("rad/s", "per axis", least=0)] | None = None
-    """As above."""
-    bias_walk: Annotated[float, Quantity("rad/s", least=0)] | None = None
-    """As above."""
-    angle_random_walk: Annotated[float, Quantity("rad/s^0.5", least=0)] | None = None
-    """As above."""
-    bias_instability: Annotated[float, Quantity("rad/s", least=0)] | None = None
-    """As above."""
-    correlation_time: values.Interval | None = None
-    """As above."""
-    quantisation: Annotated[float, Quantity("rad/s", least=0)] | None = None
-    """As above."""
-
-
-class ModelTracker(Section):
-    rate: values.Frequency | None = None
-    """The flight side's belief, where it differs from `sensors.tracker`."""
-    noise: Annotated[list[float], Quantity("rad", "per axis", least=0)] | None = None
-    """As above."""
-    quantisation: Annotated[float, Quantity("rad", least=0, most=0.1)] | None = None
-    """As above."""
-
-
-class ModelDirections(Section):
-    rate: values.Frequency | None = None
-    """The flight side's belief, where it differs from `sensors.directions`."""
-    noise: Annotated[float, Quantity("", least=0, most=0.1)] | None = None
-    """As above."""
-
-
-class ModelTachometer(Section):
-    rate: values.Frequency | None = None
-    """The flight side's belief, where it differs from `sensors.tachometer`."""
-    noise: Annotated[OneOrEach, Quantity("rad/s", "per unit", least=0)] | None = None
-    """As above."""
-    quantisation: Annotated[OneOrEach, Quantity("rad/s", "per unit", least=0)] | None = None
-    """As above."""
-
-
-class ModelEncoder(Section):
-    noise: Annotated[OneOrEach, Quantity("rad", "per unit", least=0)] | None = None
-    """The flight side's belief, where it differs from `sensors.encoder`."""
-    quantisation: Annotated[OneOrEach, Quantity("rad", "per unit", least=0, most=0.1)] | None = None
-    """As above."""
-
-
-class ModelLidar(Section):
-    rate: values.Frequency | None = None
-    """The flight side's belief, where it differs from `sensors.lidar`."""
-    noise: Annotated[list[float], Quantity("m", "per axis", least=0)] | None = None
-    """As above."""
+from ground.scenario.values import Section
 
 
 class ModelSensors(Section):
     gyro: ModelGyro = ModelGyro()
     tracker: ModelTracker = ModelTracker()
+    trackers: list[ModelTracker] = []
     directions: ModelDirections = ModelDirections()
     tachometer: ModelTachometer = ModelTachometer()
     encoder: ModelEncoder = ModelEncoder()
@@ -100,6 +49,8 @@ class Model(Section):
     """The most that a wheel's friction may differ. It sets thresholds."""
     gyro_bias: values.AngularRate | None = None
     """Expected size of the gyro's bias at the start; 1 mrad/s, or the stated bias if larger."""
+    gyro_scale_error: values.Fraction = 0.0
+    """The most that a gyro axis's scale factor may be off. It sets thresholds."""
     alignment_error: values.Angle | None = None
     """The most that the gyro's and attitude sensor's axes may differ; 1 mrad, or a larger bias."""
     centre_of_pressure: values.Position | None = None

@@ -4,6 +4,11 @@ from typing import Annotated, Any, Literal
 
 from pydantic import ValidationInfo, field_validator
 
+from fsw.core.kinds import split_name
+from ground.devices.gyro import Gyro
+from ground.devices.sensors import Directions, Encoder, Lidar
+from ground.devices.tachometer import Tachometer
+from ground.devices.tracker import Tracker
 from ground.scenario import values
 from ground.scenario.units import Quantity, to_si
 from ground.scenario.values import OneOrEach, Section
@@ -92,88 +97,20 @@ class Environment(Section):
     sunlight: Sunlight | None = None
 
 
-class Gyro(Section):
-    rate: values.Frequency | None = None
-    """Samples per second; every tick if left out or faster than the loop."""
-    noise: Annotated[list[float], Quantity("rad/s", "per axis", least=0)] = [0.0, 0.0, 0.0]
-    """One sigma, per sample."""
-    bias: Annotated[list[float], Quantity("rad/s", "per axis")] = [0.0, 0.0, 0.0]
-    """At the start."""
-    bias_walk: Annotated[float, Quantity("rad/s", least=0)] = 0.0
-    """One sigma of the bias's random walk after one hour."""
-    angle_random_walk: Annotated[float, Quantity("rad/s^0.5", least=0)] = 0.0
-    """Noise as a data sheet gives it, such as "0.15 deg/h^0.5". It adds to `noise`."""
-    bias_instability: Annotated[float, Quantity("rad/s", least=0)] = 0.0
-    """One sigma of a bias that wanders about zero, as a MEMS gyro's does."""
-    correlation_time: values.Interval = 300.0
-    """Of that bias."""
-    quantisation: Annotated[float, Quantity("rad/s", least=0)] = 0.0
-    """Size of one count."""
-
-
-class Tracker(Section):
-    rate: values.Frequency | None = None
-    """Samples per second."""
-    noise: Annotated[list[float], Quantity("rad", "per axis", least=0)] = [0.0, 0.0, 0.0]
-    """One sigma, per sample, about each body axis."""
-    bias: Annotated[list[float], Quantity("rad", "per axis")] = [0.0, 0.0, 0.0]
-    """Misalignment about each body axis."""
-    quantisation: Annotated[float, Quantity("rad", least=0, most=0.1)] = 0.0
-    """Angle of one count of a quaternion component."""
-
-
-Landmark = Literal["nadir", "orbit-normal", "velocity", "sun"]
-
-
-class Directions(Section):
-    first: Landmark = "nadir"
-    """What `direction1` and `direction2` see. This table replaces the tracker."""
-    second: Landmark = "orbit-normal"
-    """What `direction3` and `direction4` see."""
-    rate: values.Frequency | None = None
-    """Samples per second."""
-    noise: Annotated[float, Quantity("", least=0, most=0.1)] = 0.0
-    """One sigma, per sample, on each component of the unit vector."""
-
-
-class Tachometer(Section):
-    rate: values.Frequency | None = None
-    """Samples per second."""
-    noise: Annotated[OneOrEach, Quantity("rad/s", "per unit", least=0)] = 0.0
-    """One sigma, per sample. A list has the wheels first, then the CMGs' rotors."""
-    bias: Annotated[OneOrEach, Quantity("rad/s", "per unit")] = 0.0
-    """Added to every reading."""
-    quantisation: Annotated[OneOrEach, Quantity("rad/s", "per unit", least=0)] = 0.0
-    """Size of one count."""
-
-
-class Encoder(Section):
-    noise: Annotated[OneOrEach, Quantity("rad", "per unit", least=0)] = 0.0
-    """Of a gimbal's angle, one sigma. Gimbals, and rotors' tachometers, are read on every tick."""
-    quantisation: Annotated[OneOrEach, Quantity("rad", "per unit", least=0, most=0.1)] = 0.0
-    """Size of one count."""
-
-
-class Lidar(Section):
-    rate: values.Frequency | None = None
-    """Samples per second, of the position relative to the target, in the orbit's frame."""
-    noise: Annotated[list[float], Quantity("m", "per axis", least=0)] = [0.0, 0.0, 0.0]
-    """One sigma, per sample."""
-    bias: Annotated[list[float], Quantity("m", "per axis")] = [0.0, 0.0, 0.0]
-    """Added to every reading."""
-
-
 class Sensors(Section):
     gyro: Gyro = Gyro()
     tracker: Tracker = Tracker()
+    trackers: list[Tracker] = []
     directions: Directions | None = None
     tachometer: Tachometer = Tachometer()
     encoder: Encoder = Encoder()
     lidar: Lidar = Lidar()
 
-    @property
-    def attitude_rate(self) -> float | None:
-        return (self.directions or self.tracker).rate
+    def sheet_of(self, part: str) -> Section | None:
+        kind, number = split_name(part)
+        if kind == "tracker" and number:
+            return self.trackers[number - 1]
+        return getattr(self, "directions" if kind == "direction" else kind, None)
 
 
 def fault_value(target: str, kind: str, written: Any) -> float | list[float] | None:

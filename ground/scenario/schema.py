@@ -164,9 +164,12 @@ class Scenario(Section):
     @property
     def fitted(self) -> dict[str, int]:
         """How many it has of each thing that has columns in a channel."""
-        methods = self.diagnosis_methods
+        methods, is_skewed = self.diagnosis_methods, self.sensors.gyro.is_skewed
+        is_watched = bool(methods & {"sensor-monitor", "geometric", "observer-bank"})
         return dict(self.devices.counts) | {
-            "sensor-monitor": int(bool(methods & {"sensor-monitor", "geometric", "observer-bank"})),
+            "sensor-monitor": int(is_watched),
+            f"{'skew' if is_skewed else 'body'}-gyro-monitor": int(is_watched),
+            "numbered-trackers": len(self.sensors.trackers),
             "residual": _RESIDUALS * ("geometric" in methods),
             "observer-bank": int("observer-bank" in methods),
         }

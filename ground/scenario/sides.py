@@ -23,7 +23,8 @@ _TRUTH = [
     *(f"{k.table}.{key}" for k in ACTUATORS for key in k.sheet.model_fields if key not in k.told),
     *_in("initial", "rate velocity"),
     *_in("environment", "torque periodic_torque period drag sunlight"),
-    *_in("sensors", "gyro tracker tachometer encoder lidar directions.rate directions.noise"),
+    *_in("sensors", "gyro tracker trackers tachometer encoder lidar"),
+    *_in("sensors.directions", "rate noise"),
 ]
 _TOLD = [
     *("rate", "orbit", "guidance", "approach", "model", "navigation", "diagnosis", "allocation"),

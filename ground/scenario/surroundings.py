@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
-from fsw.maths.orbit import Landmark
 from fsw.maths.quaternions import Quaternion, multiply, to_body
 from fsw.maths.vectors import Vec3
+from ground.devices.sensors import landmarks
 from ground.scenario.schema import Scenario
 
 # Takes the orbit frame's x, y and z to +y, -z and -x, where the orbit starts.
@@ -38,10 +38,8 @@ def sky_fields(scenario: Scenario) -> dict[str, Any]:
 
 
 def direction_fields(scenario: Scenario) -> dict[str, Any]:
-    directions = scenario.sensors.directions
-    names = (directions.first, directions.second) if directions else ()
-    landmarks = [Landmark[name.upper().replace("-", "_")].value for name in names]
-    return {"direction_count": 2 * len(landmarks), "landmarks": landmarks}
+    seen = landmarks(scenario.sensors.directions)
+    return {"direction_count": 2 * len(seen), "landmarks": seen}
 
 
 def pressures(scenario: Scenario) -> dict[str, dict[str, Any]]:

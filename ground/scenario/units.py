@@ -148,6 +148,7 @@ class Quantity:
     above: float = -math.inf
     least: float = -math.inf
     most: float = math.inf
+    most_axes: int = 3
 
     def one(self, value: Any) -> float:
         number = to_si(value, self.unit)
@@ -175,8 +176,10 @@ class Quantity:
             return self.one(value)
         if self.shape != "vector" and not isinstance(value, list):
             return [self.one(value)] * 3 if self.shape == "per axis" else self.one(value)
-        if not isinstance(value, list) or (self.shape != "per unit" and len(value) != 3):
-            raise ValueError("expected a list of three values, for x, y and z")
+        is_list = isinstance(value, list)
+        if not (is_list and (self.shape == "per unit" or 3 <= len(value) <= self.most_axes)):
+            more = ", or one for each of `axes`" * (self.most_axes > 3)
+            raise ValueError(f"expected a list of three values, for x, y and z{more}")
         return [self.one(item) for item in value]
 
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> CoreSchema:

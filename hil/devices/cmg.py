@@ -252,7 +252,7 @@ _WORDS = {
 _CMGS = Effector("cmgs", lambda own: own.count, _start, _hold, _add_share, _add_inertia, _respond)
 # fmt: off
 MODEL = DeviceModel(
-    "cmgs", Cmgs, "gimbal", _CMGS, _switch_on, _obey, _sense, _report, words=_WORDS,
+    "cmgs", Cmgs, "gimbal", _CMGS, _switch_on, _obey, _sense, report=_report, words=_WORDS,
     figures=_figures, digested=lambda own: own.units["angle_rad"][: own.count],
     truth=[
         _signal("gimbal{}_angle_rad", "rad", "gimbal angle", "units.angle_rad"),

@@ -7,10 +7,9 @@ from typing import Annotated, NamedTuple
 from fsw.core.events import Event, EventLog, log_event
 from fsw.core.kernel import kernel, out_of_line
 from fsw.core.kinds import MAX_DEVICES
-from fsw.core.records import Floats, Integers, Record, Stored3
+from fsw.core.records import MAX_GYROS, Floats, Integers, Record, Stored3
 
 MAX_FAULTS, FOREVER = 64, 2**62
-_MOST_VALUES = 6  # one for each axis of a sensor
 
 
 class FaultKind(IntEnum):
@@ -47,7 +46,7 @@ class Fault(Record):
     count: int
     kind: int
     per_axis: bool
-    values: Annotated[Floats, _MOST_VALUES]
+    values: Annotated[Floats, MAX_GYROS]  # one for each axis
     start_tick: int
     end_tick: int
     ramp_ticks: float

@@ -25,6 +25,18 @@ def _per_speed(wheel: Wheel, angle_rad: float) -> Vec3:
 
 
 @kernel
+def lagged_imbalance_nms(wheels: Wheels, lag_s: float, ago_s: float) -> Vec3:
+    """What the rotors stored a moment ago, as a first-order lag passes each one's tone."""
+    stored: Vec3 = ZERO
+    for index in range(wheels.count if wheels.is_unbalanced else 0):
+        wheel = wheels.units[index]
+        phase_rad = math.atan(wheel.speed_rad_s * lag_s)
+        tone = _per_speed(wheel, wheel.angle_rad - wheel.speed_rad_s * ago_s - phase_rad)
+        stored = add_scaled(stored, wheel.speed_rad_s * math.cos(phase_rad), tone)
+    return stored
+
+
+@kernel
 def _hold(
     wheels: Wheels, body: Body, faults: Faults, interval: Interval, longest_s: float
 ) -> float:
@@ -61,8 +73,8 @@ def _add_share(wheels: Wheels, body: Body, faults: Faults, stage: Stage, total: 
                 speed_rad_s = wheel.momentum_nms * wheel.inverse_inertia
                 speed_rad_s -= dot(vector(wheel.axis_body), rate)
                 stored = add_scaled(stored, speed_rad_s, _per_speed(wheel, wheel.angle_rad))
-        store(wheels.imbalance_body_nms, stored)
-    return add(total[0], vector(wheels.imbalance_body_nms)), total[1], total[2]
+        store(body.imbalance_body_nms, stored)
+    return add(total[0], vector(body.imbalance_body_nms)), total[1], total[2]
 
 
 _EFFECTOR = Effector("wheels", lambda own: own.is_unbalanced, hold=_hold, add_share=_add_share)

@@ -46,6 +46,7 @@ class DeviceModel:
     start: Hook = None
     obey: Hook = None  # takes its orders from `craft.drive.commands`
     sense: Hook = None  # fills its measurements in `craft.frame`, and keeps its own score
+    detailed_sense: Hook = None  # in place of that, if the state `is_detailed`
     report: Hook = None  # works out what only its signals need
     screen: Hook = None  # also given an open-loop schedule, drops what the device would ignore
     words: Mapping[str, Mapping[str, Word]] = field(default_factory=dict)  # its faults, by kind

@@ -5,10 +5,13 @@ from typing import Any
 
 from fsw.core.frames import NEVER_US
 from fsw.core.kernel import kernel, out_of_line
-from fsw.core.records import Record
+from fsw.core.records import Floats, Record
 from hil.devices.faults import Effect, Word
 from hil.devices.model import Craft
 from hil.devices.noise import Stream, normal, seed_stream
+
+HISTORY = 1024  # ticks, for a sensor that reports the past
+MAX_LATE_TICKS = HISTORY - 2
 
 
 def sensor_words(unit: str, drift_unit: str, per_axis: bool = False) -> dict[str, Word]:
@@ -70,6 +73,23 @@ def age_us(sample_tick: int, tick: int, period_s: float) -> int:
     if sample_tick == tick:
         return 0
     return NEVER_US if sample_tick < 0 else int((tick - sample_tick) * (1e6 * period_s) + 0.5)
+
+
+@kernel
+def recall(history: Floats, tick: float, column: int) -> float:
+    """On a line between ticks. The first row stands for all that came before the run."""
+    tick = max(tick, 0.0)
+    earlier, later = (
+        history[int(tick) % HISTORY, column],
+        history[(int(tick) + 1) % HISTORY, column],
+    )
+    return float(earlier + (tick - int(tick)) * (later - earlier))
+
+
+@kernel
+def late_age_us(sample_tick: int, craft: Craft, late_s: float) -> int:
+    age_s = (craft.tick - sample_tick) * craft.period_s + late_s
+    return NEVER_US if sample_tick < 0 else int(1e6 * age_s + 0.5)
 
 
 @kernel

@@ -88,7 +88,6 @@ class Wheels(Record):
     # and torque at its start and its middle.
     early_body_nm: Stored3
     midway_body_nm: Stored3
-    imbalance_body_nms: Stored3
 
 
 @kernel

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from fsw.core.kernel import kernel
 from fsw.core.records import Record, Stored3, Stored3x3, Stored4
 from fsw.maths.quaternions import Quaternion
-from fsw.maths.vectors import Vec3
+from fsw.maths.vectors import Vec3, add, apply, vector
 from hil.dynamics.environment import Environment
 
 MAX_STEP_S = 0.02
@@ -24,6 +24,7 @@ class Body(Record):
     attitude: Stored4
     rate_body_rad_s: Stored3
     momentum_body_nms: Stored3  # body and effectors together
+    imbalance_body_nms: Stored3  # the part that unbalanced rotors hold
 
     inertia_changed: bool  # an effector sets it, to have the next two made again
     whole_inertia_kg_m2: Stored3x3  # with what the effectors carry, as they now stand
@@ -53,6 +54,13 @@ class Effector(NamedTuple):
     add_share: Hook = None  # given a `Stage`, adds to the `Share`
     add_inertia: Hook = None  # adds to the body's two matrices, before the second is inverted
     respond: Hook = None  # given the `Motion`, moves on; at the `END`, True has that stage redone
+
+
+@kernel
+def smooth_rate(body: Body) -> Vec3:
+    """Without the rotors' jitter, which is too quick to be followed from step to step."""
+    shaking = apply(body.inverse_inertia, vector(body.imbalance_body_nms))
+    return add(vector(body.rate_body_rad_s), shaking)
 
 
 class Stepping(Record):

@@ -5,6 +5,8 @@ from typing import Any
 from ground.devices.cmg.design import DESIGNER
 from ground.devices.cmg.keys import Cmgs, ModelCmgs
 from ground.devices.kind import Actuator, Figure, Plot
+from ground.devices.sensors import channels
+from ground.devices.tachometer import rotor_channels
 from ground.errors import KeyedError
 from ground.scenario.review import Mistakes, Scenario
 from ground.scenario.units import DEGREES_PER_RAD, RPM_PER_RAD_S
@@ -22,12 +24,13 @@ def _believed_axes(scenario: Scenario) -> Mistakes:
 
 def _bench(scenario: Scenario) -> dict[str, Any]:
     assert scenario.cmgs is not None
-    return {
-        "cmgs": {
-            "first_rotor": scenario.devices.span("rotor").start,
-            "units": scenario.cmgs.plant_units(),
-        }
+    own = {
+        "first_rotor": scenario.devices.span("rotor").start,
+        "units": scenario.cmgs.plant_units(),
+        "encoders": channels(scenario.sensors.encoder, scenario.cmgs.count),
+        "tachometers": rotor_channels(scenario)[1],
     }
+    return {"cmgs": own}
 
 
 _RATE, _RPM = ("deg/s", DEGREES_PER_RAD), ("rpm", RPM_PER_RAD_S)
