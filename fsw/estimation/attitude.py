@@ -28,11 +28,14 @@ _USE, _IGNORE, _BELIEVE = range(3)
 _GATE_SQUARED = 5.0**2
 # How long a model error is taken to persist. It sets how quickly the filter lets go of the model.
 _ERROR_MEMORY_S = 0.5
+# A rate error is common to the late fixes that overlap, so it counts for more than its own sigma.
+_LATE_SIGMAS = 3.0
 
 
 class NavigationSettings(Record, section="navigation"):
     filtered: bool  # otherwise only while a sensor is out
     fix_timeout_s: float
+    has_late_fixes: bool
     most_doubt_rad: float  # in the attitude, for pointing to go on without fixes
     gyro_bias_sigma_rad_s: float
     gyro_bias_walk_rad2_s3: float
@@ -62,6 +65,7 @@ class Navigation(Record):
     has_attitude: bool
     filtering: bool
     fix_time_s: float
+    pushed_rad_s2: float  # the most, over the last few late fixes
     is_coasting: bool  # fixes have stopped
     axes: Annotated[list[AxisFilter], 3]
 
@@ -242,6 +246,21 @@ def _use_tracker(axis: AxisFilter, angle_rad: float, sigma_rad: float) -> None:
 
 
 @kernel
+def _use_late_fix(
+    model: Model, effects: Effects, navigation: Navigation, fix: Fix, error: Vec3, age_s: float
+) -> None:
+    """It is carried forward at the estimated rate, and so is no surer than that rate."""
+    out_of_line()
+    pushed_rad_s2 = norm(apply(model.inverse_free_inertia, vector(effects.torque_body_nm)))
+    navigation.pushed_rad_s2 = max(pushed_rad_s2, 0.9 * navigation.pushed_rad_s2)
+    for index in range(3):
+        axis = navigation.axes[index]
+        variance = fix.sigma_rad[index] ** 2 + (0.5 * navigation.pushed_rad_s2 * age_s**2) ** 2
+        variance += (age_s * _LATE_SIGMAS) ** 2 * axis.covariance[RATE, RATE]
+        _use_tracker(axis, error[index] + age_s * axis.estimate[RATE], math.sqrt(variance))
+
+
+@kernel
 def _begin_filtering(
     settings: NavigationSettings, navigation: Navigation, fix: Fix, age_s: float
 ) -> None:
@@ -297,7 +316,9 @@ def navigate(
             navigation.has_attitude = True
         if filtering:
             error = to_rotation(difference(quaternion(navigation.attitude), seen))
-            for index in range(3):
+            if settings.has_late_fixes:
+                _use_late_fix(model, effects, navigation, fix, error, now_s - fix.time_s)
+            for index in range(0 if settings.has_late_fixes else 3):
                 angle_rad = error[index] + (now_s - fix.time_s) * navigation.rate_body_rad_s[index]
                 _use_tracker(navigation.axes[index], angle_rad, fix.sigma_rad[index])
 

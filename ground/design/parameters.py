@@ -28,6 +28,7 @@ def _navigation(craft: Craft) -> dict[str, Any]:
         "filtered": is_filtered(belief),
         "most_doubt_rad": belief.executive.attitude_doubt,
         "fix_timeout_s": sensor_timeout_s(belief.directions or belief.tracker),
+        **({"has_late_fixes": True} if belief.tracker.latency_s else {}),
         "gyro_bias_sigma_rad_s": belief.bounds.gyro_bias_rad_s,
         "gyro_bias_walk_rad2_s3": walk_rad2_s3
         + 2 * drift.instability_rad_s**2 / drift.correlation_s,

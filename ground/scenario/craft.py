@@ -46,7 +46,7 @@ def believed_sensors(scenario: Scenario) -> Sensors:
     """`model.sensors.tracker` holds for every tracker, and then each may have its own entry."""
     sensors, model = scenario.sensors, scenario.model.sensors
     fitted = {name: sheet for name, sheet in sensors if isinstance(sheet, Section)}
-    pairs = itertools.zip_longest(sensors.trackers, model.trackers, fillvalue=())
+    pairs = itertools.zip_longest(sensors.trackers, model.trackers, fillvalue=Section())
     trackers = [cast(Tracker, sheet).overlaid(model.tracker).overlaid(own) for sheet, own in pairs]
     sheets = {name: sheet.overlaid(getattr(model, name)) for name, sheet in fitted.items()}
     return sensors.model_copy(update={**sheets, "trackers": trackers})

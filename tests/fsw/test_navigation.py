@@ -47,13 +47,15 @@ def test_a_sensor_that_turns_noisy_is_given_less_weight_and_not_chased(target, s
 
 @settings(max_examples=12)
 @given(
-    st.sampled_from(["gyro_rad_s", "tracker_attitude", "wheel_speed_rad_s", "wheel_impulse_nms"]),
+    st.sampled_from(["gyro", "tracker", "tachometer", "wheel"]),
     st.sampled_from([np.nan, np.inf, -np.inf]),
 )
-def test_a_non_finite_reading_is_ignored(field, value):
+def test_a_non_finite_reading_is_ignored(kind, value):
     loop = Loop(scenario(faults=[]))
+    span = loop.devices.span(kind)
+    spoilt = loop.bench.link.sensors.devices["value"][span.start : span.stop]
     for tick in range(60):
-        torques = loop.step(lambda frame, tick=tick: tick == 20 and frame[field].fill(value))
+        torques = loop.step(lambda _, tick=tick: tick == 20 and spoilt.fill(value))
         assert np.abs(torques).max() <= 0.1
     assert np.abs(torques).max() == pytest.approx(0.1)
-    assert loop.flight.health.isolated == 0
+    assert not loop.flight.commands.devices["status"].any()

@@ -245,6 +245,40 @@ CONTEXTS = {
     "control.momentum": {"control.method": "momentum-only"},
     "control.max_rate": {"control.method": "braking"},
 }
+GYRO_AXES = [[1, 0, 0], [0, 1, 0], [0, 0, 1], [0.6, 0, 0.8]]
+TRACKER = {"rate": 10, "noise": 1e-4, "latency": 0.1, "max_rate": 1}
+# All in one craft, which is then compiled once.
+DATA_SHEETS = {"sensors.gyro.axes": GYRO_AXES, "sensors.gyro.bandwidth": 10}
+DATA_SHEETS |= {"sensors.tachometer.edges_per_turn": 24, "sensors.tracker": TRACKER}
+LISTED = DATA_SHEETS | {"sensors.tracker": {}, "sensors.trackers": [TRACKER]}
+LISTED["model.sensors.trackers"] = [{}]
+VIEW = {"latency": 0.2, "time_tagged": False, "max_rate": 0.005, "boresight": [0, 1, 0]}
+OF_SENSORS = {
+    "sensors.gyro.axes": [*GYRO_AXES[:3], [0, 0.6, 0.8]],
+    **{f"sensors.gyro.{key}": 0.01 for key in ("latency", "range", "scale_error", "misalignment")},
+    "sensors.gyro.bandwidth": 2,
+    "model.gyro_scale_error": 0.05,
+    **{f"sensors.tracker.{key}": value for key, value in VIEW.items()},
+    "sensors.tachometer.edges_per_turn": 6,
+    "sensors.tachometer.gate": 0.1,
+}
+OF_LISTED = {
+    f"sensors.trackers.1.{key}": value
+    for key, value in (
+        VIEW | {"rate": 5, "noise": 1e-3, "bias": 1e-3, "quantisation": 1e-3}
+    ).items()
+}
+OF_LISTED |= {f"model.{key}": value for key, value in OF_LISTED.items() if "bias" not in key}
+CHANGES |= OF_SENSORS | OF_LISTED
+CONTEXTS |= dict.fromkeys(OF_SENSORS, DATA_SHEETS) | dict.fromkeys(OF_LISTED, LISTED)
+BELIEVED_ONLY |= {
+    *(
+        f"{side}sensors.{own}.boresight"
+        for side in ("", "model.")
+        for own in ("tracker", "trackers.1")
+    ),
+    *(f"model.sensors.{own}.max_rate" for own in ("tracker", "trackers.1")),
+}
 # These act outside the fused loop, and have tests of their own.
 TABLES_ELSEWHERE = ("dispersions.", "real_wheels.", "code.")
 ELSEWHERE = {"format", "description", "link.baud", "link.peer_timeout", "recording.inputs"}

@@ -181,6 +181,12 @@ def _settings(craft: Craft, designs: Fields) -> Fields:
     # Of the rotors' measured momentum, along one axis.
     rotor_sigmas = (sigma for kind in craft.capabilities for sigma in kind.momentum_sigmas_nms)
     rotor_sigma_nms = math.hypot(*rotor_sigmas) / math.sqrt(2)
+    # A late gyro misses the start of a pulse, and a late tachometer that of a wheel's torque.
+    late_nms = belief.gyro.latency_s * _capability(model).torque_nm
+    late_nms += min(belief.tachometer.latency_s, belief.tachometer.period_s) * sum(
+        unit["typical_torque_nm"] for unit in craft.fixed_units
+    )
+    rotor_sigma_nms = math.hypot(rotor_sigma_nms, late_nms)
     arms = [math.hypot(*unit["torque_body_nm"]) / unit["thrust_n"] for unit in model["thrusters"]]
     centre_error_m = 0.03 * max(arms) if stated_m is None else stated_m
     drift = belief.gyro_drift
