@@ -21,6 +21,7 @@ _GATE_SQUARED, _RETURN_SQUARED = 6.0**2, 5.0**2
 class SensorSettings(Record):
     enabled: bool
     period_s: float
+    fix_latency_s: float
     sigmas: float
     # Larger than the model's, where coarse counts make the errors last from sample to sample.
     gyro_sigma_rad_s: Stored3

@@ -39,7 +39,7 @@ class SensorMonitor(Record):
 def is_due(settings: SensorSettings, monitor: SensorMonitor, fix: Fix, now_s: float) -> bool:
     """On a fix if one comes in time, so that the fix is fresh."""
     waited = monitor.balance.elapsed_s / settings.period_s
-    expected = now_s - fix.time_s < 1.5 * settings.period_s
+    expected = now_s - fix.time_s < 1.5 * settings.period_s + settings.fix_latency_s
     return waited > (0.9 if fix.is_new else 2.2 if expected else 0.99)
 
 

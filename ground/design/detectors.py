@@ -35,6 +35,7 @@ def _sensor_monitor(craft: Craft) -> dict[str, Any]:
         "period_s": period_s,
         "sigmas": sigmas(belief, period_s),
         "gyro_sigma_rad_s": [max(sigma, lasting_rad_s) for sigma in model["gyro_sigma_rad_s"]],
+        "fix_latency_s": tracker.latency_s,
         "attitude_noise_factor": math.sqrt(_COUNT_MEMORY) if is_coarse else 1.0,
         "alignment_error_rad": belief.bounds.alignment_rad + belief.bounds.gyro_scale,
         "most_acceleration_rad_s2": _most_acceleration_rad_s2(craft),

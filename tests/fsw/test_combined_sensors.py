@@ -1,4 +1,4 @@
-"""Craft with skewed gyro axes, several trackers, or late ones: they fly, and name the right part."""
+"""Craft with skewed gyro axes or several trackers: they fly, and name the right part."""
 
 import numpy as np
 import pytest
@@ -95,7 +95,10 @@ def test_a_conclusion_is_about_the_tracker_in_use():
 
 
 def test_a_tracker_that_is_excluded_gives_way_to_the_next():
-    run = flown(fault("tracker1", "drift", 2e-3, at=20))
+    # It takes fine tachometers to tell a drift of the tracker from one of the gyro.
+    run = flown(
+        fault("tracker1", "drift", 2e-3, at=20), **{"sensors.tachometer.edges_per_turn": 10**5}
+    )
     assert (targets(run), run["excluded"]) == (["tracker1"], ["tracker1"])
 
 

@@ -106,7 +106,7 @@ def test_the_filter_meets_jitter_at_its_own_frequency_and_not_at_an_alias(spin_h
     gyro = {"bandwidth": 5, "latency": latency}
     run = Sensed({"gyro": gyro}, wheels=wheels, body={"inertia": [1e6] * 3})
     tone = run.rate[1:] @ [0, 1, 1j]
-    response = freqs([corner], [1, corner], [spin])[1] * np.exp(-1j * spin * latency)
+    response = freqs([corner], [1, corner], [spin])[1][0] * np.exp(-1j * spin * latency)
     read = run.value("gyro2", "gyro3")[1:] @ [1, 1j]
     assert_allclose(read, tone * response, atol=1e-3 * abs(response * tone[0]))
 
