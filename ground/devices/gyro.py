@@ -13,7 +13,7 @@ from fsw.devices.model import UNLIMITED
 from ground.design.belief import Fields, Sensor
 from ground.design.thresholds import reading_sigmas
 from ground.devices.kind import Kind
-from ground.devices.sensors import Latency, believed_sensor, channels, clock, too_late
+from ground.devices.sensors import Latency, RateOrZero, believed_sensor, channels, clock, too_late
 from ground.errors import KeyedError
 from ground.scenario import values
 from ground.scenario.review import Mistakes
@@ -109,7 +109,9 @@ ModelGyro: Any = believable(
     Gyro,
     "sensors.gyro",
     "rate noise bias_walk angle_random_walk bias_instability correlation_time quantisation "
-    "axes latency bandwidth range",
+    "axes latency",
+    bandwidth=Annotated[float, Quantity("Hz", least=0, most=10_000)],
+    range=RateOrZero,
 )
 
 

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from ground.scenario.schema import Scenario
 
 Latency = Annotated[float, Quantity("s", least=0, most=100)]
+RateOrZero = Annotated[float, Quantity("rad/s", least=0)]
 Landmark = Literal["nadir", "orbit-normal", "velocity", "sun"]
 
 

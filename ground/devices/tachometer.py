@@ -36,14 +36,18 @@ class Tachometer(Section):
 
 
 ModelTachometer: Any = believable(
-    Tachometer, "sensors.tachometer", "rate noise quantisation edges_per_turn gate"
+    Tachometer,
+    "sensors.tachometer",
+    "rate noise quantisation",
+    edges_per_turn=Annotated[int, Field(ge=0, le=1_000_000)],
+    gate=Annotated[float, Quantity("s", least=0, most=10)],
 )
 
 
 def _mistakes(scenario: "Scenario") -> Mistakes:
     true, model = scenario.sensors.tachometer, scenario.model.sensors.tachometer
     for table, sheet in (("sensors", true), ("model.sensors", true.overlaid(model))):
-        if sheet.gate and not sheet.edges_per_turn:
+        if sheet.gate and sheet.edges_per_turn is None:
             yield KeyedError(f"{table}.tachometer.gate", "needs `edges_per_turn`")
             return
     yield from too_late(scenario, "sensors.tachometer.gate", true.gate)

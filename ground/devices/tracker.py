@@ -10,7 +10,7 @@ from fsw.core.kinds import numbered
 from fsw.core.records import MAX_TRACKERS
 from ground.design.belief import Fields, Sensor
 from ground.devices.kind import Kind
-from ground.devices.sensors import Latency, believed_sensor, clock, too_late
+from ground.devices.sensors import Latency, RateOrZero, believed_sensor, clock, too_late
 from ground.scenario import values
 from ground.scenario.review import Mistakes, broken_rules
 from ground.scenario.units import Quantity
@@ -49,7 +49,10 @@ class Tracker(Section):
 
 
 ModelTracker: Any = believable(
-    Tracker, "sensors.tracker", "rate noise quantisation latency time_tagged max_rate boresight"
+    Tracker,
+    "sensors.tracker",
+    "rate noise quantisation latency time_tagged boresight",
+    max_rate=RateOrZero,
 )
 
 

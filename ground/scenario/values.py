@@ -27,14 +27,19 @@ class Section(BaseModel):
         return self.model_copy(update=stated) if stated else self
 
 
-def believable(sheet: type[Section], table: str, names: str) -> Any:
-    """A table under `[model]`, in which any of these keys of a data sheet may be restated."""
+def believable(sheet: type[Section], table: str, names: str, **deniable: Any) -> Any:
+    """A table under `[model]`, in which any of these keys of a data sheet may be restated.
+
+    `deniable` has the types of keys for an effect that a zero there says the device lacks.
+    """
     fields: dict[str, Any] = {}
     for name in names.split():
         key = sheet.model_fields[name]
         kind: Any = Annotated[key.annotation, *key.metadata] if key.metadata else key.annotation
         text = f"The flight side's belief, where it differs from `{table}`."
         fields[name] = kind | None, Field(None, description="As above." if fields else text)
+    for name, kind in deniable.items():
+        fields[name] = kind | None, Field(None, description="As above; 0 to believe in none.")
     return create_model(f"Model{sheet.__name__}", __base__=Section, **fields)
 
 

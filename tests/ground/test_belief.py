@@ -35,6 +35,10 @@ from tests.ground.test_every_key_matters import (
 )
 from tests.support import DATA, Run, fault, scenario, targets
 
+# How a model says that a sensor lacks what its data sheet leaves out.
+ABSENT = dict.fromkeys(("bandwidth", "range", "max_rate", "edges_per_turn", "gate"), 0)
+ABSENT |= {"axes": [[1, 0, 0], [0, 1, 0], [0, 0, 1]], "boresight": [0, 0, 1]}
+
 
 def side(key):
     return side_of(key.split("."))
@@ -50,9 +54,19 @@ def stated(nominal):
     )
     sheets = [(model[name], document[name]) for name in ("wheels", "cmgs", "thrusters")]
     sheets += [(model["sensors"][name], document["sensors"][name]) for name in sensors]
+    model["sensors"]["trackers"] = [
+        dict(model["sensors"]["tracker"]) for _ in nominal.sensors.trackers
+    ]
+    sheets += zip(model["sensors"]["trackers"], document["sensors"]["trackers"], strict=True)
     for believed, true in sheets:
         left_out = [name for name in believed if true and believed[name] is None]
         believed.update({name: true[name] for name in left_out})
+        absent = ABSENT if nominal.wheels else ABSENT | {"edges_per_turn": None, "gate": None}
+        believed |= {
+            name: absent[name]
+            for name in absent
+            if believed.get(name, 0) is None and "noise" in believed
+        }
         if "rate" in believed:
             believed["rate"] = believed["rate"] or nominal.rate
     if nominal.cmgs:

@@ -271,7 +271,12 @@ OF_LISTED = {
 OF_LISTED |= {f"model.{key}": value for key, value in OF_LISTED.items() if "bias" not in key}
 CHANGES |= OF_SENSORS | OF_LISTED
 CONTEXTS |= dict.fromkeys(OF_SENSORS, DATA_SHEETS) | dict.fromkeys(OF_LISTED, LISTED)
+# A flight side that is told of it makes up for it exactly.
+for key in ("sensors.tracker.time_tagged", "sensors.trackers.1.time_tagged"):
+    CONTEXTS[key] = CONTEXTS[key] | {"model.sensors.tracker.time_tagged": True}
 BELIEVED_ONLY |= {
+    # With nothing silent, a time-tagged latency sets only how long it would be waited for.
+    *(f"model.sensors.{own}.latency" for own in ("gyro", "tracker", "trackers.1")),
     *(
         f"{side}sensors.{own}.boresight"
         for side in ("", "model.")

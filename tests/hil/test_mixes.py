@@ -98,7 +98,6 @@ def test_a_list_of_tachometers_has_the_wheels_and_then_the_rotors():
         ("open_loop", [{"thruster_duty": [1] * 3}], "has 3 values for 2 thrusters;"),
         ("allocation.method", "weighted", "'weighted' allocates to one kind of actuator"),
         ("allocation.method", "fixed-point", "has 3 wheels and 4 CMGs and 2 thrusters"),
-        ("control.method", "fault-aware", "control.method: 'fault-aware' brings its paper's"),
         ("sensors.lidar.noise", 0.1, "sensors.lidar.noise: is for thrusters that move the craft"),
         ("initial.velocity", [1, 0, 0], "initial.velocity: is for thrusters that move the craft"),
         ("requirements.lateral_offset", 1, "is for thrusters that move the craft"),
@@ -109,3 +108,7 @@ def test_a_mix_is_checked_kind_by_kind(key, value, message):
     with pytest.raises(MistakesError) as refusal:
         mix({key: value})
     assert message in "\n".join(map(str, refusal.value.mistakes))
+
+
+def test_a_papers_law_on_a_mix_takes_the_bounded_allocator():
+    assert mix({"control.method": "fault-aware"}).allocation_method == "bounded"
