@@ -6,6 +6,7 @@ from select import select
 
 import pytest
 
+from ground.running.replay import replay
 from ground.scenario.writing import as_toml
 from tests import peer
 from tests.peer import ACTUATORS, FIELDS, GOODBYE, HELLO, KIND, SENSORS, TICK, VERSION, WELCOME
@@ -186,3 +187,21 @@ def test_the_flight_side_follows_the_newest_welcome_and_refuses_another_craft(po
     done = polhode.finish(flight)
     assert done.returncode == 1
     assert "the flight side has tracker, but the bench has no such device" in done.stderr
+
+
+def test_a_craft_with_more_sensors_flies_in_protocol_2_and_refuses_protocol_1(polhode, link):
+    axes = [[1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 1, 1]]
+    sensors = {"gyro": {"axes": axes, "noise": 1e-5}, "trackers": [{"noise": 1e-5}] * 2}
+    faults = [fault("gyro4", "silent", at=0.5), fault("tracker1", "silent", at=0.5)]
+    flown = scenario(sensors=sensors, faults=faults, duration=3, requirements={}, dispersions=[])
+    (polhode.folder / "craft.toml").write_text(as_toml(flown))
+    summary = polhode.json("run", "craft.toml", "--link", "udp", "--out", "run")
+    assert summary["digest"] == Run(flown, record=False)["digest"]
+    assert [found["target"] for found in summary["detections"]] == ["gyro4", "tracker1"]
+    assert replay(polhode.folder / "run")["identical"]
+
+    port = free_udp_port()
+    bench = polhode.start("bench", "craft.toml", "--port", port, "--no-record", *PATIENT)
+    welcome = Caller(link, bench, ("127.0.0.1", port)).greet(WHEELS.terms(1, 0.02))
+    assert welcome[FIELDS + 2] == {"wheels": 4, "gyro4": 1, "tracker1": 1, "tracker2": 1}
+    assert "protocol 1, which has no gyro4, tracker1, tracker2" in polhode.finish(bench).stderr
