@@ -77,7 +77,7 @@ def _mistakes(scenario: "Scenario") -> Mistakes:
     is_stated = any(value != Tracker.model_fields[name].default for name, value in sensors.tracker)
     yield from broken_rules(
         (key, count > MAX_TRACKERS, f"at most {MAX_TRACKERS} entries are allowed"),
-        (key, count and is_stated, "replaces [sensors.tracker], so set that to {}"),
+        (key, count and is_stated, "replaces [sensors.tracker], so give only one of them"),
         (
             "sensors.directions",
             sensors.directions and (count or is_stated),

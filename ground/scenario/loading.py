@@ -26,6 +26,7 @@ from ground.scenario.values import Typing
 _MAX_EXTENDS = _MAX_NESTING = 16
 _MAX_LISTED = 20
 _RIVALS = {"wheels.inertia": "max_momentum", "wheels.max_momentum": "inertia"}
+_RIVALS |= {"sensors.trackers": "tracker"}
 # The parser's work grows with the square of a dotted key's length, so it must not meet a long one.
 _LONG_KEY = re.compile(
     r"""(?:^|[{,])[ \t\[]*+(?:(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){99}""", re.M
@@ -84,8 +85,10 @@ def _layers(path: Path, depth: int = 0) -> list[tuple[str, Document]]:
 
 def _without_rival(table: Document, key: str, value: Any) -> Document:
     """Of two keys that say the same thing, the one given later replaces the other."""
-    rival = _RIVALS.get(key.removeprefix("model."))
-    return table | {rival: None} if rival and rival in table and value is not None else table
+    rival = _RIVALS.get(key.replace("model.wheels.", "wheels."))
+    if rival not in table or value in (None, []):
+        return table
+    return {name: own for name, own in table.items() if name != rival}
 
 
 def _merge(base: Any, over: Any, prefix: str = "") -> Any:

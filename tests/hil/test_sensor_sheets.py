@@ -211,7 +211,10 @@ def test_a_rotor_too_slow_to_time_reads_zero_and_is_not_silent(speed):
         ({"sensors.gyro.latency": 30}, "must be at most 1022 ticks, here 20.44 s"),
         ({"sensors.gyro.axes": SKEWED, "faults": [fault("gyro", "bias", [1, 2, 3])]}, "or 4"),
         ({"faults": [fault("gyro4", "silent")]}, "there is no gyro4"),
-        ({"sensors.trackers": [{}]}, "sensors.trackers: replaces [sensors.tracker]"),
+        (
+            {"sensors": {"tracker": {"rate": 1}, "trackers": [{}]}},
+            "trackers: replaces [sensors.tracker]",
+        ),
         ({"sensors": {"trackers": [{}] * 4}}, "sensors.trackers: at most 3"),
         ({"sensors": {"trackers": [{}]}, "faults": [fault("tracker", "stuck")]}, "no tracker:"),
         ({"model.sensors.trackers": [{}]}, "has 1 entries, and sensors.trackers has 0"),
@@ -225,6 +228,12 @@ def test_a_sensor_that_cannot_be_had_is_refused(changes, message):
     with pytest.raises(InputError) as refusal:
         scenario(changes)
     assert message in "\n".join(map(str, refusal.value.mistakes))
+
+
+def test_a_list_of_trackers_replaces_an_inherited_tracker(tmp_path):
+    file = tmp_path / "two.toml"
+    file.write_text('extends = "wheel-failure"\nsensors.trackers = [{}, {rate = 2}]\n')
+    assert load_scenario(str(file)).devices.names[-2:] == ["tracker1", "tracker2"]
 
 
 def test_the_truth_keys_never_change_the_table():
