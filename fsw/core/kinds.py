@@ -95,7 +95,6 @@ PARTS = {
     if (part := Device(kind, number)).code != NO_PART
 }
 PART_NAMES = {part.code: name for name, part in PARTS.items()}
-CODE_COUNT = max(PART_NAMES) + 1
 
 
 def split_name(name: str) -> tuple[str, int | None]:

@@ -1,4 +1,4 @@
-"""`[dumping]`: an ideal outside torque about each body axis, which unloads the rotors and backs them up."""
+"""`[dumping]`: an ideal outside torque about each body axis."""
 
 from typing import Annotated
 
