@@ -81,6 +81,13 @@ def arrange_levels(allocation: Allocation, devices: DeviceTable, hands_over: boo
             allocation.columns[index].level = number
 
 
+def review_afresh(allocation: Allocation) -> None:
+    """For columns that may have moved, such as after a new table."""
+    allocation.posed_first = -1
+    for level in allocation.levels:
+        level.revision = 0
+
+
 @kernel
 def level_of(allocation: Allocation, device: int) -> Level:
     return allocation.levels[allocation.columns[device].level]

@@ -16,8 +16,10 @@ _REGULARISATION = 1e-6
 
 
 @kernel
-def report_lost_axis(level: Level, log: EventLog, axis: Vec3) -> None:
-    event = Event.AXIS_LOST if level.is_last else Event.AXIS_HANDED_OVER
+def report_lost_axis(allocation: Allocation, level: Level, log: EventLog, axis: Vec3) -> None:
+    event, own = Event.AXIS_LOST, allocation.columns[level.first].level
+    for index in range(own + 1, 0 if level.is_last else allocation.level_count):
+        event = Event.AXIS_HANDED_OVER if allocation.levels[index].lost_count == 0 else event
     log_values(log, event.value, NO_PART, mostly_positive(axis))
 
 
@@ -42,7 +44,7 @@ def find_lost_axes(allocation: Allocation, level: Level, log: EventLog, usable: 
     level.lost_count = 0
     for index in range(3):
         if spread[index, index] < LOST_BELOW**2:
-            report_lost_axis(level, log, row_of(axes, index))
+            report_lost_axis(allocation, level, log, row_of(axes, index))
             for column in range(3):
                 axes[level.lost_count, column] = axes[index, column]
             level.lost_count += 1

@@ -5,6 +5,7 @@ import zlib
 from collections.abc import Callable
 from typing import Any
 
+from fsw.allocation.levels import Allocation, review_afresh
 from fsw.core.events import Event, EventLog, Mode, log_event
 from fsw.core.kinds import NO_PART, PARTS, Device
 from fsw.core.records import new
@@ -104,4 +105,5 @@ class Operator:
         for kind, record in records.items():
             self._memory.view(kind)[()] = record
         flight.parameters = table
+        review_afresh(self._memory[Allocation])
         fdir.revise(self._memory)

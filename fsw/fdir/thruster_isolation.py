@@ -88,7 +88,7 @@ def judge_thrusters(
             if likelihood(hypothesis) > best_odds and not cleared:
                 best, best_kind, best_odds = index, kind, likelihood(hypothesis)
     if monitor.probe.number > 0:
-        leaking = follow_probe(model, monitor, time_s)
+        leaking = follow_probe(model, settings, monitor, time_s)
         monitor.started &= leaking == NONE
         return leaking, OPEN, min(monitor.probe.leak, 1.0)
     leader = monitor.hypotheses[best_kind * MAX_THRUSTERS + max(best, 0)]

@@ -53,6 +53,7 @@ class Probe(Record):
 
     number: int  # of the thruster, from 1; or 0
     leak: float  # as a share of its thrust
+    sigma: float  # of that, as this watch will measure it
     is_shut: bool
     watch_from_s: float
     length_s: float

@@ -7,11 +7,12 @@ import math
 
 from fsw.core.kernel import kernel
 from fsw.devices.model import Model, turning_of
-from fsw.fdir.thruster_monitor import NONE, PUSH, ThrusterMonitor
+from fsw.fdir.thruster_monitor import NONE, PUSH, ThrusterMonitor, ThrusterMonitorSettings
 from fsw.maths.vectors import Vec3, clip, dot, norm, store, subtract, vector
 
 _CLEARED_S, _LONGEST_S = 20.0, 3.0
 _SMALL_LEAK = 0.25
+_SIGMAS = 5.0
 
 
 @kernel
@@ -39,6 +40,7 @@ def _watch(
     probe.leak, probe.is_shut, probe.watching = leak, is_shut, False
     probe.watch_from_s = time_s + is_shut * (thruster.valve_s + 1.5 * model.period_s)
     probe.length_s = clip(max(clear_s, edges_s), 2.5 * model.period_s, _LONGEST_S)
+    probe.sigma = math.sqrt(2.0 * variance) / (norm(turning) * probe.length_s)
 
 
 @kernel
@@ -47,15 +49,19 @@ def start_probe(
 ) -> None:
     """A small leak is first measured with the valve open, since its first estimate runs high.
 
-    So is any leak of a slow thruster, whose last pulse may only have come late.
+    So is any leak of a slow thruster, whose last pulse may only have come late; and any beside
+    rotors, whose momentum may only have been misread.
     """
-    is_quick = model.thrusters[index].lag.time_s <= model.period_s
+    is_alone = model.wheel_count + model.cmg_count == 0
+    is_quick = is_alone and model.thrusters[index].lag.time_s <= model.period_s
     monitor.probe.number = index + 1
     _watch(model, monitor, leak, is_quick and leak > _SMALL_LEAK, time_s)
 
 
 @kernel
-def follow_probe(model: Model, monitor: ThrusterMonitor, time_s: float) -> int:
+def follow_probe(
+    model: Model, settings: ThrusterMonitorSettings, monitor: ThrusterMonitor, time_s: float
+) -> int:
     """Return the thruster once its guilt is shown, and otherwise NONE."""
     probe, index = monitor.probe, monitor.probe.number - 1
     if not probe.watching and time_s >= probe.watch_from_s:
@@ -65,7 +71,9 @@ def follow_probe(model: Model, monitor: ThrusterMonitor, time_s: float) -> int:
         return NONE
     change = subtract(vector(monitor.unexplained_rad_s), vector(probe.mark_rad_s))
     left = share_of(change, turning_of(model, index)) / (time_s - probe.watch_from_s)
-    if not probe.is_shut and left > 0.25 * probe.leak:
+    # A torque that noise or the surroundings could give may end by itself, with the valve shut.
+    outside = norm(vector(settings.push_sigma_rad_s2)) / norm(turning_of(model, index))
+    if not probe.is_shut and left > max(0.25 * probe.leak, _SIGMAS * probe.sigma + outside):
         _watch(model, monitor, left, True, time_s)
         return NONE
     probe.number = 0

@@ -82,6 +82,37 @@ def test_a_pulse_that_comes_early_or_late_is_no_leak(delay_s):
     assert targets(hybrid(slow | {"thrusters.minimum_pulse": 0.02})) == ["wheel1", "wheel2"]
 
 
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_the_stated_noise_of_a_tachometer_is_no_leak(seed):
+    assert targets(hybrid({"sensors.tachometer.noise": "3 rpm"}, faults=[], seed=seed)) == []
+
+
+def test_a_dead_thruster_does_not_cost_its_partner():
+    assert "thruster5" not in targets(hybrid(faults=[fault("thruster6", "dead", at=100)]))
+
+
+def test_a_rotor_that_runs_down_is_no_leak():
+    craft = WITH_CMGS | {"wheels": None, "sensors.tachometer": {"noise": "1 rpm"}}
+    assert targets(hybrid(craft, faults=[fault("rotor1", "dead", at=50)])) == ["rotor1"]
+
+
+def test_four_canted_thrusters_take_over_though_they_also_push():
+    corners = [(1, 1), (-1, 1), (-1, -1), (1, -1)]
+    canted = {
+        "thrusters.positions": [[0.2 * x, 0.4 * y, -0.8] for x, y in corners],
+        "thrusters.exhausts": [[-0.5 * x, 0, -1] for x, _ in corners],
+    }
+    run = hybrid(canted)
+    assert (run.times_of("uncontrollable"), run.modes(), run["passed"]) == ([], ["pointing"], True)
+
+
+def test_an_axis_is_lost_and_not_handed_to_thrusters_that_cannot_take_it():
+    faults = [fault(f"thruster{number}", "open", at=40 * number) for number in (1, 2)]
+    run = hybrid(faults=[*faults, fault("wheel1", "dead", at=180), fault("wheel3", "dead", at=200)])
+    assert (run["mode"], run.times_of("axis_handed_over")) == ("safe", [])
+    assert_allclose(run["lost_axes"], [[1, 0, 0]], atol=1e-9)
+
+
 def test_dumping_takes_over_an_axis_and_is_used_before_fuel():
     run = hybrid(dumping={"max_torque": 0.05, "start_above": 1})
     assert (run["passed"], run["fuel_kg"], len(run.times_of("axis_handed_over"))) == (True, 0, 1)

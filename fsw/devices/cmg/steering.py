@@ -121,7 +121,7 @@ def survey(
     if (singular and not steering.singular) or (disabled and level.lost_count == 0):
         axis = _weakest_axis(cluster, steering)
         if disabled:
-            report_lost_axis(level, log, axis)
+            report_lost_axis(allocation, level, log, axis)
         else:
             log_values(log, Event.GIMBALS_SINGULAR.value, NO_PART, mostly_positive(axis))
     # What two gimbals can reach turns with them, so no axis can be counted on.

@@ -38,6 +38,7 @@ class ThrusterSettings(Record, section="thrusters"):
     force_n: float  # the two scales that make force and torque comparable
     torque_nm: float
     turning_rad_s2: float  # the deceleration that a turn by thrusters can count on
+    least_pulse_s: float  # that is worth firing
     # Sets of thrusters whose firing together gives no force and no torque.
     check_count: int
     check_interval_s: float  # zero to fire a set only when one of its thrusters is in doubt
@@ -54,6 +55,9 @@ def is_controllable(
     for index in range(level.first, level.end):
         is_out = health.devices[index].status & EXCLUDED or index == without
         allocation.columns[index].upper = 0.0 if is_out else 1.0
+    # A force that is only unwelcome must not pass for torque that is missing.
+    force_weight, is_sound = level.force_weight, True
+    level.force_weight, level.revision = force_weight * settings.translates, level.revision + 1
     for trial in range(0 if settings.translates else 3, 7):
         axis: Vec3 = 1.0 * (trial % 3 == 0), 1.0 * (trial % 3 == 1), 1.0 * (trial % 3 == 2)
         force, torque = (axis, ZERO) if trial < 3 else (ZERO, axis)
@@ -66,9 +70,9 @@ def is_controllable(
             column = allocation.columns[index]
             force = add_scaled(force, -column.amount, vector(column.force_body_n))
         miss = settings.translates * dot(force, force) / force_n**2
-        if miss + dot(torque, torque) / torque_nm**2 > 1e-4:
-            return False
-    return True
+        is_sound &= miss + dot(torque, torque) / torque_nm**2 <= 1e-4
+    level.force_weight, level.revision = force_weight, level.revision + 1
+    return is_sound
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 import math
 
-from fsw.allocation.levels import Allocation
+from fsw.allocation.levels import Allocation, level_of
 from fsw.core.frames import ActuatorFrame
 from fsw.core.kernel import kernel
 from fsw.core.pipeline import POINTING, Clock
@@ -11,7 +11,7 @@ from fsw.devices.lag import note_sent
 from fsw.devices.model import Model
 from fsw.devices.thruster.columns import ThrusterSettings
 from fsw.devices.thruster.tracking import ThrusterTracks
-from fsw.maths.vectors import clip
+from fsw.maths.vectors import ZERO, Vec3, add_scaled, clip, store, vector
 
 
 class Firing(Record, per="thruster"):
@@ -58,14 +58,24 @@ def drive_thrusters(
     allocation: Allocation,
     frame: ActuatorFrame,
 ) -> None:
-    """A demand too short for a pulse is saved up until it makes one."""
+    """A demand too short for a pulse is saved up until it makes one.
+
+    On a craft that only turns, it is saved as a torque for the next allocation. So demands in
+    opposite senses cancel, and noise costs little fuel.
+    """
     if clock.cues & POINTING:
         _add_check_firing(model, settings, firing, frame, clock.frame_s)
+    saved_nm: Vec3 = ZERO
     for index in range(model.thruster_count):
         device = firing.first_thruster + index
-        owed_s = firing.owed_s[index] + allocation.columns[device].amount * model.period_s
+        column = allocation.columns[device]
+        owed_s = firing.owed_s[index] + column.amount * model.period_s
         owed_s = 0.0 if frame.devices[device].shut else owed_s
-        is_short = owed_s < model.thrusters[index].least_pulse_s
+        is_short = owed_s < max(model.thrusters[index].least_pulse_s, settings.least_pulse_s)
         pulse_s = 0.0 if is_short else clip(owed_s, 0.0, model.period_s)
+        if is_short and not settings.translates:
+            saved_nm = add_scaled(saved_nm, -owed_s / model.period_s, vector(column.torque_body_nm))
+            owed_s = 0.0
         firing.owed_s[index] = owed_s - pulse_s
         frame.devices[device].value = note_sent(tracks.units[index].lag, pulse_s / model.period_s)
+    store(level_of(allocation, firing.first_thruster).drift_body_nm, saved_nm)

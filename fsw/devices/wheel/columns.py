@@ -103,15 +103,14 @@ def bound_wheels(
         if track.has_reading and not drive.is_homed:
             half = 0.5 * wheel.max_speed_rad_s
             drive.is_homed, drive.home_speed_rad_s = True, clip(track.speed_rad_s, -half, half)
-            if wheel.has_bias_speed:
-                drive.home_speed_rad_s = wheel.bias_speed_rad_s
         drive.offset_nm = motor.bias - sliding_friction(wheel, track.speed_rad_s, track.direction)
         full_nm = drive.effectiveness * wheel.max_torque_nm * (not motor.is_resting)
         column.lower, column.upper = _net_bounds(model, wheel, track, full_nm, drive.offset_nm)
         # A coasting wheel still drags on the body, and the others make up for it.
         column.preferred = drive.offset_nm
         if drive.effectiveness > 0.0:
-            pull_nm = _preferred_torque(wheel, track.speed_rad_s, drive.home_speed_rad_s)
+            home_rad_s = wheel.bias_speed_rad_s if wheel.has_bias_speed else drive.home_speed_rad_s
+            pull_nm = _preferred_torque(wheel, track.speed_rad_s, home_rad_s)
             column.preferred = drive.effectiveness * pull_nm
 
 

@@ -102,7 +102,7 @@ def _check_firing(belief: Belief, model: Fields, sets: list[list[float]]) -> Fie
         pulses.append((duties * min(pulse_s, 10 * belief.period_s / duties.max())).tolist())
     return {
         "check_count": len(sets),
-        # Beside rotors they stand idle, and a loss shows when they are next needed.
+        # Beside rotors they stand idle, and checks would be most of their fuel.
         "check_interval_s": diagnosis.check_period / len(sets) * belief.translates,
         "check_pulses_s": [row + [0.0] * (MAX_THRUSTERS - len(row)) for row in pulses],
     }
@@ -174,6 +174,13 @@ def _unloading(craft: Craft, design: Fields) -> Fields:
     }
 
 
+def _felt_pulse_s(model: Fields) -> float:
+    """A pulse that changes the rate by less than the gyro's noise would only answer that noise."""
+    torques = np.array([unit["torque_body_nm"] for unit in model["thrusters"]])
+    felt = torques @ model["inverse_free_inertia"] / model["gyro_sigma_rad_s"]
+    return float(min(1 / np.linalg.norm(felt, axis=1).max(), model["period_s"]))
+
+
 def _settings(craft: Craft, designs: Fields) -> Fields:
     belief, model, design = craft.belief, craft.model, designs["thrusters"]
     force_n = max(unit["thrust_n"] for unit in model["thrusters"])
@@ -197,6 +204,7 @@ def _settings(craft: Craft, designs: Fields) -> Fields:
             "translates": belief.translates,
             "turning_rad_s2": TORQUE_SHARE * float(min(design["authority"][3:] * inverse_inertia)),
             "force_n": force_n,
+            "least_pulse_s": 0.0 if belief.translates else _felt_pulse_s(model),
             "torque_nm": _capability(model).torque_nm,
             **_check_firing(belief, model, design["check_sets"]),
         },
