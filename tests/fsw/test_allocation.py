@@ -72,6 +72,7 @@ def hybrid():
     loop = Loop(scenario(base="hybrid"))
     for _ in range(3):
         loop.step()
+    loop.flight.memory[Allocation].levels["drift_body_nm"] = 0  # no demand is carried over
     return loop.flight.memory
 
 

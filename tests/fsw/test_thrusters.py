@@ -13,9 +13,14 @@ from fsw.core.signals import Demand
 from fsw.devices.thruster.columns import allocate_by_fixed_point, review_thrusters
 from fsw.executive.assembly import Flight
 from fsw.executive.inputs import fingerprint
-from ground.design.observer_lmis import lipschitz_constant, projection, solve_gain, verify_observer
 from ground.design.table import design_table
-from ground.design.thruster_geometry import authority
+from ground.devices.thruster.geometry import authority
+from ground.devices.thruster.observer_lmis import (
+    lipschitz_constant,
+    projection,
+    solve_gain,
+    verify_observer,
+)
 from ground.errors import InputError, KeyedError
 from tests.support import Run, fault, fly, scenario, seeds, targets
 
