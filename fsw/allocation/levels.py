@@ -8,7 +8,7 @@ from typing import Annotated
 
 from fsw.core.kernel import kernel, out_of_line
 from fsw.core.kinds import KINDS, MAX_DEVICES, DeviceTable, Role
-from fsw.core.records import Record, Stored3, Stored3x3
+from fsw.core.records import Index, Record, Stored3, Stored3x3
 from fsw.maths.bounded import BoundedProblem, solve_bounded
 from fsw.maths.vectors import Vec3, add_scaled, apply, dot, store, subtract, vector
 
@@ -19,7 +19,7 @@ _BARRIER_WEIGHT = 1e4
 class Column(Record):
     """An amount is what the actuator really gives: a net torque, a gimbal's rate or a duty."""
 
-    level: int
+    level: Index
     torque_body_nm: Stored3  # on the body, for each unit of the amount
     force_body_n: Stored3
     lower: float
@@ -34,8 +34,8 @@ class Column(Record):
 
 
 class Level(Record):
-    first: int
-    end: int
+    first: Index
+    end: Index
     is_last: bool  # none after it takes over an axis that it loses
     # Set by its kind.
     revision: int  # rises when its columns, weights or costs change

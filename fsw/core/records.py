@@ -21,6 +21,9 @@ DIRECTIONS = 4  # two sensors for each of two landmarks
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Bytes = NDArray[np.uint8]
+# An index that is stored unsigned, so that compiled code need not allow for one that counts from an
+# array's end.
+Index = Annotated[int, np.uint16]
 Stored3 = Annotated[Floats, 3]
 Stored4 = Annotated[Floats, 4]
 Stored3x3 = Annotated[Floats, (3, 3)]
@@ -62,6 +65,8 @@ class Record:
 
 def _field(annotation: Any) -> tuple[Any, Any]:
     shape: Any = ()
+    if annotation == Index:
+        return np.uint16, shape
     if get_origin(annotation) is Annotated:
         annotation, *extras = get_args(annotation)
         shape = next((extra for extra in extras if isinstance(extra, int | tuple)), ())
@@ -93,13 +98,6 @@ def new(kind: type[AnyRecord]) -> AnyRecord:
 def block(record: AnyRecord) -> list[AnyRecord]:
     """The array that holds a record made by `new`."""
     return cast(list[AnyRecord], cast(Any, record).base)
-
-
-def overwrite(record: AnyRecord, source: AnyRecord | None = None) -> AnyRecord:
-    """With another record, or zeros. For a large one, this is far quicker than making a new one."""
-    memory: Any = np.frombuffer(cast(Any, block(record)), np.uint8)
-    memory[:] = 0 if source is None else np.frombuffer(cast(Any, block(source)), np.uint8)
-    return record
 
 
 def build(kind: type[AnyRecord], plain: Mapping[str, Any]) -> AnyRecord:

@@ -8,7 +8,7 @@ from fsw.core.events import Stage
 from fsw.core.frames import ActuatorFrame, SensorFrame
 from fsw.core.kernel import kernel
 from fsw.core.pipeline import Clock, Cue, Parameters, Step
-from fsw.core.records import Record, Stored3
+from fsw.core.records import Index, Record, Stored3
 from fsw.core.signals import Aim, Effects
 from fsw.maths.vectors import clip, norm, vector
 
@@ -19,7 +19,7 @@ class DumperSettings(Record, section="dumpers"):
 
 
 class Dumpers(Record):
-    first_dumper: int
+    first_dumper: Index
     echo_nms: Stored3
 
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from fsw.core.frames import SensorFrame
 from fsw.core.kernel import kernel, out_of_line
-from fsw.core.records import DIRECTIONS, Record, Stored3, Stored4
+from fsw.core.records import DIRECTIONS, Index, Record, Stored3, Stored4
 from fsw.devices.model import Model
 from fsw.devices.pulse import Pulse, take_sample
 from fsw.devices.tracker import fix_mark
@@ -40,9 +40,9 @@ class Fix(Record):
 
 
 class Readings(Record):
-    first_gyro: int
-    first_tracker: int
-    first_direction: int
+    first_gyro: Index
+    first_tracker: Index
+    first_direction: Index
     gyros: Annotated[list[Pulse], 3]
     tracker: Pulse
     directions: Annotated[list[Direction], DIRECTIONS]

@@ -6,7 +6,7 @@ from fsw.core.events import EventLog, Stage
 from fsw.core.frames import SensorFrame, copy_sensors
 from fsw.core.kernel import kernel
 from fsw.core.pipeline import Clock, Cue, Parameters, Step
-from fsw.core.records import Record, Stored3
+from fsw.core.records import Index, Record, Stored3
 from fsw.core.signals import Effects, Estimate, Translation
 from fsw.devices.combined import FIX, Combined
 from fsw.devices.model import UNLIMITED, Model
@@ -44,7 +44,7 @@ from fsw.maths.vectors import add, add_scaled, apply, scale, store, vector
 
 
 class Chase(Record):
-    first_lidar: int
+    first_lidar: Index
     position: Position
     kick_m_s: Stored3  # from thrust since the last frame, in the orbit's frame
     seen_m: Stored3

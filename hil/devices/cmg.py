@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 from fsw.core.channels import Signal
 from fsw.core.kernel import kernel
-from fsw.core.records import MAX_CMGS, Record, Stored3, Stored3x3
+from fsw.core.records import MAX_CMGS, Index, Record, Stored3, Stored3x3
 from fsw.maths.matrices import add_outer, determinant, set_diagonal
 from fsw.maths.vectors import (
     ZERO,
@@ -58,8 +58,8 @@ class Cmg(Record):
 
 
 class Cmgs(Record):
-    first: int
-    first_rotor: int
+    first: Index
+    first_rotor: Index
     count: int
     units: Annotated[list[Cmg], MAX_CMGS]
     encoders: Annotated[list[Channel], MAX_CMGS]

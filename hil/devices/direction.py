@@ -3,7 +3,7 @@
 from typing import Annotated
 
 from fsw.core.kernel import kernel
-from fsw.core.records import DIRECTIONS, Integers, Record
+from fsw.core.records import DIRECTIONS, Index, Integers, Record
 from fsw.maths.orbit import landmark_inertial
 from fsw.maths.quaternions import quaternion, to_body
 from hil.devices.model import Craft, DeviceModel
@@ -11,7 +11,7 @@ from hil.devices.sampling import Channel, Clock, age_us, is_due, noise, sensor_w
 
 
 class Directions(Record):
-    first: int
+    first: Index
     count: int
     clock: Clock
     landmarks: Annotated[Integers, 2]

@@ -1,7 +1,7 @@
 """An outside torque actuator, with no lag, that can act about any axis."""
 
 from fsw.core.kernel import kernel
-from fsw.core.records import Record, Stored3
+from fsw.core.records import Index, Record, Stored3
 from fsw.maths.vectors import add, clip, store, vector
 from hil.devices.faults import Faults
 from hil.devices.model import Craft, DeviceModel
@@ -9,7 +9,7 @@ from hil.dynamics.body import Body, Effector, Share, Stage
 
 
 class Dumper(Record):
-    first: int
+    first: Index
     count: int
     max_torque_nm: float
     torque_scale: Stored3

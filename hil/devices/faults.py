@@ -7,7 +7,7 @@ from typing import Annotated, NamedTuple
 from fsw.core.events import Event, EventLog, log_event
 from fsw.core.kernel import kernel, out_of_line
 from fsw.core.kinds import MAX_DEVICES
-from fsw.core.records import MAX_GYROS, Floats, Integers, Record, Stored3
+from fsw.core.records import MAX_GYROS, Floats, Index, Integers, Record, Stored3
 
 MAX_FAULTS, FOREVER = 64, 2**62
 
@@ -42,7 +42,7 @@ class Word(NamedTuple):
 
 class Fault(Record):
     part: int  # its code
-    first: int  # of the devices that it acts on
+    first: Index  # of the devices that it acts on
     count: int
     kind: int
     per_axis: bool
@@ -80,7 +80,7 @@ class Faults(Record):
     next_change_tick: int
     schedule: Annotated[list[Fault], MAX_FAULTS]
     # Over the device table, and then the link.
-    link: int
+    link: Index
     codes: Annotated[Integers, MAX_DEVICES]
     effects: Annotated[list[Effect], MAX_DEVICES]
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from fsw.core.channels import Signal
 from fsw.core.kernel import kernel
-from fsw.core.records import MAX_GYROS, Floats, Record, Stored3
+from fsw.core.records import MAX_GYROS, Floats, Index, Record, Stored3
 from fsw.maths.vectors import Vec3, apply, clip, dot, store, vector
 from hil.devices import sampling
 from hil.devices.faults import Faults
@@ -16,7 +16,7 @@ from hil.dynamics.body import END, Body, Effector, Motion, smooth_rate
 
 
 class Gyros(Record):
-    first: int
+    first: Index
     count: int
     clock: Clock
     channels: Annotated[list[Channel], MAX_GYROS]

@@ -3,13 +3,13 @@
 from typing import Annotated, Any
 
 from fsw.core.kernel import kernel
-from fsw.core.records import Record
+from fsw.core.records import Index, Record
 from hil.devices.model import Craft, DeviceModel
 from hil.devices.sampling import Channel, Clock, age_us, is_due, read, sensor_words, start_channel
 
 
 class Lidar(Record):
-    first: int
+    first: Index
     count: int
     clock: Clock
     channels: Annotated[list[Channel], 3]

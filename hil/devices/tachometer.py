@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from fsw.core.frames import NEVER_US
 from fsw.core.kernel import kernel, out_of_line
-from fsw.core.records import MAX_WHEELS, Floats, Record
+from fsw.core.records import MAX_WHEELS, Floats, Index, Record
 from hil.devices import sampling
 from hil.devices.model import Craft, DeviceModel
 from hil.devices.sampling import HISTORY, Channel, Clock, is_due, read, recall, sample
@@ -27,7 +27,7 @@ class Hall(Record):
 
 
 class Tachometers(Record):
-    first: int
+    first: Index
     count: int
     clock: Clock
     channels: Annotated[list[Channel], MAX_WHEELS]

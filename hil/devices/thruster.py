@@ -7,7 +7,7 @@ import numpy as np
 
 from fsw.core.channels import Signal
 from fsw.core.kernel import kernel
-from fsw.core.records import MAX_THRUSTERS, Floats, Record, Stored3
+from fsw.core.records import MAX_THRUSTERS, Floats, Index, Record, Stored3
 from fsw.maths.vectors import ZERO, Vec3, add, add_scaled, apply, clip, norm, store, vector
 from hil.devices.faults import Faults, Word
 from hil.devices.model import Craft, DeviceModel, ScheduleEntry
@@ -40,7 +40,7 @@ class Thruster(Record):
 
 
 class Thrusters(Record):
-    first: int
+    first: Index
     count: int
     units: Annotated[list[Thruster], MAX_THRUSTERS]
     steps: int

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from fsw.core.frames import Measurement
 from fsw.core.kernel import kernel, out_of_line
-from fsw.core.records import MAX_TRACKERS, Floats, Record, Stored3
+from fsw.core.records import MAX_TRACKERS, Floats, Index, Record, Stored3
 from fsw.maths import quaternions
 from fsw.maths.quaternions import Quaternion, normalise, quaternion, store_quaternion, turn
 from fsw.maths.vectors import Vec3, add_scaled, dot, norm, scale, store, vector
@@ -34,7 +34,7 @@ class Tracker(Record):
 
 
 class Trackers(Record):
-    first: int
+    first: Index
     count: int
     units: Annotated[list[Tracker], MAX_TRACKERS]
     is_detailed: bool  # otherwise there is one, with no latency and no limit

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from fsw.core.channels import Signal
 from fsw.core.kernel import kernel, out_of_line
-from fsw.core.records import MAX_WHEELS, Record, Stored3
+from fsw.core.records import MAX_WHEELS, Index, Record, Stored3
 from fsw.maths.matrices import add_outer
 from fsw.maths.vectors import ZERO, Vec3, add, add_scaled, clip, dot, store, vector
 from hil.devices.faults import Effect, Faults, Word
@@ -71,7 +71,7 @@ class Wheel(Record):
 
 
 class Wheels(Record):
-    first: int
+    first: Index
     count: int
     has_real: bool
     is_unbalanced: bool

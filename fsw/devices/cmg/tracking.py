@@ -6,7 +6,7 @@ from typing import Annotated
 from fsw.core.frames import SensorFrame
 from fsw.core.kernel import kernel
 from fsw.core.pipeline import Clock
-from fsw.core.records import MAX_CMGS, Record, Stored3
+from fsw.core.records import MAX_CMGS, Index, Record, Stored3
 from fsw.core.signals import Effects
 from fsw.devices.lag import LagTrack, follow_lag
 from fsw.devices.model import CmgModel, Model
@@ -30,8 +30,8 @@ class CmgTrack(Record):
 
 
 class CmgTracks(Record, per="gimbal"):
-    first_gimbal: int
-    first_rotor: int
+    first_gimbal: Index
+    first_rotor: Index
     momentum_body_nms: Stored3
     cmgs: Annotated[list[CmgTrack], MAX_CMGS]
 

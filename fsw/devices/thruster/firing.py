@@ -6,7 +6,7 @@ from fsw.allocation.levels import Allocation, level_of
 from fsw.core.frames import ActuatorFrame
 from fsw.core.kernel import kernel
 from fsw.core.pipeline import POINTING, Clock
-from fsw.core.records import PerThruster, Record
+from fsw.core.records import Index, PerThruster, Record
 from fsw.devices.lag import note_sent
 from fsw.devices.model import Model
 from fsw.devices.thruster.columns import ThrusterSettings
@@ -15,7 +15,7 @@ from fsw.maths.vectors import ZERO, Vec3, add_scaled, clip, store, vector
 
 
 class Firing(Record, per="thruster"):
-    first_thruster: int
+    first_thruster: Index
     checks: int
     next_check_s: float
     owed_s: PerThruster

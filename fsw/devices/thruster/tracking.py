@@ -7,7 +7,7 @@ from fsw.core.frames import SensorFrame
 from fsw.core.health import Health
 from fsw.core.kernel import kernel
 from fsw.core.pipeline import Clock
-from fsw.core.records import MAX_THRUSTERS, Record, Stored3
+from fsw.core.records import MAX_THRUSTERS, Index, Record, Stored3
 from fsw.core.signals import Effects
 from fsw.devices.lag import LagTrack, follow_lag
 from fsw.devices.model import Model
@@ -24,7 +24,7 @@ class ThrusterTrack(Record):
 
 
 class ThrusterTracks(Record, per="thruster"):
-    first_thruster: int
+    first_thruster: Index
     impulse_body_ns: Stored3
     angular_impulse_body_nms: Stored3
     units: Annotated[list[ThrusterTrack], MAX_THRUSTERS]

@@ -13,7 +13,7 @@ from fsw.core.events import EventLog
 from fsw.core.frames import ActuatorFrame
 from fsw.core.health import EXCLUDED, Health
 from fsw.core.kernel import kernel
-from fsw.core.records import MAX_WHEELS, Record
+from fsw.core.records import MAX_WHEELS, Index, Record
 from fsw.devices.lag import note_sent
 from fsw.devices.model import Model, WheelModel, sliding_friction
 from fsw.devices.wheel.tracking import WheelTrack, WheelTracks
@@ -33,7 +33,7 @@ class Drive(Record):
 
 
 class WheelDrives(Record, per="wheel"):
-    first_wheel: int
+    first_wheel: Index
     usable: int  # a bit for each
     wheels: Annotated[list[Drive], MAX_WHEELS]
 
@@ -43,6 +43,7 @@ def review_wheels(
     model: Model, drives: WheelDrives, health: Health, allocation: Allocation, log: EventLog
 ) -> None:
     level, usable = level_of(allocation, drives.first_wheel), 0
+    has_changed = level.revision == 0
     for index in range(model.wheel_count):
         wheel, drive, device = model.wheels[index], drives.wheels[index], drives.first_wheel + index
         motor, column = health.devices[device], allocation.columns[device]
@@ -51,8 +52,11 @@ def review_wheels(
         drive.effectiveness = max(motor.gain, LEAST_EFFECTIVENESS) * is_usable
         full_nm = drive.effectiveness * wheel.max_torque_nm
         drive.spare_nm = max(full_nm - abs(motor.bias) - wheel.coulomb_nm, 0.05 * full_nm)
-        column.share = drive.effectiveness * wheel.typical_torque_nm
+        share_nm = drive.effectiveness * wheel.typical_torque_nm
+        column.share, has_changed = share_nm, has_changed or share_nm != column.share
         store(column.torque_body_nm, scale(-1.0, vector(wheel.axis_body)))
+    if not has_changed:
+        return
     if usable != drives.usable or level.revision == 0:
         drives.usable = usable
         find_lost_axes(allocation, level, log, usable)

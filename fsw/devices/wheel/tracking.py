@@ -11,7 +11,7 @@ from fsw.core.frames import SensorFrame
 from fsw.core.health import EXCLUDED, STALE, Health
 from fsw.core.kernel import kernel, out_of_line
 from fsw.core.pipeline import Clock
-from fsw.core.records import MAX_WHEELS, Record, Stored3
+from fsw.core.records import MAX_WHEELS, Index, Record, Stored3
 from fsw.core.signals import Effects
 from fsw.devices.lag import LagTrack, follow_lag
 from fsw.devices.model import Model, WheelModel, sliding_friction
@@ -40,8 +40,8 @@ class WheelTrack(Record):
 
 
 class WheelTracks(Record, per="wheel"):
-    first_wheel: int
-    first_tachometer: int
+    first_wheel: Index
+    first_tachometer: Index
     torque_body_nm: Stored3  # of the wheels alone
     wheels: Annotated[list[WheelTrack], MAX_WHEELS]
 
