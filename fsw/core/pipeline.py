@@ -148,7 +148,10 @@ class Memory:
         call.records[: len(kinds)] = [self._views[kind].ctypes.data for kind in kinds]
 
     def callable(self, function: Any) -> Callable[[], bool]:
-        """One stage by itself, to try it from Python. That returns False if it raises."""
+        """One stage by itself, to try it from Python. That returns False if it raises.
+
+        Keep this memory for as long as the result is used.
+        """
         call = new(Call)
         self.bind(call, Step(Stage.TIMEKEEPING, function))
         return functools.partial(run_call, call)

@@ -1,8 +1,4 @@
-"""Calls from one kernel to another that is chosen at start-up, by its address.
-
-A tick is a fixed sequence of slots. Only the kernels that a scenario puts in them are compiled, and
-each is compiled once, whichever harness calls it.
-"""
+"""Calls from one kernel to another that is chosen at start-up, by its address."""
 
 import functools
 from collections.abc import Callable

@@ -13,7 +13,7 @@ from fsw.devices.gyro import GyroSettings
 from fsw.devices.tracker import TrackerSettings
 from fsw.devices.wheel.tracking import WheelTracks
 from fsw.estimation.attitude import Navigation
-from fsw.estimation.conclusions import Fdir
+from fsw.estimation.conclusions import Conclusions, Fdir
 from fsw.estimation.readings import Readings
 from fsw.fdir.attribution import Attribution
 from fsw.fdir.cmg_monitor import CmgMonitor
@@ -60,43 +60,71 @@ def exclude(memory: Memory, device: Device) -> None:
     revise(memory)
 
 
+def _state(memory: Memory, kind: type[Record]) -> Any:
+    """A blank one stands in for that of a detector which is off."""
+    return memory[kind] if kind in memory else new(kind)
+
+
+def _reset_wheel(memory: Memory, health: Conclusions, index: int) -> None:
+    _zero(_state(memory, Monitor).wheels, index)
+    _state(memory, Monitor).accused &= ~(1 << index)
+    health.effectiveness[index], health.bias_nm[index] = 1.0, 0.0
+
+
+def _reset_tachometer(memory: Memory, health: Conclusions, index: int) -> None:
+    health.tachometer_offset_rad_s[index] = 0.0
+    _state(memory, Monitor).wheels[index].ledger.written = 0
+    memory[WheelTracks].wheels[index].has_reading = False
+
+
+def _reset_gyro(memory: Memory, health: Conclusions, index: int) -> None:
+    _zero(_state(memory, Evidence).sensors.kinematics.axes, index)
+    health.gyro_offset_rad_s[index] = health.gyro_scale_error[index] = 0.0
+
+
+def _reset_tracker(memory: Memory, health: Conclusions, index: int) -> None:
+    kinematics = _state(memory, Evidence).sensors.kinematics
+    health.tracker_offset_rad[:] = kinematics.noise_rad2[:] = 0.0
+    kinematics.tracker_strikes, memory[Navigation].has_attitude = 0, False
+
+
+def _reset_direction(memory: Memory, health: Conclusions, index: int) -> None:
+    _zero(_state(memory, Evidence).sensors.twins.sensors, index)
+
+
+def _reset_gimbal(memory: Memory, health: Conclusions, index: int) -> None:
+    _zero(_state(memory, CmgMonitor).cmgs, index)
+    health.gimbal_effectiveness[index], health.gimbal_bias_rad_s[index] = 1.0, 0.0
+
+
+def _reset_thruster(memory: Memory, health: Conclusions, index: int) -> None:
+    health.thruster_effectiveness[index] = 1.0
+    _state(memory, ThrusterEvidence).monitor.started = False
+
+
+_RESETS = {
+    "wheel": _reset_wheel,
+    "tachometer": _reset_tachometer,
+    "gyro": _reset_gyro,
+    "tracker": _reset_tracker,
+    "direction": _reset_direction,
+    "gimbal": _reset_gimbal,
+    "thruster": _reset_thruster,
+}
+
+
 def restore(memory: Memory, device: Device) -> None:
     """The detectors forget the part's past, so a fault that is still there is found again."""
-
-    def state(kind: type[Record]) -> Any:
-        return memory[kind] if kind in memory else new(kind)
-
     if _is_combined(memory, device):
         _restore_combined(memory, device)
         return
-    health, kept, index = memory[Fdir].own, ~(1 << device.code), (device.number or 1) - 1
+    health, kept = memory[Fdir].own, ~(1 << device.code)
     if not (health.excluded | health.isolated | health.suspected) & ~kept:
         raise RefusedError(f"{device.name} is neither isolated nor excluded")
-    sensors, kind = state(Evidence).sensors, device.kind.name
     health.isolated, health.excluded = health.isolated & kept, health.excluded & kept
     health.suspected, health.doubted = health.suspected & kept, health.doubted & kept
     health.resting &= kept
     memory[Fdir].unaided.excluded &= kept
-    if kind == "wheel":
-        _zero(state(Monitor).wheels, index)
-        state(Monitor).accused &= kept
-        health.effectiveness[index], health.bias_nm[index] = 1.0, 0.0
-    elif kind == "tachometer":
-        health.tachometer_offset_rad_s[index] = 0.0
-        state(Monitor).wheels[index].ledger.written = 0
-        memory[WheelTracks].wheels[index].has_reading = False
-    elif kind == "gyro":
-        _zero(sensors.kinematics.axes, index)
-        health.gyro_offset_rad_s[index] = health.gyro_scale_error[index] = 0.0
-    elif kind == "tracker":
-        health.tracker_offset_rad[:] = sensors.kinematics.noise_rad2[:] = 0.0
-        sensors.kinematics.tracker_strikes, memory[Navigation].has_attitude = 0, False
-    elif kind == "direction":
-        _zero(sensors.twins.sensors, index)
-    elif kind == "gimbal":
-        _zero(state(CmgMonitor).cmgs, index)
-        health.gimbal_effectiveness[index], health.gimbal_bias_rad_s[index] = 1.0, 0.0
-    else:
-        health.thruster_effectiveness[index], state(ThrusterEvidence).monitor.started = 1.0, False
-    sensors.unusable = -1  # which starts the sensors' checks afresh
+    _RESETS[device.kind.name](memory, health, (device.number or 1) - 1)
+    _state(memory, Evidence).sensors.unusable = -1  # which starts the sensors' checks afresh
     revise(memory)
