@@ -44,12 +44,8 @@ print(round(torque[0], 3), len(reference.stats.cache_hits))
 
 
 def test_the_cache_key_covers_files_that_only_hold_constants():
-    assert {
-        "fsw.core.kinds",
-        "fsw.core.records",
-        "fsw.core.kernel",
-        "hil.vocabulary",
-    } <= kernel_sources("hil.bench")
+    constants = {"fsw.core.kinds", "fsw.core.health", "fsw.core.records", "fsw.core.kernel"}
+    assert constants <= kernel_sources("hil.bench")
 
 
 def test_the_cache_key_covers_a_module_that_is_imported_from_its_package():

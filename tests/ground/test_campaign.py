@@ -77,6 +77,8 @@ def test_every_numeric_key_can_be_dispersed():
         "control.damp",
         "environment.sun",  # scaling a direction leaves it as it was
         "guidance.1.axis",
+        "sensors.tracker.boresight",
+        "sensors.trackers.1.boresight",
     )
     for key, value in CHANGES.items():
         if np.array(value).dtype.kind in "if" and value != [] and not key.startswith(fixed):
