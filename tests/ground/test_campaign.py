@@ -77,11 +77,10 @@ def test_every_numeric_key_can_be_dispersed():
         "control.damp",
         "environment.sun",  # scaling a direction leaves it as it was
         "guidance.1.axis",
-        "sensors.tracker.boresight",
-        "sensors.trackers.1.boresight",
     )
     for key, value in CHANGES.items():
-        if np.array(value).dtype.kind in "if" and value != [] and not key.startswith(fixed):
+        is_fixed = key.startswith(fixed) or key.endswith(".boresight")  # a direction too
+        if np.array(value).dtype.kind in "if" and value != [] and not is_fixed:
             base = base_for(key) | {key: value}
             (case,) = draws({"key": key, "relative": True, "uniform": [0.7, 0.8]}, count=1, **base)
             assert case.plant.model_dump(exclude={"seed", "dispersions"}) != scenario(
