@@ -26,6 +26,8 @@ _MAX_WAITING = 64
 _REMEMBERED = 4096
 _WATCHER_BYTES = 1 << 20
 _BACKLOG_BYTES = 8 << 20
+# Where the loop may wait for the ground, a longer backlog would only cost memory.
+_LOCKSTEP_BYTES = 1 << 20
 _FAREWELL_S = 5.0
 
 
@@ -119,7 +121,7 @@ class GroundPort:
                 watcher.queue(kind, tick, *fields)
         if self._owner is None or not to_owner:
             return
-        while self._may_block and self._owner.is_open and len(self._owner.outbox) > _BACKLOG_BYTES:
+        while self._may_block and self._owner.is_open and len(self._owner.outbox) > _LOCKSTEP_BYTES:
             self._owner.write(1.0)
         if kind == Kind.ROWS and len(self._owner.outbox) > _BACKLOG_BYTES:
             self.dropped += 1
