@@ -1,6 +1,15 @@
 """The records that one layer of the pipeline hands to the next. Vectors are in body axes."""
 
-from fsw.core.records import Record, Stored3, Stored3x3, Stored4
+from typing import Annotated
+
+from fsw.core.kinds import MAX_DEVICES
+from fsw.core.records import Integers, Record, Stored3, Stored3x3, Stored4
+
+
+class Codes(Record, per="device"):
+    """What names each device in an event."""
+
+    codes: Annotated[Integers, MAX_DEVICES]
 
 
 class Inertia(Record, section="model"):

@@ -13,7 +13,7 @@ from fsw.core.frames import ActuatorFrame, SensorFrame, new_frames
 from fsw.core.kinds import device_table
 from fsw.core.pipeline import Clock, Cue, Memory, Parameters, Step, records_of
 from fsw.core.records import block, new
-from fsw.core.signals import Estimate
+from fsw.core.signals import Codes, Estimate
 from fsw.devices import dumper, gyro, tracker
 from fsw.devices.cmg import stages as cmg
 from fsw.devices.thruster import stages as thruster
@@ -22,7 +22,7 @@ from fsw.estimation import stages as estimation
 from fsw.executive.inputs import input_words, keep_inputs, start_inputs
 from fsw.executive.migration import migrated
 from fsw.executive.modes import choose_mode
-from fsw.executive.tick import Codes, Pipeline, guard, take_frame
+from fsw.executive.tick import Pipeline, guard, take_frame
 from fsw.executive.user_code import Code, user_steps
 from fsw.fdir import stages as fdir
 from fsw.guidance.aiming import take_aim

@@ -7,7 +7,7 @@ from fsw.allocation.levels import Allocation
 from fsw.core.events import Event, EventLog, Mode, log_event
 from fsw.core.frames import ActuatorFrame, SensorFrame
 from fsw.core.kernel import kernel, out_of_line
-from fsw.core.kinds import MAX_DEVICES, NO_PART
+from fsw.core.kinds import NO_PART
 from fsw.core.pipeline import (
     DRIVING,
     HOUSEKEEPING,
@@ -18,8 +18,8 @@ from fsw.core.pipeline import (
     Clock,
     run_call,
 )
-from fsw.core.records import Integers, Record
-from fsw.core.signals import Demand, Effects
+from fsw.core.records import Record
+from fsw.core.signals import Codes, Demand, Effects
 from fsw.executive.modes import Modes, enter_mode
 from fsw.maths.vectors import ZERO, store, subtract, vector
 
@@ -34,10 +34,6 @@ class Pipeline(Record):
     count: int
     calls: Annotated[list[Call], MAX_STAGES]
     log: EventLog
-
-
-class Codes(Record, per="device"):
-    codes: Annotated[Integers, MAX_DEVICES]
 
 
 @kernel

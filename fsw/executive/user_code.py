@@ -15,7 +15,7 @@ from fsw.core.events import Event, EventLog, Stage
 from fsw.core.kernel import kernel
 from fsw.core.pipeline import Clock, Cue, Step, records_of
 from fsw.core.records import Floats, Record
-from fsw.core.signals import Aim, Demand, Estimate, Inertia
+from fsw.core.signals import Aim, Codes, Demand, Estimate, Inertia
 from fsw.core.slots import address_of, call_foreign
 from fsw.devices.cmg.tracking import CmgTracks
 from fsw.devices.model import Model
@@ -23,7 +23,6 @@ from fsw.devices.thruster.tracking import ThrusterTracks
 from fsw.devices.wheel.tracking import WheelTracks
 from fsw.estimation.conclusions import Fdir, flagged, isolate
 from fsw.estimation.readings import Readings
-from fsw.executive.tick import Codes
 from fsw.maths.matrices import copy
 from fsw.maths.quaternions import quaternion, store_quaternion, to_rotation
 from fsw.maths.vectors import ZERO, store, vector

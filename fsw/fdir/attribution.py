@@ -12,6 +12,7 @@ from fsw.core.kernel import kernel, out_of_line
 from fsw.core.kinds import MAX_DEVICES, NO_PART, PARTS
 from fsw.core.pipeline import Clock
 from fsw.core.records import Integers, Record, Stored3
+from fsw.core.signals import Codes
 from fsw.devices.combined import FIX, Combined
 from fsw.devices.pulse import declare_stuck
 from fsw.estimation.attitude import ANGLE, BIAS, Navigation
@@ -19,7 +20,6 @@ from fsw.estimation.conclusions import FIRST_GYRO, TRACKER, Conclusions, Fdir, f
 from fsw.estimation.readings import Readings
 from fsw.estimation.staleness import Timeouts
 from fsw.fdir.alarm import silence
-from fsw.fdir.publishing import Published
 from fsw.fdir.wheel_stages import Detectors, Evidence
 from fsw.maths.kalman import forget
 from fsw.maths.vectors import ZERO, store, vector
@@ -121,7 +121,7 @@ def _sources(combined: Combined, part: int) -> int:
 
 @kernel
 def _name_suspects(
-    attribution: Attribution, combined: Combined, published: Published, entry: Entry, count: int
+    attribution: Attribution, combined: Combined, parts: Codes, entry: Entry, count: int
 ) -> bool:
     """Return whether any is new. An event holds four parts, so more axes are the whole gyro."""
     devices, total, is_news, names = 0, 0, False, attribution.named
@@ -129,7 +129,7 @@ def _name_suspects(
         names[device] = NO_PART
         for place in range(4):
             part = int(entry.values[place - 1]) if place else entry.part
-            is_itself = published.codes[device] == part and not flagged(combined.devices, device)
+            is_itself = parts.codes[device] == part and not flagged(combined.devices, device)
             devices |= (is_itself or flagged(_sources(combined, part), device)) << device
         total += flagged(devices, device)
     axes, named = combined.sources[0] | combined.sources[1] | combined.sources[2], 0
@@ -137,7 +137,7 @@ def _name_suspects(
         if flagged(devices, device):
             is_news |= not attribution.devices[device].found & SUSPECT
             attribution.devices[device].found |= SUSPECT
-            code = _WHOLE_GYRO if total > 4 and flagged(axes, device) else published.codes[device]
+            code = _WHOLE_GYRO if total > 4 and flagged(axes, device) else parts.codes[device]
             if named == 0 or names[named - 1] != code:
                 names[named], named = code, named + 1
     entry.event, entry.part = Event.FAULT_NARROWED.value, names[0]
@@ -147,7 +147,7 @@ def _name_suspects(
 
 @kernel
 def _attribute(
-    attribution: Attribution, combined: Combined, published: Published, entry: Entry, count: int
+    attribution: Attribution, combined: Combined, parts: Codes, entry: Entry, count: int
 ) -> bool:
     """Reword an event for the real devices. Return whether it is to be kept."""
     out_of_line()
@@ -155,7 +155,7 @@ def _attribute(
         meant = _sources(combined, entry.part)
         for place in range(3):
             meant |= _sources(combined, int(entry.values[place]))
-        return meant == 0 or _name_suspects(attribution, combined, published, entry, count)
+        return meant == 0 or _name_suspects(attribution, combined, parts, entry, count)
     status = -1
     for event, concluded in _STATUSES:
         status = concluded if event == entry.event else status
@@ -167,12 +167,12 @@ def _attribute(
         return False
     if sources & (sources - 1):
         store(entry.values, (-1.0, -1.0, -1.0))
-        return _name_suspects(attribution, combined, published, entry, count)
+        return _name_suspects(attribution, combined, parts, entry, count)
     device = _lowest(sources)
     if status == _STUCK:
         declare_stuck(combined.pulses[device])
         return False
-    unit, entry.part = attribution.devices[device], published.codes[device]
+    unit, entry.part = attribution.devices[device], parts.codes[device]
     is_news = not unit.found & status & (ISOLATED | EXCLUDED)
     unit.found |= status * is_news
     return is_news
@@ -183,7 +183,7 @@ def attribute_health(
     timeouts: Timeouts,
     attribution: Attribution,
     combined: Combined,
-    published: Published,
+    parts: Codes,
     clock: Clock,
     fdir: Fdir,
     health: Health,
@@ -193,7 +193,7 @@ def attribute_health(
     kept = attribution.entries
     for number in range(attribution.entries, log.written):
         entry = log.entries[number % LOG_CAPACITY]
-        if _attribute(attribution, combined, published, entry, frame.count):
+        if _attribute(attribution, combined, parts, entry, frame.count):
             log.entries[kept % LOG_CAPACITY], kept = entry, kept + 1
     log.written = kept
     for device in range(frame.count):
@@ -207,7 +207,7 @@ def attribute_health(
         if stale != unit.stale:
             event = Event.SENSOR_STALE if stale else Event.SENSOR_RESTORED
             event = Event.SENSOR_STUCK if pulse.is_stuck else event
-            log_event(log, event.value, published.codes[device], age_s)
+            log_event(log, event.value, parts.codes[device], age_s)
         unit.stale, found = stale, unit.found if fdir.accommodate else unit.found & ~EXCLUDED
         frame.devices[device].status = health.devices[device].status = (
             found | stale | unit.commanded

@@ -1,13 +1,13 @@
-"""The only writer of the health array."""
+"""Writes the health array. `attribution` then has the last word on sensors that are combined."""
 
 from typing import Annotated
 
 from fsw.core.frames import ActuatorFrame
 from fsw.core.health import EXCLUDED, FINDING_COUNT, FOUND, ISOLATED, SUSPECT, Finding, Health
 from fsw.core.kernel import kernel, out_of_line
-from fsw.core.kinds import MAX_DEVICES
 from fsw.core.pipeline import HEALTH_CHANGED, Clock
 from fsw.core.records import MAX_CMGS, MAX_THRUSTERS, MAX_WHEELS, Integers, Record
+from fsw.core.signals import Codes
 from fsw.estimation.conclusions import (
     FIRST_GIMBAL,
     FIRST_TACHOMETER,
@@ -20,9 +20,8 @@ from fsw.estimation.conclusions import (
 )
 
 
-class Published(Record, per="device"):
+class Published(Record):
     words: Annotated[Integers, 7]  # of the conclusions, as they last were
-    codes: Annotated[Integers, MAX_DEVICES]
 
 
 @kernel
@@ -54,11 +53,11 @@ def _gain_and_bias(in_force: Conclusions, part: int) -> tuple[float, float]:
 
 
 @kernel
-def write_health(fdir: Fdir, published: Published, health: Health, frame: ActuatorFrame) -> None:
+def write_health(fdir: Fdir, parts: Codes, health: Health, frame: ActuatorFrame) -> None:
     out_of_line()
     in_force = acting(fdir)
     for index in range(frame.count):
-        condition, part = health.devices[index], published.codes[index]
+        condition, part = health.devices[index], parts.codes[index]
         condition.gain, condition.bias = _gain_and_bias(in_force, part)
         if part < PART_COUNT:
             condition.status = frame.devices[index].status = _status(fdir.own, in_force, part)
@@ -68,7 +67,12 @@ def write_health(fdir: Fdir, published: Published, health: Health, frame: Actuat
 
 @kernel
 def publish_health(
-    fdir: Fdir, published: Published, clock: Clock, health: Health, frame: ActuatorFrame
+    fdir: Fdir,
+    published: Published,
+    parts: Codes,
+    clock: Clock,
+    health: Health,
+    frame: ActuatorFrame,
 ) -> None:
     own, now = fdir.own, acting(fdir)
     words = (
@@ -85,5 +89,5 @@ def publish_health(
         changes |= words[index] ^ published.words[index]
         published.words[index] = words[index]
     if changes:
-        write_health(fdir, published, health, frame)
+        write_health(fdir, parts, health, frame)
         clock.cues |= HEALTH_CHANGED

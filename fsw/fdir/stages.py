@@ -15,7 +15,7 @@ from fsw.fdir import thruster_stages as thrusters
 from fsw.fdir import wheel_stages as wheels
 from fsw.fdir.cmg_monitor import CmgMonitor, monitor_cmgs
 from fsw.fdir.gimbal_adaptive import estimate_gimbal_faults
-from fsw.fdir.publishing import Published, publish_health
+from fsw.fdir.publishing import publish_health
 from fsw.fdir.wheel_monitor import MonitorSettings
 from fsw.fdir.wheel_sliding_mode import observe_wheels
 
@@ -81,5 +81,4 @@ def start_fdir(memory: Memory, parameters: Parameters) -> None:
     for health in (fdir.own, fdir.unaided):
         health.effectiveness[:] = health.gimbal_effectiveness[:] = 1.0
         health.thruster_effectiveness[:], health.revision = 1.0, 1
-    memory[Published].codes[:] = [device.code for device in memory.devices]
     memory.view(Health)["devices"]["gain"] = 1.0
