@@ -75,7 +75,7 @@ def _plots(wheel: Wheel, start_s: float) -> str:
             "acceleration, rpm/s", {name: RPM_PER_RAD_S * values for name, values in rates.items()}
         )
         observed = observed_effectiveness(wheel.speed, tracking)
-        drawn += plot("flight filter's effectiveness", {"effectiveness": observed}, range=[-0.2, 2])
+        drawn += plot("estimated effectiveness", {"effectiveness": observed}, range=[-0.2, 2])
     return drawn
 
 
