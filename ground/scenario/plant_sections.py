@@ -82,6 +82,15 @@ class Sunlight(Section):
     """On a black surface; this value holds at Earth."""
 
 
+class TorquePulse(Section):
+    at: Annotated[float, Quantity("s", least=0)] = 0.0
+    """When it starts. Its edges are resolved to one step of the integrator."""
+    duration: values.Interval
+    """How long it lasts."""
+    torque: values.TorqueVector
+    """In body axes. The flight side never knows it, and no bound follows its size."""
+
+
 class Environment(Section):
     gravity_gradient: bool = False
     """Needs an orbit."""
@@ -95,6 +104,7 @@ class Environment(Section):
     """Towards the Sun, in inertial axes."""
     drag: Drag | None = None
     sunlight: Sunlight | None = None
+    torque_pulse: TorquePulse | None = None
 
 
 class Sensors(Section):

@@ -22,7 +22,7 @@ _TRUTH = [
     *("duration", "body", "faults", "open_loop", "requirements"),
     *(f"{k.table}.{key}" for k in ACTUATORS for key in k.sheet.model_fields if key not in k.told),
     *_in("initial", "rate velocity"),
-    *_in("environment", "torque periodic_torque period drag sunlight"),
+    *_in("environment", "torque periodic_torque period drag sunlight torque_pulse"),
     *_in("sensors", "gyro tracker trackers tachometer encoder lidar"),
     *_in("sensors.directions", "rate noise"),
 ]

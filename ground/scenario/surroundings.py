@@ -68,15 +68,26 @@ def pressure_torques_nm(scenario: Scenario) -> dict[str, float]:
     }
 
 
+def _pulse_fields(scenario: Scenario) -> dict[str, Any]:
+    if not (pulse := scenario.environment.torque_pulse):
+        return {}
+    return {
+        "pulse_torque_body_nm": pulse.torque,
+        "pulse_start_s": pulse.at,
+        "pulse_end_s": pulse.at + pulse.duration,
+    }
+
+
 def environment_fields(scenario: Scenario) -> dict[str, Any]:
     environment, pressing = scenario.environment, pressures(scenario)
     periodic_rad_s = math.tau / environment.period if environment.period else scenario.orbit_rad_s
-    periodic = any(environment.periodic_torque)
+    periodic, pulse = any(environment.periodic_torque), _pulse_fields(scenario)
     return {
         "torque_body_nm": environment.torque,
-        "varies": periodic or environment.gravity_gradient or bool(pressing),
+        "varies": periodic or environment.gravity_gradient or bool(pressing or pulse),
         "periodic_torque_body_nm": environment.periodic_torque,
         "periodic_rad_s": periodic_rad_s * periodic,
         "sky": sky_fields(scenario),
         **pressing,
+        **pulse,
     }

@@ -23,6 +23,9 @@ class Environment(Record):
     varies: bool
     periodic_torque_body_nm: Stored3
     periodic_rad_s: float
+    pulse_torque_body_nm: Stored3
+    pulse_start_s: float
+    pulse_end_s: float
     sky: Sky
     drag: Pressure
     sunlight: Pressure
@@ -49,6 +52,8 @@ def external_torque(
     if environment.periodic_rad_s > 0.0:
         swing = math.sin(environment.periodic_rad_s * time_s)
         torque = add_scaled(torque, swing, vector(environment.periodic_torque_body_nm))
+    if environment.pulse_start_s <= time_s < environment.pulse_end_s:
+        torque = add(torque, vector(environment.pulse_torque_body_nm))
     if sky.gravity_gradient:
         torque = add(torque, gradient_torque(sky, inertia_kg_m2, attitude, time_s))
     for landmark in (Landmark.VELOCITY.value, Landmark.SUN.value):

@@ -216,6 +216,12 @@ CHANGES |= {
     "model.flexible_share": 0.4,
 }
 CHANGES["allocation.unload_above"] = 0.1
+PULSED = {"environment.torque_pulse": {"at": 2, "duration": 1, "torque": [0.01, 0, 0]}}
+CHANGES |= {
+    "environment.torque_pulse.at": 3,
+    "environment.torque_pulse.duration": 2,
+    "environment.torque_pulse.torque": [0, 0.01, 0],
+}
 SHEET = ("min_torque", "torque_step", "torque_at_max_speed", "stribeck_speed", "positions")
 # These reach the belief, and the flight side has no use for them.
 BELIEVED_ONLY = {
@@ -226,6 +232,7 @@ CONTEXTS = {
     **dict.fromkeys(ARMS, ARMS),
     **dict.fromkeys(RATED, RATED),
     **{key: FLEXIBLE for key in CHANGES if "modes" in key},
+    **{key: PULSED for key in CHANGES if "torque_pulse" in key},
     "wheels.stribeck_speed": {"wheels.stiction": 3e-3},
     **dict.fromkeys(IN_SURROUNDINGS, SURROUNDED),
     "thrusters.valve_time": {"faults": [fault("thruster5", "open", at=10)]},

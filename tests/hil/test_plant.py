@@ -129,6 +129,14 @@ def test_disturbances_add_their_impulse():
     assert_allclose(momentum, [10, 0, 40 / np.pi], atol=1e-5)
 
 
+def test_a_torque_pulse_adds_its_impulse_and_only_while_it_lasts():
+    pulse = {"at": 2, "duration": 1.5, "torque": [0, 0, 2]}
+    run = open_loop({0: 0}, environment={"torque_pulse": pulse})
+    times_s, momentum = run.columns("truth", "time_s"), run.inertial_momentum()
+    assert not momentum[times_s < 1.99].any()
+    assert_allclose(momentum[times_s > 3.51] - [0, 0, 3], 0, atol=0.01)
+
+
 def test_noise_is_gaussian_and_streams_are_independent():
     samples = []
     for number in (0, 1):
