@@ -13,7 +13,7 @@ PIP := pip install --quiet --disable-pip-version-check
 VIEWED := wheel-failure leo-diagnosis cubesat-diagnosis cmg-faults mars-rendezvous
 INSTALL := $(BIN)/python -m $(PIP) -c constraints.txt
 
-.PHONY: run test soak lint bench compatibility removals oldest newest viewers docs clean
+.PHONY: run test soak trials lint bench compatibility removals oldest newest viewers docs clean
 
 run: $(VENV)/.run
 	$(BIN)/polhode run $(SCENARIO)
@@ -25,6 +25,9 @@ test: $(VENV)/.test
 soak: $(VENV)/.test
 	$(BIN)/python -m tools.warm_up
 	$(BIN)/python -m pytest tests/soak --soak $(SEED) -rP $(ARGS)
+
+trials: $(VENV)/.run
+	$(BIN)/python -m tools.trials $(ARGS)
 
 lint: $(VENV)/.test $(VENV)/.lint
 	$(BIN)/ruff check .
