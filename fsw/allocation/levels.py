@@ -29,6 +29,7 @@ class Column(Record):
     barrier: float
     share: float  # its weight in the pseudo-inverse; zero for one that is out of use
     inverse_row: Stored3
+    is_spare: bool  # for one that is isolated: the rest of its level can do without it
     amount: float
     side: int  # -1 or +1 where the solver last held it at a bound
 

@@ -5,7 +5,18 @@ from fsw.core.events import Event, EventLog, log_values
 from fsw.core.kernel import kernel, out_of_line
 from fsw.core.kinds import NO_PART
 from fsw.maths.matrices import add_outer, diagonalise, invert, row_of, set_diagonal
-from fsw.maths.vectors import Vec3, add_scaled, apply, dot, mostly_positive, scale, store, vector
+from fsw.maths.vectors import (
+    Vec3,
+    add_scaled,
+    apply,
+    basis,
+    cross,
+    dot,
+    mostly_positive,
+    scale,
+    store,
+    vector,
+)
 
 # An axis is lost when the columns' singular value along it is below this, about sin(3 deg). Asking
 # for torque there would take twenty times as much from them, nearly all of it cancelling.
@@ -48,6 +59,24 @@ def find_lost_axes(allocation: Allocation, level: Level, log: EventLog, usable: 
             for column in range(3):
                 axes[level.lost_count, column] = axes[index, column]
             level.lost_count += 1
+
+
+@kernel
+def spans(allocation: Allocation, level: Level, usable: int) -> bool:
+    """Whether these columns, of unit length, lose no axis. `usable` has a bit for each."""
+    out_of_line()
+    x, y, z = basis(0), basis(1), basis(2)
+    x, y, z = scale(-(LOST_BELOW**2), x), scale(-(LOST_BELOW**2), y), scale(-(LOST_BELOW**2), z)
+    for index in range(level.first, level.end):
+        if usable >> index - level.first & 1:
+            own = vector(allocation.columns[index].torque_body_nm)
+            x, y, z = (
+                add_scaled(x, own[0], own),
+                add_scaled(y, own[1], own),
+                add_scaled(z, own[2], own),
+            )
+    # Sylvester's test, that every eigenvalue is above the limit.
+    return x[0] > 0.0 and cross(x, y)[2] > 0.0 and dot(cross(x, y), z) > 0.0
 
 
 @kernel

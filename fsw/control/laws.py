@@ -80,7 +80,7 @@ def control(
     demand: Demand,
 ) -> None:
     rate, rate_error = vector(estimate.rate_body_rad_s), vector(aim.rate_error_rad_s)
-    approach, following = ZERO, apply(body.free_inertia_kg_m2, vector(aim.acceleration_rad_s2))
+    approach, following = ZERO, apply(estimate.inertia_kg_m2, vector(aim.acceleration_rad_s2))
     if not clock.cues & POINTING:
         torque = feedback_torque(settings, ZERO, rate)
     elif settings.law == Law.BRAKING:

@@ -3,6 +3,7 @@
 from enum import IntEnum
 from typing import Annotated, Any, NamedTuple
 
+from fsw.core.health import Fault
 from fsw.core.kernel import kernel, out_of_line
 from fsw.core.kinds import NO_PART, PART_NAMES, either
 from fsw.core.records import Record, Stored3
@@ -22,29 +23,27 @@ class Stage(IntEnum):
 
     TIMEKEEPING = 0
     ACTUATOR_TRACKING = 1
-    GIMBAL_MONITOR = 2
-    READINGS = 3
-    RESIDUALS = 4
-    SENSOR_CHECKS = 5
-    GEOMETRIC_DETECTOR = 6
-    OBSERVER_BANK = 7
-    DIAGNOSIS = 8
-    NAVIGATION = 9
-    OBSERVERS = 10
-    GUIDANCE = 11
-    USER_DETECTOR = 12
-    HEALTH = 13
-    AUTHORITY_REVIEW = 14
-    MODES = 15
-    LIMITS = 16
-    CONTROL = 17
-    USER_CONTROLLER = 18
-    UNLOADING = 19
-    ALLOCATION = 20
-    COMMANDS = 21
-    GUARD = 22
-    RECORDER = 23
-    TELEMETRY = 24
+    READINGS = 2
+    DIAGNOSIS = 3
+    FILTER = 4
+    NAVIGATION = 5
+    OBSERVERS = 6
+    GEOMETRIC_DETECTOR = 7
+    OBSERVER_BANK = 8
+    GUIDANCE = 9
+    USER_DETECTOR = 10
+    HEALTH = 11
+    AUTHORITY_REVIEW = 12
+    MODES = 13
+    LIMITS = 14
+    CONTROL = 15
+    USER_CONTROLLER = 16
+    UNLOADING = 17
+    ALLOCATION = 18
+    COMMANDS = 19
+    GUARD = 20
+    RECORDER = 21
+    TELEMETRY = 22
 
     @property
     def spoken(self) -> str:
@@ -100,6 +99,10 @@ class Event(IntEnum):
     CALL_REFUSED = 46
     STAGE_FAILED = 47
     AXIS_HANDED_OVER = 48
+    LIDAR_ISOLATED = 49
+    FAULT_IDENTIFIED = 50
+    PART_READMITTED = 51
+    PART_RECOVERED = 52
 
 
 class Meaning(NamedTuple):
@@ -146,6 +149,10 @@ MEANINGS = {
     Event.TRACKER_ISOLATED: Meaning("fault", "{part} isolated: it is off by {0:.3g} rad"),
     Event.DIRECTION_ISOLATED: Meaning("fault", "{part} isolated: it is off by {0:.3g}"),
     Event.TACHOMETER_ISOLATED: Meaning("fault", "{part} isolated: it is off by {0:.3g} rad/s"),
+    Event.LIDAR_ISOLATED: Meaning("fault", "{part} isolated: it is off by {0:.3g} m"),
+    Event.FAULT_IDENTIFIED: Meaning("fault", "the fault of {part} is {label}"),
+    Event.PART_READMITTED: Meaning("info", "{part} is back in use, with its fault allowed for"),
+    Event.PART_RECOVERED: Meaning("info", "{part} no longer shows a fault, and is used as sound"),
     Event.SENSOR_STUCK: Meaning("fault", "{part} is stuck: it repeats one reading"),
     Event.SENSOR_NOISY: Meaning("fault", "{part} isolated: it has turned noisy"),
     Event.SENSOR_EXCLUDED: Meaning("fault", "{part} excluded"),
@@ -232,6 +239,8 @@ def describe(event: int, part: int, values: list[float], label: str) -> dict[str
         label = either([PART_NAMES[int(other)] for other in (part, *values) if other != NO_PART])
     elif event == Event.STAGE_FAILED:
         label = Stage(int(values[0])).spoken
+    elif event == Event.FAULT_IDENTIFIED:
+        label = Fault(int(values[0])).spoken.format(values[1])
     severity, text = MEANINGS[Event(event)]
     return {
         "event": Event(event).name.lower(),

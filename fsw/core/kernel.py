@@ -60,19 +60,24 @@ def kernel(function: Function) -> Function:
     return cast(Function, Kernel(function, kernel_digest(module) if _source(module) else None))
 
 
-def _keep_apart(_: Any) -> Any:
-    def generate(context: Any, builder: Any, *_: Any) -> Any:
-        builder.function.attributes.discard("alwaysinline")
-        builder.function.attributes.add("noinline")
-        builder.function.attributes.add("cold")
-        return context.get_dummy_value()
+def _kept_apart(*attributes: str) -> Callable[[], None]:
+    def mark(_: Any) -> Any:
+        def generate(context: Any, builder: Any, *_: Any) -> Any:
+            builder.function.attributes.discard("alwaysinline")
+            for attribute in ("noinline", *attributes):
+                builder.function.attributes.add(attribute)
+            return context.get_dummy_value()
 
-    return cast(Any, numba.types).none(), generate
+        return cast(Any, numba.types).none(), generate
+
+    return cast(Callable[[], None], intrinsic(mark))
 
 
 # As a kernel's first line: it is seldom reached, so call it and do not inline it. Copies of such
 # code crowd the common path out of the registers and the instruction cache.
-out_of_line = cast(Callable[[], None], intrinsic(_keep_apart))
+out_of_line = _kept_apart("cold")
+# Likewise for one that is often reached, but is too long to copy into each of its callers.
+subroutine = _kept_apart()
 
 
 def types_of(function: Any, *values: Any) -> tuple[Any, ...]:

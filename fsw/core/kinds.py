@@ -136,6 +136,9 @@ class DeviceTable(tuple[Device, ...]):
         return sum(bool(device.kind.command) for device in self)
 
     def span(self, kind: str) -> range:
+        """Of one kind, or of every "sensor"."""
+        if kind == "sensor":
+            return range(sum(device.kind.is_actuator for device in self), len(self))
         first = next((i for i, device in enumerate(self) if device.kind.name == kind), 0)
         return range(first, first + self.counts[kind])
 

@@ -19,7 +19,7 @@ from fsw.core.pointers import try_call
 from fsw.core.records import AnyRecord, Integers, Record, build, new, sized_layout
 from fsw.core.slots import address_of
 
-MAX_STAGES, MAX_RECORDS = 80, 10
+MAX_STAGES, MAX_RECORDS = 80, 12
 
 Parameters = Mapping[str, Any]
 
@@ -29,14 +29,14 @@ class Cue(IntFlag):
 
     ALWAYS = 0
     NEW_FRAME = 1
-    CHECKS_DUE = 2
+    STEPPED = 2
     HEALTH_CHANGED = 4
     DRIVING = 8
     POINTING = 16
     HOUSEKEEPING = 32
 
 
-NEW_FRAME, CHECKS_DUE, HEALTH_CHANGED, DRIVING, POINTING, HOUSEKEEPING = (cue.value for cue in Cue)
+NEW_FRAME, STEPPED, HEALTH_CHANGED, DRIVING, POINTING, HOUSEKEEPING = (cue.value for cue in Cue)
 
 
 class Clock(Record):
@@ -73,7 +73,9 @@ class Call(Record):
 def run_call(call: Call) -> bool:
     """Return whether it ended without an exception."""
     r = call.records
-    return try_call(call.function, (r[0], r[1], r[2], r[3], r[4], r[5], r[6], r[7], r[8], r[9]))
+    return try_call(
+        call.function, (r[0], r[1], r[2], r[3], r[4], r[5], r[6], r[7], r[8], r[9], r[10], r[11])
+    )
 
 
 @functools.cache
@@ -91,7 +93,8 @@ def section_of(kind: type[AnyRecord], parameters: Parameters) -> AnyRecord:
 class Memory:
     """One record of each class, side by side. Those `per` a kind of device are cut to size.
 
-    A field named `first_wheel`, or so for another kind, gets that kind's index in the table.
+    A field named `first_wheel`, or so for another kind, gets that kind's index in the table,
+    and `end_wheel` the index after its last.
     """
 
     def __init__(
@@ -115,8 +118,10 @@ class Memory:
         for (kind, layout), offset in zip(layouts.items(), ends, strict=False):
             view = self._views[kind] = np.ndarray((), layout, self.data, offset)
             for name in cast(Any, layout.names):
-                if name.startswith("first_"):
-                    view[name] = devices.span(name.removeprefix("first_")).start
+                edge, _, devices_kind = name.partition("_")
+                if edge in ("first", "end") and layout[name] == np.uint16:
+                    span = devices.span(devices_kind)
+                    view[name] = span.start if edge == "first" else span.stop
 
     def __contains__(self, kind: type[Record]) -> bool:
         return kind in self._views

@@ -23,7 +23,7 @@ class Effects(Record):
     momentum_body_nms: Stored3
     torque_body_nm: Stored3  # on the body, from all of them
     outside_body_nm: Stored3  # the part of it that changes the total momentum
-    doubtful_torque_nm: float  # what friction of unknown sign may add
+    measured_body_nms: Stored3  # what they hold by their own readings, and not by the filter
 
 
 class Estimate(Record):
@@ -33,6 +33,9 @@ class Estimate(Record):
     rate_body_rad_s: Stored3
     disturbance_body_nm: Stored3
     momentum_body_nms: Stored3  # of the body and its rotors
+    inertia_kg_m2: Stored3x3  # less the wheels' spin inertia
+    inverse_inertia: Stored3x3
+    attitude_sigma_rad: float
     has_attitude: bool
     has_rate: bool
     is_attitude_lost: bool

@@ -7,10 +7,19 @@ from fsw.allocation.span import invert_level
 from fsw.core.events import Stage
 from fsw.core.frames import ActuatorFrame, SensorFrame
 from fsw.core.kernel import kernel
+from fsw.core.kinds import DeviceTable
 from fsw.core.pipeline import Clock, Cue, Parameters, Step
-from fsw.core.records import Index, Record, Stored3
+from fsw.core.records import Index, Record
 from fsw.core.signals import Aim, Effects
-from fsw.maths.vectors import clip, norm, vector
+from fsw.devices.drive import Drives, follow_drive, take_echo
+from fsw.devices.model import Model
+from fsw.devices.readings import Readings
+from fsw.kalman.effectors import accumulate, depend_on_drive, set_direction, set_noise
+from fsw.kalman.hypotheses import Description, FilterModel, bounded
+from fsw.kalman.interval import END, Interval
+from fsw.kalman.state import GAIN, Filter, unit_of
+from fsw.kalman.workspace import Workspace, part_of
+from fsw.maths.vectors import basis, clip, norm, scale, vector
 
 
 class DumperSettings(Record, section="dumpers"):
@@ -20,19 +29,44 @@ class DumperSettings(Record, section="dumpers"):
 
 class Dumpers(Record):
     first_dumper: Index
-    echo_nms: Stored3
 
 
 @kernel
-def track_dumpers(dumpers: Dumpers, clock: Clock, sensors: SensorFrame, effects: Effects) -> None:
+def track_dumpers(
+    dumpers: Dumpers,
+    drives: Drives,
+    clock: Clock,
+    sensors: SensorFrame,
+    readings: Readings,
+    interval: Interval,
+    effects: Effects,
+) -> None:
     for axis in range(3):
-        echo_nms = sensors.devices[dumpers.first_dumper + axis].value[0]
-        if math.isfinite(echo_nms):
-            torque_nm = (echo_nms - dumpers.echo_nms[axis]) / clock.elapsed_s
-            dumpers.echo_nms[axis] = echo_nms
-            if not clock.is_first_frame:
-                effects.outside_body_nm[axis] += torque_nm
-                effects.torque_body_nm[axis] += torque_nm
+        device = dumpers.first_dumper + axis
+        torque_nm = take_echo(drives.drives[device], clock, sensors.devices[device].value[0])
+        follow_drive(drives, device, interval.inputs[device], clock, torque_nm, readings.has_gyro)
+        effects.outside_body_nm[axis] += torque_nm
+        effects.torque_body_nm[axis] += torque_nm
+
+
+@kernel
+def move(
+    model: Model, work: Workspace, state: Filter, interval: Interval, first: int, end: int
+) -> None:
+    for device in range(first, end):
+        unit, part, given = unit_of(state, device), part_of(work, device), interval.inputs[device]
+        profile = scale(1.0 + unit.values[GAIN], vector(given.given))
+        set_direction(work, part, basis(device - first), interval.length_s, False)
+        accumulate(work.impulse_nms, basis(device - first), profile)
+        depend_on_drive(work, state, device, given, 1.0)
+        set_noise(state, unit, part, given, profile[END], interval.length_s)
+
+
+def _describe(parameters: Parameters, devices: DeviceTable, device: int) -> Description:
+    return Description([bounded(GAIN, parameters["model"]["torque_error"])])
+
+
+FILTER = FilterModel(_describe, move)
 
 
 @kernel

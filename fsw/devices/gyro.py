@@ -1,79 +1,198 @@
-"""The body's rate by weighted least squares, over the gyro axes that are fresh and in use."""
+"""Rate gyros, one device for each sensing axis."""
 
-from typing import Annotated
+import math
 
-from fsw.core.events import Stage
-from fsw.core.frames import NEVER_US, SensorFrame
-from fsw.core.health import EXCLUDED, Health
+import numpy as np
+
+from fsw.core.events import Event, Stage
+from fsw.core.health import EXCLUDED, STALE, Fault, Finding, Health
 from fsw.core.kernel import kernel
-from fsw.core.pipeline import Clock, Cue, Parameters, Step
-from fsw.core.records import MAX_GYROS, Floats, Record, Stored3x3
-from fsw.devices.combined import Combined
+from fsw.core.kinds import DeviceTable
+from fsw.core.pipeline import Cue, Parameters, Step
 from fsw.devices.model import Model
-from fsw.devices.pulse import ENDLESS, take_sample
-from fsw.maths.matrices import add_outer, set_diagonal
-from fsw.maths.vectors import ZERO, Vec3, add_scaled, apply, dot, vector
+from fsw.devices.readings import Readings, Sensing
+from fsw.kalman.fusion import add_vector_term, begin_reading, end_reading, fuse
+from fsw.kalman.hypotheses import (
+    Description,
+    FilterModel,
+    Hypothesis,
+    Prior,
+    Shift,
+    bounded,
+    sensor_hypotheses,
+)
+from fsw.kalman.inertia import rate_per_error
+from fsw.kalman.interval import AFTER_GYRO, Interval
+from fsw.kalman.state import (
+    BODY,
+    DISTURBANCE,
+    DRIFT,
+    INERTIA,
+    MASS,
+    MOMENTUM,
+    OFFSET,
+    OPENS_STATE,
+    SCALE,
+    Filter,
+    Unit,
+    add_variance,
+    unit_of,
+)
+from fsw.kalman.workspace import UNMODELLED, Workspace, add_state_term, add_term, part_of
+from fsw.maths.matrices import add_outer, invert, set_diagonal
+from fsw.maths.vectors import (
+    ZERO,
+    Vec3,
+    add_scaled,
+    apply,
+    basis,
+    cross,
+    dot,
+    scale,
+    store,
+    unit,
+    vector,
+)
 
-# Stands for no knowledge of the rate, in variances of the noisiest axis.
-_PRIOR = 1e8
-# An axis with less weight than this in a body rate cannot be the cause of an error in it.
-_LEAST_SHARE = 1e-3
-
-
-class GyroSettings(Record, section="gyro"):
-    gyro_count: int
-    axes_body: Annotated[Floats, (MAX_GYROS, 3)]
-    variances: Annotated[Floats, MAX_GYROS]  # over the largest
-    most_variance: float  # likewise, of a body rate that the axes left can be said to give
-    lag_us: int  # of its filter, which a reading's age leaves out
-    range_rad_s: float
-
-
-class Fit(Record):
-    covariance: Stored3x3
+# A sound gyro's own errors, in roles that a sensor with one axis leaves free.
+TILT, OWN_BIAS, OWN_SCALE = OFFSET + 1, DRIFT + 1, SCALE + 1
+# A body rate is given while it is at most so many times as noisy as one axis.
+MOST_DILUTION = 4.0
+_DRIFT_RAD_S2 = 3e-5
+# A fault too slow for the filter to have noticed at once is taken to be this old.
+_SLOW_FAULT_S = 30.0
 
 
 @kernel
-def combine_gyros(
-    model: Model,
-    settings: GyroSettings,
-    fit: Fit,
-    combined: Combined,
-    clock: Clock,
-    sensors: SensorFrame,
-    health: Health,
+def take_body_rate(readings: Readings, health: Health) -> None:
+    """For a gyro on the body's axes."""
+    unusable = 0
+    for axis in range(3):
+        sample, condition = (
+            readings.samples[readings.first_gyro + axis],
+            health.devices[readings.first_gyro + axis],
+        )
+        unusable |= condition.status & (STALE | EXCLUDED)
+        if sample.is_new:
+            readings.rate_body_rad_s[axis] = sample.value[0]
+    readings.has_rate = unusable == 0
+
+
+@kernel
+def fit_body_rate(sensing: Sensing, readings: Readings, health: Health) -> None:
+    """Least squares over the axes in use. About any that they miss, the rate stays as it was."""
+    information, rate, total = readings.information, vector(readings.rate_body_rad_s), ZERO
+    set_diagonal(information, 1e-9)
+    for device in range(readings.first_gyro, readings.end_gyro):
+        sample, sensor = readings.samples[device], sensing.sensors[device]
+        is_in_range = sample.has_reading and sample.value[0] ** 2 < sensor.most_squared
+        if is_in_range and not health.devices[device].status & (STALE | EXCLUDED):
+            axis = vector(sensor.axis_body)
+            add_outer(information, 1.0, axis)
+            total = add_scaled(total, sample.value[0] - dot(axis, rate), axis)
+    invert(information)
+    store(readings.rate_body_rad_s, add_scaled(rate, 1.0, apply(information, total)))
+    worst = max(information[0, 0], information[1, 1], information[2, 2])
+    readings.has_rate = worst <= MOST_DILUTION**2
+
+
+@kernel
+def fault_rad_s(gyro: Unit, rate_rad_s: float) -> float:
+    return float(gyro.values[OFFSET] + gyro.values[SCALE] * rate_rad_s)
+
+
+@kernel
+def doubt_rate(model: Model, work: Workspace, state: Filter, sigma_rad_s: float) -> None:
+    """When the attitude has run away, the gyro's reading was wrongly split into rate and bias."""
+    for axis in range(3):
+        variance = (sigma_rad_s * model.free_inertia_kg_m2[axis, axis]) ** 2
+        add_variance(state, unit_of(state, BODY), MOMENTUM + axis, variance)
+    for device in range(work.first_gyro, work.end_gyro):
+        add_variance(state, unit_of(state, device), OWN_BIAS, sigma_rad_s**2)
+
+
+@kernel
+def _across(axis: Vec3) -> tuple[Vec3, Vec3]:
+    first = unit(cross(axis, basis(0) if abs(axis[0]) < 0.7 else basis(1)))
+    return first, cross(axis, first)
+
+
+@kernel
+def measure(
+    model: Model, work: Workspace, state: Filter, interval: Interval, first: int, end: int
 ) -> None:
-    """Recursive, so that the body axes that are still seen are given when the others are not."""
-    rate: Vec3 = ZERO
-    covariance, used, age_us = fit.covariance, 0, 0
-    set_diagonal(covariance, _PRIOR)
-    for index in range(settings.gyro_count):
-        device = combined.first_gyro + index
-        reading, pulse = sensors.devices[device], combined.pulses[device]
-        is_saturated = abs(reading.value[0]) >= settings.range_rad_s
-        repeats = ENDLESS if is_saturated else model.gyro_repeats
-        take_sample(pulse, reading.value[0], clock.frame_s, reading.age_us, repeats)
-        combined.devices |= 1 << device
-        if pulse.is_new and not (is_saturated or health.devices[device].status & EXCLUDED):
-            axis = vector(settings.axes_body[index])
-            shared = apply(covariance, axis)
-            weight = 1.0 / (dot(axis, shared) + settings.variances[index])
-            rate = add_scaled(rate, weight * (pulse.value - dot(axis, rate)), shared)
-            add_outer(covariance, -weight, shared)
-            used, age_us = used | 1 << index, max(age_us, reading.age_us)
-    for row in range(3):
-        reading, sources = combined.readings[row], 0
-        reading.value[0], reading.age_us = rate[row], age_us + settings.lag_us
-        if covariance[row, row] > settings.most_variance:
-            reading.age_us = NEVER_US
+    """The mean of the step's samples."""
+    momentum, length_s = vector(work.gyro_momentum_nms), interval.length_s
+    rate, mass = apply(work.inverse_inertia, momentum), unit_of(state, MASS)
+    for device in range(first, end):
+        given, gyro = interval.inputs[device], unit_of(state, device)
+        if not begin_reading(work, state, device, given):
             continue
-        for index in range(settings.gyro_count):
-            share = dot(vector(covariance[row]), vector(settings.axes_body[index]))
-            if used >> index & 1 and abs(share) > _LEAST_SHARE * settings.variances[index]:
-                sources |= 1 << combined.first_gyro + index
-        combined.sources[row] = sources
+        own, errors = vector(part_of(work, device).sensor.axis_body), gyro.values
+        across, gain = _across(own), 1.0 + errors[SCALE] + errors[OWN_SCALE]
+        axis = add_scaled(scale(gain, own), errors[TILT], across[0])
+        axis = add_scaled(axis, errors[TILT + 1], across[1])
+        per_momentum = apply(work.inverse_inertia, axis)
+        add_vector_term(work, state, MOMENTUM, per_momentum)
+        add_term(work, state, gyro, OWN_BIAS, 1.0)
+        add_term(work, state, gyro, OFFSET, 1.0)
+        add_term(work, state, gyro, SCALE, dot(own, rate))
+        add_term(work, state, gyro, OWN_SCALE, dot(own, rate))
+        add_term(work, state, gyro, TILT, dot(across[0], rate))
+        add_term(work, state, gyro, TILT + 1, dot(across[1], rate))
+        for entry in range(6):
+            add_term(
+                work, state, mass, INERTIA + entry, dot(axis, rate_per_error(work, entry, momentum))
+            )
+        if interval.gyro_age_s > 0.0:
+            for row in range(3):
+                weight = -interval.gyro_age_s * per_momentum[row]
+                add_term(work, state, unit_of(state, BODY), DISTURBANCE + row, weight)
+            for index in range(work.dependence_count):
+                dependence = work.dependences[index]
+                felt = dot(axis, vector(part_of(work, dependence.actuator).turning_body))
+                add_state_term(
+                    work, state, dependence.place, -felt * dependence.profile[AFTER_GYRO]
+                )
+        variance = dot(axis, apply(work.gyro_covariance, axis)) + UNMODELLED**4 * dot(rate, rate)
+        variance += (interval.gyro_late_s * work.unsteady_rad_s2) ** 2
+        expected = (
+            dot(axis, rate)
+            + errors[OWN_BIAS]
+            + errors[OFFSET]
+            - errors[DRIFT] * interval.gyro_age_s
+        )
+        gyro.effect = fault_rad_s(gyro, dot(own, rate))
+        fuse(work, state, device, given, given.reading[0] - expected, variance, 3)
+        if gyro.pending & OPENS_STATE:
+            # Something that the model does not know has pushed the craft, and may go on.
+            pushed_rad_s2 = part_of(work, device).innovation[0] / max(3.0 * length_s, 1.0)
+            for row in range(3):
+                torque_nm = pushed_rad_s2 * model.free_inertia_kg_m2[row, row] * own[row]
+                add_variance(state, unit_of(state, BODY), DISTURBANCE + row, torque_nm**2)
+        end_reading(work, state, device)
+
+
+def _describe(parameters: Parameters, devices: DeviceTable, device: int) -> Description:
+    sensor, errors = parameters["sensing"]["sensors"][device], parameters["estimator"]
+    priors = [
+        Prior(OWN_BIAS, sensor["bias_sigma"], errors["gyro_bias_walk_rad2_s3"]),
+        bounded(OWN_SCALE, errors["gyro_scale_error"]),
+        *(bounded(TILT + side, errors["alignment_error_rad"]) for side in range(2)),
+    ]
+    size_rad_s = math.hypot(_DRIFT_RAD_S2 * _SLOW_FAULT_S, sensor["sigma"][0])
+    momentum = np.array(parameters["model"]["free_inertia_kg_m2"]) @ sensor["axis_body"]
+    shifts = Shift(OFFSET, size_rad_s), Shift(DRIFT, size_rad_s / _SLOW_FAULT_S)
+    slow = Hypothesis(
+        Fault.DRIFT, shifts, absorbed_body_nms=momentum.tolist(), absorbed_s=_SLOW_FAULT_S
+    )
+    return Description(priors, [*sensor_hypotheses(1, _DRIFT_RAD_S2), slow])
+
+
+FILTER = FilterModel(_describe, measure=measure, isolation=(Event.GYRO_ISOLATED, Finding.OFFSET))
 
 
 def steps(parameters: Parameters) -> list[Step]:
-    """None for a gyro that gives the body's rate as it stands."""
-    return [Step(Stage.READINGS, combine_gyros, Cue.NEW_FRAME)] * ("gyro" in parameters)
+    gyros = [own for own in parameters["sensing"]["sensors"] if any(own.get("axis_body", ()))]
+    is_plain = [own["axis_body"] for own in gyros] == np.eye(3).tolist()
+    return [Step(Stage.READINGS, take_body_rate if is_plain else fit_body_rate, Cue.NEW_FRAME)]

@@ -21,7 +21,6 @@ UNLIMITED = 1e12
 
 class Lag(Record):
     time_s: float
-    decay: Stored3  # what a tick leaves of the nominal, the quickest and the slowest plausible lag
 
 
 class CmgModel(Record):
@@ -49,8 +48,10 @@ class WheelModel(Record):
     viscous_nm_s: float
     speed_sigma_rad_s: float
     speed_doubt_rad_s: float  # how far from zero a reading must be for its sign to be sure
-    speed_repeats: int  # the same reading this many times in a row means that it is stuck
-    momentum_sigma_nms: float
+    # Zero for a drive that has no such flaw.
+    min_torque_nm: float
+    torque_step_nm: float
+    droop_nm: float  # what the accelerating limit loses by the top speed
     has_bias_speed: bool
     bias_speed_rad_s: float
 
@@ -75,12 +76,9 @@ class Model(Record, section="model"):
     cmg_momentum_nms: float  # of one rotor, on average
     cmgs: Annotated[list[CmgModel], MAX_CMGS]
     gyro_sigma_rad_s: Stored3
-    gyro_repeats: int
     attitude_sigma_rad: Stored3  # of the tracker, or of a direction sensor
-    attitude_repeats: int
     direction_count: int
     landmarks: Annotated[Integers, 2]
-    twin_gap: float  # the most that two sound readings of one direction differ by
     sky: Sky
     # Bounds on the model's error, as fractions.
     inertia_error: float
@@ -90,12 +88,6 @@ class Model(Record, section="model"):
     mass_kg: float
     thruster_count: int
     thrusters: Annotated[list[ThrusterModel], MAX_THRUSTERS]
-
-
-@kernel
-def sliding_friction(wheel: WheelModel, speed_rad_s: float, direction: float) -> float:
-    """The torque that friction takes from a wheel turning in `direction` (-1, 0 or +1)."""
-    return wheel.coulomb_nm * direction + wheel.viscous_nm_s * speed_rad_s
 
 
 @kernel

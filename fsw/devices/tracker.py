@@ -1,56 +1,84 @@
-"""An attitude fix from the first tracker that is not silent, stuck or excluded."""
+"""Star trackers."""
 
-import math
-from typing import Annotated
-
-from fsw.core.events import Stage
-from fsw.core.frames import NEVER_US, SensorFrame
-from fsw.core.health import EXCLUDED, STALE, Health
+from fsw.core.events import Event, Stage
+from fsw.core.health import EXCLUDED, STALE, Finding, Health
 from fsw.core.kernel import kernel
-from fsw.core.pipeline import Clock, Cue, Parameters, Step
-from fsw.core.records import MAX_TRACKERS, Integers, Record
-from fsw.devices.combined import FIX, Combined
+from fsw.core.kinds import DeviceTable
+from fsw.core.pipeline import Cue, Parameters, Step
+from fsw.devices.attitude_sensor import (
+    AFTER_OUTAGE,
+    add_turn_terms,
+    end_attitude_reading,
+    turn_since,
+)
 from fsw.devices.model import Model
-from fsw.devices.pulse import take_sample
-from fsw.maths.quaternions import Quaternion, quaternion, squared_length
+from fsw.devices.readings import Readings
+from fsw.kalman.fusion import begin_reading, fuse
+from fsw.kalman.hypotheses import Description, FilterModel, bounded, sensor_hypotheses
+from fsw.kalman.interval import Interval
+from fsw.kalman.state import DRIFT, OFFSET, Filter, unit_of, vector_of
+from fsw.kalman.workspace import Workspace, add_term
+from fsw.maths.quaternions import (
+    difference,
+    normalise,
+    quaternion,
+    store_quaternion,
+    to_rotation,
+    turn,
+)
+from fsw.maths.vectors import basis, norm, scale
 
-
-class TrackerSettings(Record, section="trackers"):
-    tracker_count: int
-    hidden_us: Annotated[Integers, MAX_TRACKERS]  # the latency that a fix's age leaves out
+_DRIFT_RAD_S = 1e-3
 
 
 @kernel
-def fix_mark(q: Quaternion) -> float:
-    """One number that changes with the fix, or NaN if it is no attitude."""
-    mark = q[0] + 2.0 * q[1] + 3.0 * q[2] + 5.0 * q[3]
-    return mark if 0.5 < squared_length(q) < 2.0 else math.nan
+def take_fix(readings: Readings, health: Health) -> None:
+    """From the first tracker that is not silent, stuck or excluded."""
+    readings.is_fix_new = False
+    for device in range(readings.first_tracker, readings.end_tracker):
+        sample = readings.samples[device]
+        if sample.is_new:
+            readings.is_fix_new, readings.fix_time_s = True, sample.time_s
+            store_quaternion(readings.fix, normalise(quaternion(sample.value)))
+        if sample.is_new or not health.devices[device].status & (STALE | EXCLUDED):
+            return
 
 
 @kernel
-def choose_tracker(
-    model: Model,
-    settings: TrackerSettings,
-    combined: Combined,
-    clock: Clock,
-    sensors: SensorFrame,
-    health: Health,
+def measure(
+    model: Model, work: Workspace, state: Filter, interval: Interval, first: int, end: int
 ) -> None:
-    fix, is_chosen = combined.readings[FIX], False
-    fix.age_us = NEVER_US
-    for index in range(settings.tracker_count):
-        device = combined.first_tracker + index
-        reading, pulse = sensors.devices[device], combined.pulses[device]
-        mark = fix_mark(quaternion(reading.value))
-        take_sample(pulse, mark, clock.frame_s, reading.age_us, model.attitude_repeats)
-        combined.devices |= 1 << device
-        if not (is_chosen or health.devices[device].status & (STALE | EXCLUDED)):
-            is_chosen, combined.sources[FIX] = True, 1 << device
-            if pulse.is_new:
-                combined.readings[FIX] = reading
-                fix.age_us += settings.hidden_us[index]
+    for device in range(first, end if state.has_attitude else first):
+        given, tracker = interval.inputs[device], unit_of(state, device)
+        if not begin_reading(work, state, device, given):
+            continue
+        turned, variance = turn_since(work, state, interval, given.age_s)
+        expected = quaternion(state.attitude)
+        if given.age_s > 0.0:
+            expected = turn(expected, scale(-1.0, turned))
+        error = to_rotation(difference(expected, normalise(quaternion(given.reading))))
+        for axis in range(3):
+            anchors = add_turn_terms(work, state, basis(axis), given.age_s)
+            add_term(work, state, tracker, OFFSET + axis, 1.0)
+            offset_rad = tracker.values[OFFSET + axis] - given.age_s * tracker.values[DRIFT + axis]
+            fuse(work, state, device, given, error[axis] - offset_rad, variance, anchors)
+        tracker.effect = norm(vector_of(tracker, OFFSET))
+        end_attitude_reading(model, work, state, device)
+
+
+def _describe(parameters: Parameters, devices: DeviceTable, device: int) -> Description:
+    """The first one's axes are the body's, by definition."""
+    trackers = devices.span("tracker")
+    bound_rad = 2 * parameters["estimator"]["alignment_error_rad"] * (device != trackers.start)
+    return Description(
+        [bounded(OFFSET + axis, bound_rad) for axis in range(3)],
+        [*sensor_hypotheses(3, _DRIFT_RAD_S, scales=False), AFTER_OUTAGE],
+        spares=[other for other in trackers if other != device],
+    )
+
+
+FILTER = FilterModel(_describe, measure=measure, isolation=(Event.TRACKER_ISOLATED, Finding.OFFSET))
 
 
 def steps(parameters: Parameters) -> list[Step]:
-    """None for a lone tracker whose fixes are as old as they say."""
-    return [Step(Stage.READINGS, choose_tracker, Cue.NEW_FRAME)] * ("trackers" in parameters)
+    return [Step(Stage.READINGS, take_fix, Cue.NEW_FRAME)]

@@ -1,192 +1,200 @@
-"""Navigation's part in a tick. It runs on the frames' own clock, however late a frame arrives."""
+"""Navigation's part in a tick: the filter's step, and the estimate on every frame."""
 
 import math
 
-from fsw.core.events import EventLog, Stage
-from fsw.core.frames import SensorFrame, copy_sensors
-from fsw.core.kernel import kernel
-from fsw.core.pipeline import Clock, Cue, Parameters, Step
-from fsw.core.records import Index, Record, Stored3
-from fsw.core.signals import Effects, Estimate, Translation
-from fsw.devices.combined import FIX, Combined
-from fsw.devices.model import UNLIMITED, Model
-from fsw.devices.pulse import take_sample
-from fsw.devices.thruster.tracking import ThrusterTracks
-from fsw.estimation.attitude import (
+from fsw.core.events import Stage
+from fsw.core.health import Health
+from fsw.core.kernel import kernel, out_of_line
+from fsw.core.pipeline import STEPPED, Clock, Cue, Parameters, Step
+from fsw.core.signals import Effects, Estimate
+from fsw.devices.drive import Drives, set_lag
+from fsw.devices.model import Model
+from fsw.devices.readings import Readings, take_readings
+from fsw.estimation.innovations import Innovations, note_innovations
+from fsw.estimation.intervals import (
     Navigation,
     NavigationSettings,
-    attitude_doubt_rad,
-    navigate,
-    start_navigation,
-    total_momentum,
+    close_interval,
+    is_coasting,
+    needs_filter,
 )
-from fsw.estimation.conclusions import GYRO_BITS, LIDAR, Fdir, acting, flagged
-from fsw.estimation.position import (
-    VELOCITY,
-    Position,
-    PositionSettings,
-    correct_position,
-    drift_acceleration,
-    predict_position,
-    publish_position,
+from fsw.estimation.motion import outside_torque
+from fsw.estimation.pool import Pool, copy_filter, interval_of
+from fsw.estimation.step import advance, make_sound, start_filter
+from fsw.kalman.inertia import set_inverse_inertia
+from fsw.kalman.state import (
+    ATTITUDE,
+    BIAS,
+    BODY,
+    GAIN,
+    LAG,
+    MOMENTUM,
+    OFFSET,
+    Filter,
+    filter_at,
+    restart,
+    unit_of,
+    variance_of,
+    vector_of,
 )
-from fsw.estimation.readings import (
-    Readings,
-    first_attitude,
-    fix_by_tracker,
-    fix_by_triad,
-    take_readings,
-)
-from fsw.estimation.staleness import check_pulse, check_staleness, check_tachometers
-from fsw.maths.orbit import to_orbit_frame
-from fsw.maths.quaternions import quaternion, store_quaternion, to_inertial
-from fsw.maths.vectors import add, add_scaled, apply, scale, store, vector
+from fsw.kalman.workspace import Workspace, part_of
+from fsw.maths.matrices import copy, invert
+from fsw.maths.quaternions import quaternion, store_quaternion, turn
+from fsw.maths.vectors import ZERO, add, add_scaled, apply, cross, scale, store, vector
 
-
-class Chase(Record):
-    first_lidar: Index
-    position: Position
-    kick_m_s: Stored3  # from thrust since the last frame, in the orbit's frame
-    seen_m: Stored3
-    seen_s: float
-    reading_interval_s: float  # zero unless this frame has a reading to use
+# The drives follow the filter's lag while it is within this factor of the stated one, and once it
+# has moved by this share.
+_MOST_LAG_FACTOR, _LEAST_LAG_CHANGE = 3.0, 1e-3
 
 
 @kernel
-def read_sensors(
-    model: Model, readings: Readings, clock: Clock, sensors: SensorFrame, fdir: Fdir
-) -> None:
-    take_readings(model, readings, sensors, clock.frame_s)
-    # The detectors always work from their own conclusions.
-    fix_by_tracker(model, fdir.own, readings, sensors, readings.fix)
-    if not fdir.accommodate:
-        fix_by_tracker(model, fdir.unaided, readings, sensors, readings.unaided_fix)
+def _start_alone(work: Workspace, pool: Pool, navigation: Navigation) -> None:
+    """Afresh, or from the likeliest filter without its faults."""
+    out_of_line()
+    state = filter_at(pool.filters)
+    if pool.steps == 1:
+        start_filter(work, state)
+        return
+    copy_filter(pool.filters, filter_at(work.reporting))
+    for device in range(work.device_count):
+        make_sound(work, state, device)
 
 
 @kernel
-def read_combined(
-    model: Model,
-    readings: Readings,
-    combined: Combined,
-    clock: Clock,
-    sensors: SensorFrame,
-    fdir: Fdir,
-) -> None:
-    copy_sensors(combined.frame, sensors)
-    for place in range(FIX + 1):
-        device = combined.first_tracker if place == FIX else combined.first_gyro + place
-        if flagged(combined.devices, device):
-            combined.frame.devices[device] = combined.readings[place]
-    read_sensors(model, readings, clock, combined.frame, fdir)
+def _take_corrections(work: Workspace, state: Filter, health: Health) -> None:
+    """Those of a paper's detector, which this filter has no other way to know."""
+    for device in range(work.device_count):
+        condition = health.devices[device]
+        if condition.is_accommodated and device >= work.first_sensor:
+            unit_of(state, device).values[OFFSET] = condition.bias
+        elif condition.is_accommodated:
+            restart(state, device, GAIN, condition.gain - 1.0, 0.0, 0.0)
+            unit_of(state, device).values[BIAS] = condition.bias
 
 
 @kernel
-def fix_by_directions(
-    model: Model, readings: Readings, clock: Clock, estimate: Estimate, fdir: Fdir
-) -> None:
-    expected = quaternion(estimate.attitude)
-    if not estimate.has_attitude:
-        expected = first_attitude(model, fdir.own, readings, clock.frame_s)
-    for aided in range(1 if fdir.accommodate else 0, 2):
-        health = fdir.own if aided else fdir.unaided
-        fix = readings.fix if aided else readings.unaided_fix
-        most_gap = model.twin_gap if aided else UNLIMITED
-        fix_by_triad(model, health, readings, fix, expected, most_gap, clock.frame_s)
-
-
-@kernel
-def publish_motion(
-    model: Model, navigation: Navigation, effects: Effects, estimate: Estimate
-) -> None:
-    rate, disturbance = vector(navigation.rate_body_rad_s), navigation.disturbance_body_rad_s2
-    store_quaternion(estimate.attitude, quaternion(navigation.attitude))
-    store(estimate.rate_body_rad_s, rate)
-    store(estimate.disturbance_body_nm, apply(model.free_inertia_kg_m2, vector(disturbance)))
-    store(estimate.momentum_body_nms, total_momentum(model, effects, rate))
-
-
-@kernel
-def estimate_attitude(
+def step_alone(
     model: Model,
     settings: NavigationSettings,
     navigation: Navigation,
-    readings: Readings,
     clock: Clock,
-    effects: Effects,
-    fdir: Fdir,
-    estimate: Estimate,
+    readings: Readings,
+    health: Health,
+    work: Workspace,
+    pool: Pool,
+    innovations: Innovations,
 ) -> None:
-    health, fix = acting(fdir), readings.fix if fdir.accommodate else readings.unaided_fix
-    if clock.is_first_frame:
-        start_navigation(settings, navigation)
-    navigate(
-        model, settings, health, effects, readings, fix, navigation, clock.frame_s, clock.elapsed_s
-    )
-    publish_motion(model, navigation, effects, estimate)
-    estimate.has_attitude, estimate.has_rate = navigation.has_attitude, True
-    estimate.is_attitude_lost = False
-    if navigation.is_coasting:
-        # With no fixes, the rate comes from the gyros alone.
-        estimate.has_rate = not (health.stale | health.excluded) & GYRO_BITS
-        is_sure = attitude_doubt_rad(navigation) < settings.most_doubt_rad
-        estimate.is_attitude_lost = not (estimate.has_attitude and estimate.has_rate and is_sure)
+    """The filter that takes on no fault, where no bank leads."""
+    if navigation.is_led:
+        return
+    state = filter_at(pool.filters)
+    work.acting, work.is_followed = pool.filters, needs_filter(settings, readings, clock.frame_s)
+    if state.step != pool.steps - 1 or state.state_count == 0:
+        _start_alone(work, pool, navigation)
+    if state.step < pool.steps:
+        if not navigation.has_bank:
+            _take_corrections(work, state, health)
+        work.is_alone = True
+        advance(model, work, state, interval_of(pool, state.step))
+        work.is_alone = False
+    if not navigation.has_bank:
+        work.reporting = pool.filters
+        note_innovations(work, innovations)
 
 
 @kernel
-def estimate_position(
-    model: Model,
-    settings: PositionSettings,
-    chase: Chase,
-    clock: Clock,
-    sensors: SensorFrame,
-    tracks: ThrusterTracks,
-    fdir: Fdir,
-    estimate: Estimate,
-    translation: Translation,
-    log: EventLog,
+def follow_lags(model: Model, work: Workspace, drives: Drives) -> None:
+    state = filter_at(work.acting)
+    set_inverse_inertia(work, state)
+    for device in range(work.commanded):
+        stated_s, drive = part_of(work, device).lag_s, drives.drives[device]
+        lag_s = min(stated_s + unit_of(state, device).values[LAG], _MOST_LAG_FACTOR * stated_s)
+        lag_s = max(lag_s, stated_s / _MOST_LAG_FACTOR)
+        if abs(lag_s - drive.lag_s) > _LEAST_LAG_CHANGE * stated_s:
+            set_lag(drive, lag_s, model.period_s)
+
+
+@kernel
+def _take_filter(
+    model: Model, settings: NavigationSettings, work: Workspace, estimate: Estimate, now_s: float
 ) -> None:
-    state, now_s, orbit_rad_s = chase.position, clock.frame_s, model.sky.orbit_rad_s
-    impulse = to_inertial(quaternion(estimate.attitude), vector(tracks.impulse_body_ns))
-    kick = scale(1.0 / model.mass_kg, to_orbit_frame(model.sky, impulse, now_s))
-    drift = drift_acceleration(orbit_rad_s, vector(state.position_m), vector(state.velocity_m_s))
-    predict_position(settings, state, kick, drift, clock.elapsed_s)
-
-    lidar, before_s = sensors.devices[chase.first_lidar], state.lidar.time_s
-    seen = vector(lidar.value)
-    mark = seen[0] + 2.0 * seen[1] + 3.0 * seen[2]
-    take_sample(state.lidar, mark, now_s, lidar.age_us, settings.repeats)
-    check_pulse(fdir.own, log, LIDAR, state.lidar, now_s, settings.timeout_s)
-    chase.reading_interval_s = 0.0
-    if state.lidar.is_new:
-        correct_position(settings, state, seen, now_s - state.lidar.time_s)
-        chase.seen_s = now_s
-        if state.outliers != 1:
-            chase.reading_interval_s = min(state.lidar.time_s - before_s, 5.0)
-    publish_position(state)
-    position, velocity = vector(state.position_m), vector(state.velocity_m_s)
-    store(chase.kick_m_s, kick)
-    store(chase.seen_m, add_scaled(seen, now_s - state.lidar.time_s, velocity))
-    drift = drift_acceleration(orbit_rad_s, position, velocity)
-    store(translation.position_m, position)
-    store(translation.velocity_m_s, velocity)
-    store(translation.free_m_s2, add(drift, vector(state.push_m_s2)))
-    translation.speed_sigma_m_s = math.sqrt(state.axes[0].covariance[VELOCITY, VELOCITY])
-    translation.watched_s += clock.elapsed_s * state.started
-    estimate.is_position_lost = now_s - chase.seen_s > settings.coast_s
+    state = filter_at(work.acting)
+    body, variance = unit_of(state, BODY), 0.0
+    store_quaternion(estimate.attitude, quaternion(state.attitude))
+    store(estimate.rate_body_rad_s, apply(work.inverse_inertia, vector_of(body, MOMENTUM)))
+    store(estimate.disturbance_body_nm, outside_torque(model, state, now_s))
+    copy(estimate.inverse_inertia, work.inverse_inertia)
+    copy(estimate.inertia_kg_m2, work.inverse_inertia)
+    invert(estimate.inertia_kg_m2)
+    for axis in range(3):
+        variance += variance_of(state, body, ATTITUDE + axis)
+    estimate.has_attitude, estimate.attitude_sigma_rad = state.has_attitude, math.sqrt(variance)
 
 
-def is_combined(parameters: Parameters) -> bool:
-    return "gyro" in parameters or "trackers" in parameters
+@kernel
+def _carry(effects: Effects, estimate: Estimate, elapsed_s: float) -> None:
+    """Between the filter's steps, by the model alone."""
+    rate = vector(estimate.rate_body_rad_s)
+    torque = add(vector(effects.torque_body_nm), vector(estimate.disturbance_body_nm))
+    torque = add(torque, cross(vector(estimate.momentum_body_nms), rate))
+    change = scale(elapsed_s, apply(estimate.inverse_inertia, torque))
+    turned = scale(elapsed_s, add_scaled(rate, 0.5, change))
+    store_quaternion(estimate.attitude, turn(quaternion(estimate.attitude), turned))
+    store(estimate.rate_body_rad_s, add(rate, change))
+
+
+@kernel
+def _take_readings(model: Model, readings: Readings, health: Health, estimate: Estimate) -> None:
+    for axis in range(3):
+        offset_rad_s = health.devices[readings.first_gyro + axis].bias
+        estimate.rate_body_rad_s[axis] = readings.rate_body_rad_s[axis] - offset_rad_s
+    if readings.is_fix_new:
+        store_quaternion(estimate.attitude, quaternion(readings.fix))
+        store(estimate.disturbance_body_nm, ZERO)
+        copy(estimate.inertia_kg_m2, model.free_inertia_kg_m2)
+        estimate.has_attitude, estimate.attitude_sigma_rad = True, 0.0
+
+
+@kernel
+def estimate_motion(
+    model: Model,
+    settings: NavigationSettings,
+    clock: Clock,
+    readings: Readings,
+    health: Health,
+    effects: Effects,
+    work: Workspace,
+    estimate: Estimate,
+) -> None:
+    stored = vector(effects.momentum_body_nms)
+    if not work.is_followed:
+        _take_readings(model, readings, health, estimate)
+    elif clock.cues & STEPPED:
+        _take_filter(model, settings, work, estimate, clock.frame_s)
+    else:
+        _carry(effects, estimate, clock.elapsed_s)
+    rate = vector(estimate.rate_body_rad_s)
+    # A wheel holds its spin inertia times the body's rate too.
+    stored = add(stored, apply(model.inertia_kg_m2, rate))
+    stored = add_scaled(stored, -1.0, apply(model.free_inertia_kg_m2, rate))
+    store(estimate.momentum_body_nms, add(stored, apply(estimate.inertia_kg_m2, rate)))
+    # With no fixes, the rate comes from the gyros alone.
+    has_no_fix = is_coasting(settings, readings, clock.frame_s)
+    estimate.has_rate = readings.has_rate or not has_no_fix
+    is_unsure = not estimate.attitude_sigma_rad < settings.most_doubt_rad
+    estimate.is_attitude_lost = is_unsure if estimate.has_attitude else has_no_fix
+    estimate.is_attitude_lost |= not estimate.has_rate
+
+
+def first_steps() -> list[Step]:
+    """Before the devices' own."""
+    return [Step(Stage.ACTUATOR_TRACKING, take_readings, Cue.NEW_FRAME)]
 
 
 def steps(parameters: Parameters) -> list[Step]:
-    model, read = parameters["model"], read_combined if is_combined(parameters) else read_sensors
-    wanted = (
-        ("lidar" in parameters["devices"], Stage.READINGS, estimate_position, Cue.NEW_FRAME),
-        (True, Stage.READINGS, read, Cue.NEW_FRAME),
-        (model.get("direction_count"), Stage.READINGS, fix_by_directions, Cue.NEW_FRAME),
-        (True, Stage.READINGS, check_staleness, Cue.HOUSEKEEPING),
-        (model["wheel_count"], Stage.READINGS, check_tachometers, Cue.HOUSEKEEPING),
-        (True, Stage.NAVIGATION, estimate_attitude, Cue.NEW_FRAME),
-    )
-    return [Step(stage, function, cue) for is_wanted, stage, function, cue in wanted if is_wanted]
+    return [
+        Step(Stage.READINGS, close_interval, Cue.NEW_FRAME),
+        Step(Stage.FILTER, step_alone, Cue.STEPPED),
+        Step(Stage.FILTER, follow_lags, Cue.STEPPED),
+        Step(Stage.NAVIGATION, estimate_motion, Cue.NEW_FRAME),
+    ]

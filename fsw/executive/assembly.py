@@ -14,10 +14,7 @@ from fsw.core.kinds import device_table
 from fsw.core.pipeline import Clock, Cue, Memory, Parameters, Step, records_of
 from fsw.core.records import block, new
 from fsw.core.signals import Codes, Estimate
-from fsw.devices import dumper, gyro, tracker
-from fsw.devices.cmg import stages as cmg
-from fsw.devices.thruster import stages as thruster
-from fsw.devices.wheel import stages as wheel
+from fsw.devices.registry import DEVICE_STEPS
 from fsw.estimation import stages as estimation
 from fsw.executive.inputs import input_words, keep_inputs, start_inputs
 from fsw.executive.migration import migrated
@@ -25,17 +22,8 @@ from fsw.executive.modes import choose_mode
 from fsw.executive.tick import Pipeline, guard, take_frame
 from fsw.executive.user_code import Code, user_steps
 from fsw.fdir import stages as fdir
+from fsw.fdir.layout import Layout
 from fsw.guidance.aiming import take_aim
-
-# The stages of each kind of device that has its own.
-DEVICE_STEPS = {
-    "wheel": wheel.steps,
-    "gimbal": cmg.steps,
-    "thruster": thruster.steps,
-    "dumper": dumper.steps,
-    "gyro": gyro.steps,
-    "tracker": tracker.steps,
-}
 
 
 def chosen_steps(parameters: Parameters, code: Code | None = None) -> list[Step]:
@@ -43,6 +31,7 @@ def chosen_steps(parameters: Parameters, code: Code | None = None) -> list[Step]
     counts = device_table(*parameters["devices"]).counts
     chosen = [
         Step(Stage.TIMEKEEPING, take_frame),
+        *estimation.first_steps(),
         Step(Stage.GUIDANCE, take_aim),
         Step(Stage.MODES, choose_mode),
         Step(Stage.CONTROL, control, Cue.DRIVING),
@@ -76,20 +65,23 @@ class Flight:
         steps = chosen_steps(parameters, code) + [Step(Stage.RECORDER, keep_inputs)] * keeps_inputs
         steps.sort(key=lambda step: step.stage)
         root: Any = block(pipeline)
+        layout = Layout.of(parameters, devices)
         memory = self.memory = Memory(
             dict.fromkeys(kind for step in steps for kind in records_of(step.function)),
             devices,
             {Clock: root["clock"], EventLog: root["log"]}
             | {SensorFrame: sensors, ActuatorFrame: block(self.commands)},
             input=input_words(devices),
+            **layout.lengths,
         )
         memory.configure(parameters)
         self.clock.period_s = parameters["model"]["period_s"]
         self.clock.tick = self.clock.frame_tick = -1
         memory[Codes].codes[:] = [device.code for device in devices]
         memory[Estimate].attitude[0] = 1.0
+        memory[Estimate].inertia_kg_m2[:] = parameters["model"]["free_inertia_kg_m2"]
         arrange_levels(memory[Allocation], devices, parameters["allocator"] == "bounded")
-        fdir.start_fdir(memory, parameters)
+        layout.arrange(memory, parameters)
         if keeps_inputs:
             start_inputs(memory)
         for index, step in enumerate(steps):

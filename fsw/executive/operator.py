@@ -106,4 +106,4 @@ class Operator:
             self._memory.view(kind)[()] = record
         flight.parameters = table
         review_afresh(self._memory[Allocation])
-        fdir.revise(self._memory)
+        fdir.switch_table(self._memory, table, old)

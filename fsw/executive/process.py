@@ -10,7 +10,6 @@ from fsw.core.frames import ActuatorFrame
 from fsw.core.health import EXCLUDED, ISOLATED, STALE, SUSPECT
 from fsw.core.kernel import ready
 from fsw.core.records import block, new
-from fsw.estimation.conclusions import Fdir
 from fsw.executive.assembly import Flight
 from fsw.executive.exchange import Exchange, answer, flight_tick, receive
 from fsw.executive.inputs import take_inputs
@@ -19,6 +18,7 @@ from fsw.executive.scheduler import Histogram, Pacer
 from fsw.executive.service import Orders, Service
 from fsw.executive.telemetry import FLIGHT_CHANNELS
 from fsw.executive.user_code import Code
+from fsw.fdir.supervisor import Supervisor
 from fsw.guidance.commanded import STOPS
 from fsw.link.compiled import describe_layout
 from fsw.link.ground_port import Handler
@@ -103,7 +103,7 @@ class FlightProcess:
         return int(flight.clock.tick), {
             "mode": Mode(flight.commands.mode).name.lower(),
             **{name: flight.devices.named(statuses & flag) for name, flag in flags.items()},
-            "accommodate": bool(flight.memory[Fdir].accommodate),
+            "accommodate": bool(flight.memory[Supervisor].accommodate),
             "timing": self._result()["timing"],
         }
 

@@ -3,21 +3,22 @@
 from fsw.allocation.levels import Allocation
 from fsw.core.channels import Channel, Signal, Source, axes
 from fsw.core.frames import ActuatorFrame, SensorFrame
+from fsw.core.kinds import KINDS
 from fsw.core.pipeline import Clock
 from fsw.core.signals import Demand, Estimate, Translation
 from fsw.devices.cmg.cluster import Cluster
 from fsw.devices.cmg.tracking import CmgTracks
 from fsw.devices.cmg.weighted_steering import LumpedFaults
-from fsw.estimation.attitude import Navigation
-from fsw.estimation.conclusions import Fdir
+from fsw.devices.registry import FILTER_MODELS
+from fsw.estimation.innovations import Innovations
+from fsw.fdir.bank import Bank
 from fsw.fdir.body_sliding_mode import BodyObserver
-from fsw.fdir.cmg_monitor import CmgMonitor
 from fsw.fdir.geometric import Geometric
 from fsw.fdir.gimbal_adaptive import AdaptiveEstimator
-from fsw.fdir.observer_bank import Bank
-from fsw.fdir.reports import Report
-from fsw.fdir.thruster_stages import ThrusterEvidence
-from fsw.fdir.wheel_monitor import Monitor
+from fsw.fdir.observer_bank import ObserverBank
+from fsw.fdir.reports import Report, Reports
+from fsw.fdir.supervisor import Supervisor
+from fsw.fdir.trial import Trial
 from fsw.fdir.wheel_sliding_mode import WheelObserver
 
 _TIME = Signal("time_s", "s", "time since the start", [(Clock, "time_s")])
@@ -33,6 +34,28 @@ def _report(name: str) -> list[Source]:
     return [(Report, name)]
 
 
+def _own(name: str) -> list[Source]:
+    return [(Reports, f"devices.{name}")]
+
+
+def _innovations(kind: str, unit: str, text: str, count: int = 1) -> list[Signal]:
+    """A column is named for its device, which has a number unless a craft has only one."""
+    name, suffix = kind + "{}" * bool(KINDS[kind].codes), f"_{unit.replace('/', '_')}" * bool(unit)
+    shown = [
+        (f"{name}_innovation{f'_{axis}' * (count > 1)}{suffix}", unit, text, f"residual.{place}")
+        for place, axis in enumerate("xyz"[:count])
+    ]
+    shown.append(
+        (
+            f"{name}_test_ratio",
+            "",
+            "its square over the gate's; above 1 it is an outlier",
+            "test_ratio",
+        )
+    )
+    return [Signal(*words, [(Innovations, f"devices.{path}")], kind) for *words, path in shown]
+
+
 def _gyros(pattern: str) -> str:
     return " ".join(pattern.format(number) for number in (1, 2, 3))
 
@@ -44,7 +67,7 @@ _FLIGHT = [
     Signal(_QUATERNION, "", "estimated attitude", [(Estimate, "attitude")]),
     Signal(axes("w{}_rad_s"), "rad/s", "estimated body rate", [(Estimate, "rate_body_rad_s")]),
     Signal(axes("bias_{}_rad_s"), "rad/s", "estimated gyro bias",
-           [(Navigation, "gyro_bias_rad_s")]),
+           _report("gyro_bias_rad_s")),
     Signal(axes("disturbance_{}_nm"), "N m",
            "estimated disturbance; the sliding-mode observer's when it runs",
            [(BodyObserver, "disturbance_body_nm"), (Estimate, "disturbance_body_nm")]),
@@ -54,12 +77,12 @@ _FLIGHT = [
 
     Signal("wheel{}_command_nm", "N m", "motor command", _COMMAND, "wheel"),
     Signal("wheel{}_effectiveness", "", "estimated effectiveness",
-           [(Fdir, "own.effectiveness")], "wheel"),
+           _own("gain"), "wheel"),
     Signal("wheel{}_fault_nm", "N m",
            "estimated fault torque; the sliding-mode observer's when it runs",
-           [(WheelObserver, "fault_nm"), (Report, "wheel_fault_nm")], "wheel"),
-    Signal("wheel{}_exceedance", "", "largest residual over its threshold",
-           [(Monitor, "wheels.exceedance")], "wheel"),
+           [(WheelObserver, "fault_nm"), *_own("fault")], "wheel"),
+    Signal("wheel{}_exceedance", "", "evidence against it, over its threshold",
+           _own("exceedance"), "wheel"),
 
     Signal("gimbal{}_command_rad_s", "rad/s", "rate command", _COMMAND, "gimbal"),
     Signal("gimbal{}_wanted_rad_s", "rad/s", "the same before the rate limit",
@@ -67,11 +90,11 @@ _FLIGHT = [
     Signal("gimbal{}_angle_rad", "rad", "estimated angle; the adaptive estimator's when it runs",
            [(AdaptiveEstimator, "angle_rad"), (CmgTracks, "cmgs.angle_rad")], "gimbal"),
     Signal("gimbal{}_fault_rad_s", "rad/s", "estimated fault rate; likewise",
-           [(LumpedFaults, "fault_rad_s"), (Report, "gimbal_fault_rad_s")], "gimbal"),
+           [(LumpedFaults, "fault_rad_s"), *_own("fault")], "gimbal"),
     Signal("gimbal{}_effectiveness", "", "estimated effectiveness",
-           [(Fdir, "own.gimbal_effectiveness")], "gimbal"),
-    Signal("gimbal{}_exceedance", "", "residual over its threshold",
-           [(CmgMonitor, "cmgs.exceedance")], "gimbal"),
+           _own("gain"), "gimbal"),
+    Signal("gimbal{}_exceedance", "", "evidence against it, over its threshold",
+           _own("exceedance"), "gimbal"),
     Signal("rotor{}_speed_rad_s", "rad/s", "estimated speed",
            [(CmgTracks, "cmgs.rotor_speed_rad_s")], "rotor"),
     Signal(axes("dump_{}_nm"), "N m", "dumping torque commanded", _COMMAND, "dumper"),
@@ -81,17 +104,17 @@ _FLIGHT = [
     Signal(axes("gyro_offset_{}_rad_s"), "rad/s", "the same in body axes, if the gyro's are others",
            _report("gyro_offset_rad_s"), needs="skew-gyro-monitor"),
     Signal(axes("tracker_offset_{}_rad"), "rad", "likewise",
-           [(Fdir, "own.tracker_offset_rad")], needs="sensor-monitor"),
+           _report("tracker_offset_rad"), needs="sensor-monitor"),
     Signal("tachometer{}_offset_rad_s", "rad/s", "likewise",
-           _report("tachometer_offset_rad_s"), "tachometer"),
-    Signal("direction{}_offset", "", "an isolated sensor's distance from its twin",
-           _report("direction_offset"), "direction"),
-    Signal(axes("kinematic_{}_ratio"), "", "gyro against attitude, over its threshold",
+           _own("fault"), "tachometer"),
+    Signal("direction{}_offset", "", "an isolated sensor's distance from the true direction",
+           _own("fault"), "direction"),
+    Signal(axes("kinematic_{}_ratio"), "", "the attitude sensor's innovation, over its gate",
            _report("kinematic_ratio"), needs="sensor-monitor"),
     Signal("residual{}_ratio", "", "Baldi's residuals, over their thresholds",
            [(Geometric, "ratios")], "residual"),
     Signal("geometric_wheel{}_nm", "N m", "their estimate, were this wheel the cause",
-           [(Geometric, "ballot.sizes")], "wheel", "residual"),
+           [(Geometric, "candidates.sizes")], "wheel", "residual"),
     Signal("bank_global_ratio", "", "Stancu's global observer, over its threshold",
            _report("bank_global_ratio"), needs="observer-bank"),
     Signal(_gyros("bank_gyro{}_ratio"), "", "the observer that is blind to each body rate",
@@ -103,14 +126,14 @@ _FLIGHT = [
     Signal(axes("twisting_{}_nm"), "N m", "by super-twisting",
            _report("twisting_nm"), needs="observer-bank"),
     Signal("bank_wheel{}_fitted_nm", "N m", "fault torque by the loss-factor fit",
-           [(Bank, "reconstruction.wheels.fault_nm")], "wheel", "observer-bank"),
+           [(ObserverBank, "reconstruction.wheels.fault_nm")], "wheel", "observer-bank"),
 
     Signal(axes("{}_m"), "m", "estimated position", [(Translation, "position_m")], needs="lidar"),
     Signal(axes("v{}_m_s"), "m/s", "estimated velocity",
            [(Translation, "velocity_m_s")], needs="lidar"),
     Signal("thruster{}_command", "", "duty commanded", _COMMAND, "thruster"),
     Signal("thruster{}_exceedance", "", "evidence against it, over its threshold",
-           [(ThrusterEvidence, "monitor.ratios")], "thruster"),
+           _own("exceedance"), "thruster"),
     Signal("likelihood_ratio", "", "Fonod's test on position, over its threshold",
            _report("likelihood_ratio"), needs="lidar"),
     Signal("thruster{}_group_rad_s", "rad/s", "error of the observer that is blind to its group",
@@ -132,8 +155,26 @@ _SENSORS = [
       for place, axis in enumerate("xyz")),
     Signal(axes("lidar_{}_m"), "m", "LIDAR reading", [(SensorFrame, "devices.value")], "lidar"),
 ]
+_DIAGNOSIS = [
+    _TIME,
+    Signal("attitude_sigma_rad", "rad", "of the estimate, over three axes", [(Estimate, "attitude_sigma_rad")]),
+    Signal("hypotheses", "", "filters in the bank", [(Bank, "count")]),
+    Signal("trials", "", "trials so far", [(Trial, "trials")]),
+    Signal("trial_steps", "", "and the filter steps that they took", [(Trial, "steps")]),
+    *_innovations("gyro", "rad/s", "the mean reading over a step, less its prediction"),
+    *_innovations("tracker", "rad", "the reading less its prediction", 3),
+    *_innovations("direction", "", "the reading less its prediction", 3),
+    *_innovations("tachometer", "rad/s", "the reading less its prediction"),
+    *_innovations("gimbal", "rad", "its encoder's reading less the prediction"),
+    *_innovations("rotor", "rad/s", "its speed's reading less the prediction"),
+    *_innovations("lidar", "m", "the reading less its prediction", 3),
+    *(Signal(f"{kind}{'{}' * bool(KINDS[kind].codes)}_fault_probability", "", "that it has a fault",
+             [(Supervisor, "devices.odds.faulty")], kind)
+      for kind, model in FILTER_MODELS.items() if model.isolation),
+]
 # fmt: on
 FLIGHT_CHANNELS = {
     "flight": Channel("What the flight side believed and commanded.", _FLIGHT),
     "sensors": Channel("The newest readings that the flight side held.", _SENSORS),
+    "diagnosis": Channel("The filter's innovations, and what the test makes of them.", _DIAGNOSIS),
 }

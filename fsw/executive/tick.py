@@ -52,7 +52,7 @@ def take_frame(clock: Clock, sensors: SensorFrame, effects: Effects) -> None:
     store(effects.momentum_body_nms, ZERO)
     store(effects.torque_body_nm, ZERO)
     store(effects.outside_body_nm, ZERO)
-    effects.doubtful_torque_nm = 0.0
+    store(effects.measured_body_nms, ZERO)
 
 
 @kernel

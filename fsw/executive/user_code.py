@@ -11,18 +11,18 @@ from typing import Annotated, Any, NamedTuple
 
 from numba.core.errors import NumbaError
 
-from fsw.core.events import Event, EventLog, Stage
+from fsw.core.events import Stage
 from fsw.core.kernel import kernel
 from fsw.core.pipeline import Clock, Cue, Step, records_of
 from fsw.core.records import Floats, Record
-from fsw.core.signals import Aim, Codes, Demand, Estimate, Inertia
+from fsw.core.signals import Aim, Demand, Estimate, Inertia
 from fsw.core.slots import address_of, call_foreign
 from fsw.devices.cmg.tracking import CmgTracks
 from fsw.devices.model import Model
+from fsw.devices.readings import Readings
 from fsw.devices.thruster.tracking import ThrusterTracks
 from fsw.devices.wheel.tracking import WheelTracks
-from fsw.estimation.conclusions import Fdir, flagged, isolate
-from fsw.estimation.readings import Readings
+from fsw.fdir.supervisor import Supervisor
 from fsw.maths.matrices import copy
 from fsw.maths.quaternions import quaternion, store_quaternion, to_rotation
 from fsw.maths.vectors import ZERO, store, vector
@@ -62,8 +62,7 @@ def show(
     store(view.error_rad, to_rotation(quaternion(aim.error)))
     store(view.rate_error_rad_s, vector(aim.rate_error_rad_s))
     store(view.momentum_nms, vector(estimate.momentum_body_nms))
-    for row in range(3):
-        view.gyro_rad_s[row] = readings.gyros[row].value
+    store(view.gyro_rad_s, vector(readings.rate_body_rad_s))
     copy(view.inertia_kg_m2, body.inertia_kg_m2)
     for index in range(len(view.parameters)):
         view.parameters[index] = table.user_parameters[index]
@@ -76,9 +75,10 @@ def _show_actuator(view: View, commanded: float, measured: float) -> None:
 
 
 @kernel
-def show_wheels(model: Model, tracks: WheelTracks, view: View) -> None:
+def show_wheels(model: Model, tracks: WheelTracks, readings: Readings, view: View) -> None:
     for index in range(model.wheel_count):
-        _show_actuator(view, tracks.wheels[index].mean_torque_nm, tracks.wheels[index].pulse.value)
+        sample = readings.samples[tracks.first_tachometer + index]
+        _show_actuator(view, tracks.wheels[index].mean_torque_nm, sample.value[0])
 
 
 @kernel
@@ -88,22 +88,19 @@ def show_gimbals(model: Model, tracks: CmgTracks, view: View) -> None:
 
 
 @kernel
-def show_thrusters(model: Model, clock: Clock, tracks: ThrusterTracks, view: View) -> None:
+def show_thrusters(model: Model, tracks: ThrusterTracks, view: View) -> None:
     for index in range(model.thruster_count):
-        _show_actuator(view, tracks.units[index].fired_s / clock.elapsed_s, 0.0)
+        _show_actuator(view, tracks.units[index].duty, 0.0)
 
 
 _SHOWN = {"wheel": show_wheels, "gimbal": show_gimbals, "thruster": show_thrusters}
 
 
 @kernel
-def take_out(view: View, parts: Codes, fdir: Fdir, log: EventLog, number: int) -> None:
-    if 1 <= number <= view.actuator_count and not flagged(
-        fdir.own.excluded, parts.codes[number - 1]
-    ):
-        isolate(fdir.own, log, Event.USER_ISOLATED.value, parts.codes[number - 1], 0.0)
-        fdir.own.excluded |= 1 << parts.codes[number - 1]
-        fdir.own.revision += 1
+def take_out(view: View, supervisor: Supervisor, number: int) -> None:
+    if 1 <= number <= view.actuator_count and not supervisor.devices[number - 1].verdict.is_users:
+        verdict = supervisor.devices[number - 1].verdict
+        verdict.is_users = verdict.is_faulty = verdict.is_useless = supervisor.has_news = True
 
 
 def _wrapped(stage: Stage, function: Any) -> Any:
@@ -113,14 +110,14 @@ def _wrapped(stage: Stage, function: Any) -> Any:
         store(demand.optional_body_nm, ZERO)
         store(demand.correction_body_nm, ZERO)
 
-    def detect(view: View, parts: Codes, fdir: Fdir, log: EventLog) -> None:
-        take_out(view, parts, fdir, log, function(view) | 0)
+    def detect(view: View, supervisor: Supervisor) -> None:
+        take_out(view, supervisor, function(view) | 0)
 
     def guarded_control(view: View, demand: Demand) -> None:
         call_foreign(address, (view, demand))
 
-    def guarded_detect(view: View, parts: Codes, fdir: Fdir, log: EventLog) -> None:
-        call_foreign(address, (view, parts, fdir, log))
+    def guarded_detect(view: View, supervisor: Supervisor) -> None:
+        call_foreign(address, (view, supervisor))
 
     is_control = stage == Stage.USER_CONTROLLER
     pair: Any = (control, guarded_control) if is_control else (detect, guarded_detect)

@@ -4,7 +4,7 @@ from fsw.core.kernel import kernel
 from fsw.core.records import Record, Stored3
 from fsw.core.signals import Effects
 from fsw.devices.model import Model
-from fsw.estimation.attitude import total_momentum
+from fsw.fdir.measured import total_momentum
 from fsw.maths.vectors import Vec3, apply, clip, cross, store, subtract, vector
 
 

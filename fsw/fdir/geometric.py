@@ -11,16 +11,15 @@ from typing import Annotated
 from fsw.core.kernel import kernel
 from fsw.core.records import DIRECTIONS, MAX_WHEELS, Floats, Record, Stored3, Stored3x3
 from fsw.core.signals import Effects
-from fsw.devices.model import Model, sliding_friction
+from fsw.devices.model import Model
+from fsw.devices.readings import Readings
 from fsw.devices.wheel.tracking import WheelTracks, other_torque
-from fsw.estimation.attitude import total_momentum
-from fsw.estimation.conclusions import FIRST_DIRECTION, FIRST_GYRO, GYRO_BITS, Conclusions, flagged
-from fsw.estimation.readings import Readings
-from fsw.estimation.triad import dilution, triad
-from fsw.fdir.ballot import Ballot, lean
+from fsw.fdir.candidates import FIRST_DIRECTION, FIRST_GYRO, Candidates, flagged, lean
+from fsw.fdir.measured import stated_friction, total_momentum
 from fsw.maths.matrices import add_outer, invert, set_diagonal
 from fsw.maths.orbit import Landmark, gradient_torque, landmark_inertial
 from fsw.maths.quaternions import to_body
+from fsw.maths.triad import dilution, triad
 from fsw.maths.vectors import (
     ZERO,
     Vec3,
@@ -43,7 +42,7 @@ PAIRS = 4
 _SIGNATURE_LAG = 0.1
 
 
-class GeometricSettings(Record):
+class GeometricSettings(Record, section="geometric"):
     enabled: bool
     sigmas: float
     pressure_centre_body_m: Stored3
@@ -85,7 +84,7 @@ class Geometric(Record):
     signatures: Annotated[list[Smoothed], MAX_WHEELS]
     ratios: Annotated[Floats, 4 * PAIRS]  # each residual over its threshold, in the paper's order
     spread: Stored3x3
-    ballot: Ballot
+    candidates: Candidates
 
 
 @kernel
@@ -108,6 +107,11 @@ def _follow(
 
 
 @kernel
+def _seen(readings: Readings, index: int) -> Vec3:
+    return vector(readings.samples[readings.first_direction + index].value)
+
+
+@kernel
 def _sensors_of(pair: int) -> int:
     return 1 << (pair >> 1) | 4 << (pair & 1)
 
@@ -125,13 +129,13 @@ def _observe_pair(
 ) -> None:
     pair, sky, elapsed_s = state.pairs[index], model.sky, state.elapsed_s
     weight = elapsed_s / (TIME_CONSTANT_S + elapsed_s) if pair.checks > 0 else 1.0
-    first, second = readings.directions[index >> 1].body, readings.directions[2 + (index & 1)].body
+    first, second = _seen(readings, index >> 1), _seen(readings, 2 + (index & 1))
     first_landmark = landmark_inertial(sky, model.landmarks[0], now_s)
     second_landmark = landmark_inertial(sky, model.landmarks[1], now_s)
-    attitude = triad(vector(first), vector(second), first_landmark, second_landmark)
+    attitude = triad(first, second, first_landmark, second_landmark)
     relative = subtract(rate, to_body(attitude, (0.0, 0.0, sky.orbit_rad_s)))
     for side in range(2):
-        seen = vector(second if side else first)
+        seen = second if side else first
         turning = rate if model.landmarks[side] == Landmark.SUN else relative
         _follow(
             pair.second if side else pair.first, seen, cross(seen, turning), ZERO, elapsed_s, weight
@@ -200,7 +204,7 @@ def _estimate_gyro(state: Geometric, pair: Pair) -> int:
     invert(state.spread)
     error, axes = apply(state.spread, total), 0
     for axis in range(3):
-        state.ballot.sizes[FIRST_GYRO + axis] = error[axis]
+        state.candidates.sizes[FIRST_GYRO + axis] = error[axis]
         axes |= (abs(error[axis]) > 0.55 * norm(error)) << FIRST_GYRO + axis
     return axes
 
@@ -219,8 +223,8 @@ def _sensor_suspects(readings: Readings, state: Geometric, active: int, gyro_axe
         least = min(least, inside)
         if 1.0 < inside < math.inf and outside < min(0.5 * inside, 1.0):
             suspects |= 1 << FIRST_DIRECTION + sensor
-        own, twin = readings.directions[sensor].body, readings.directions[sensor ^ 1].body
-        state.ballot.sizes[FIRST_DIRECTION + sensor] = norm(subtract(vector(own), vector(twin)))
+        own, twin = _seen(readings, sensor), _seen(readings, sensor ^ 1)
+        state.candidates.sizes[FIRST_DIRECTION + sensor] = norm(subtract(own, twin))
     return suspects | gyro_axes if least > 1.0 else suspects
 
 
@@ -239,7 +243,7 @@ def _wheel_suspects(model: Model, state: Geometric, active: int, pair: Pair) -> 
         _smooth(state.signatures[index], along, weight)
         signature = vector(state.signatures[index].twice)
         fault_nm = dot(signature, residual) / (dot(signature, signature) + 1e-300)
-        state.ballot.sizes[index] = fault_nm
+        state.candidates.sizes[index] = fault_nm
         left = norm(add_scaled(residual, -fault_nm, signature))
         fits = left < pair.dynamic_threshold + _SIGNATURE_LAG * norm(residual)
         suspects |= (fires and fits) << index
@@ -253,7 +257,6 @@ def observe_geometric(
     readings: Readings,
     tracks: WheelTracks,
     effects: Effects,
-    health: Conclusions,
     state: Geometric,
     gyro_rad_s: Vec3,
     now_s: float,
@@ -264,23 +267,22 @@ def observe_geometric(
     effort_nm = model.torque_error * norm(torque)
     for index in range(model.wheel_count):
         wheel, track = model.wheels[index], tracks.wheels[index]
-        friction_nm = sliding_friction(wheel, track.speed_rad_s, track.direction)
+        friction_nm, is_resting = stated_friction(wheel, track)
         torque = add_scaled(torque, friction_nm - track.mean_torque_nm, vector(wheel.axis_body))
         effort_nm += model.torque_error * abs(track.mean_torque_nm) + model.friction_error * abs(
             friction_nm
         )
-        effort_nm += 2.0 * wheel.stiction_nm * (track.direction == 0.0)
+        effort_nm += 2.0 * wheel.stiction_nm * is_resting
     store(state.impulse_body_nms, add_scaled(vector(state.impulse_body_nms), elapsed_s, torque))
     state.effort_nms += effort_nm * elapsed_s
 
     fresh = 0
     for index in range(DIRECTIONS):
-        pulse = readings.directions[index].pulse
-        fresh |= (pulse.is_new and now_s - pulse.time_s < 1e-5) << index
+        sample = readings.samples[readings.first_direction + index]
+        fresh |= (sample.is_new and now_s - sample.time_s < 1e-5) << index
     if fresh == 0:
         return
-    fresh &= ~(health.excluded >> FIRST_DIRECTION)
-    if health.stale & GYRO_BITS or state.elapsed_s > 0.2 * TIME_CONSTANT_S + 1e-9:
+    if not readings.has_rate or state.elapsed_s > 0.2 * TIME_CONSTANT_S + 1e-9:
         fresh = 0
     active, first = 0, 0
     for index in range(PAIRS - 1, -1, -1):
@@ -301,6 +303,6 @@ def observe_geometric(
         if max(state.ratios[0], state.ratios[1], state.ratios[2], state.ratios[3]) < 1.0:
             # A step in a sensor also stirs the dynamic residuals, but not for this long.
             suspects, confirm_s = wheels, 2.0 * TIME_CONSTANT_S
-    lean(state.ballot, suspects, state.elapsed_s, confirm_s)
+    lean(state.candidates, suspects, state.elapsed_s, confirm_s)
     store(state.impulse_body_nms, ZERO)
     state.elapsed_s = state.effort_nms = 0.0

@@ -10,17 +10,17 @@ from typing import Annotated
 from fsw.core.kernel import kernel
 from fsw.core.records import MAX_WHEELS, Floats, PerWheel, Record, Stored3
 from fsw.core.signals import Effects
-from fsw.devices.model import Model, sliding_friction
+from fsw.devices.model import Model
 from fsw.devices.wheel.tracking import WheelTracks, other_torque
-from fsw.estimation.attitude import total_momentum
-from fsw.estimation.conclusions import FIRST_GYRO
-from fsw.fdir.ballot import Ballot
+from fsw.fdir.candidates import FIRST_GYRO, Candidates
+from fsw.fdir.measured import stated_friction, total_momentum
 from fsw.fdir.reconstruction import Reconstruction, find_onset, reconstruct
 from fsw.maths.vectors import (
     Vec3,
     add,
     add_scaled,
     apply,
+    basis,
     cross,
     dot,
     norm,
@@ -38,7 +38,7 @@ _DECIDING_S = 2.0
 _QUIET = 0.5
 
 
-class BankSettings(Record):
+class BankSettings(Record, section="bank"):
     enabled: bool
     reach_rad_s2: float  # rho
     boundary_rad_s: float  # epsilon
@@ -55,7 +55,7 @@ class RateObserver(Record):
     energy: float
 
 
-class Bank(Record):
+class ObserverBank(Record):
     started: bool
     age_s: float
     elapsed_s: float
@@ -68,7 +68,7 @@ class Bank(Record):
     smoothed_slack_rad_s2: Stored3
     alarm_s: float  # how long the alarm has stood
     reconstruction: Reconstruction
-    ballot: Ballot
+    candidates: Candidates
 
 
 @kernel
@@ -77,10 +77,11 @@ def _sizes(a: Vec3) -> Vec3:
 
 
 @kernel
-def _implied_rate(model: Model, effects: Effects, bank: Bank, rate: Vec3, axis: int) -> Vec3:
+def _implied_rate(
+    model: Model, effects: Effects, bank: ObserverBank, rate: Vec3, axis: int
+) -> Vec3:
     missing_nms = bank.momentum_body_nms[axis] - total_momentum(model, effects, rate)[axis]
-    along = 1.0 * (axis == 0), 1.0 * (axis == 1), 1.0 * (axis == 2)
-    return add_scaled(rate, missing_nms / model.inertia_kg_m2[axis, axis], along)
+    return add_scaled(rate, missing_nms / model.inertia_kg_m2[axis, axis], basis(axis))
 
 
 @kernel
@@ -88,7 +89,7 @@ def _observe(
     model: Model,
     settings: BankSettings,
     effects: Effects,
-    bank: Bank,
+    bank: ObserverBank,
     observer: RateObserver,
     rate: Vec3,
     impulse_nms: Vec3,
@@ -118,7 +119,7 @@ def _observe(
 
 @kernel
 def _follow_slack(
-    model: Model, settings: BankSettings, bank: Bank, change: Vec3, doubt_nms: Vec3
+    model: Model, settings: BankSettings, bank: ObserverBank, change: Vec3, doubt_nms: Vec3
 ) -> None:
     elapsed_s = bank.elapsed_s
     first = min(elapsed_s * settings.reach_rad_s2 / settings.boundary_rad_s, 1.0)
@@ -131,7 +132,7 @@ def _follow_slack(
 
 
 @kernel
-def _decide(model: Model, bank: Bank) -> None:
+def _decide(model: Model, bank: ObserverBank) -> None:
     count, overall = FIRST_WHEEL_OBSERVER + model.wheel_count, bank.observers[GLOBAL]
     bank.age_s += bank.elapsed_s
     # At first the observers still carry the noise of the reading that they started from.
@@ -140,7 +141,7 @@ def _decide(model: Model, bank: Bank) -> None:
         find_onset(model, bank.reconstruction)
     if bank.alarm_s > 0.0 or fires:
         bank.alarm_s += bank.elapsed_s
-    bank.ballot.votes = 0
+    bank.candidates.votes = 0
     if bank.alarm_s >= _DECIDING_S:
         quietest = FIRST_GYRO_OBSERVER
         for index in range(FIRST_GYRO_OBSERVER, count):
@@ -149,7 +150,7 @@ def _decide(model: Model, bank: Bank) -> None:
         if bank.observers[quietest].energy < _QUIET * overall.energy:
             is_wheel = quietest >= FIRST_WHEEL_OBSERVER
             first = -FIRST_WHEEL_OBSERVER if is_wheel else FIRST_GYRO - FIRST_GYRO_OBSERVER
-            bank.ballot.votes = 1 << first + quietest
+            bank.candidates.votes = 1 << first + quietest
         bank.alarm_s = 0.0
     for index in range(count if bank.alarm_s == 0.0 else 0):
         bank.observers[index].energy = 0.0
@@ -161,7 +162,7 @@ def observe_bank(
     settings: BankSettings,
     tracks: WheelTracks,
     effects: Effects,
-    bank: Bank,
+    bank: ObserverBank,
     gyro_rad_s: Vec3,
     is_new: bool,
     gradient_body_nm: Vec3,
@@ -174,12 +175,10 @@ def observe_bank(
     doubt_nms = scale(model.torque_error, _sizes(outside))
     for index in range(model.wheel_count):
         wheel, track = model.wheels[index], tracks.wheels[index]
-        friction_nm = sliding_friction(wheel, track.speed_rad_s, track.direction)
+        friction_nm, is_resting = stated_friction(wheel, track)
         bank.impulse_nms[index] += (track.mean_torque_nm - friction_nm) * elapsed_s
         impulse = add_scaled(impulse, -bank.impulse_nms[index], vector(wheel.axis_body))
-        doubt_nm = model.friction_error * abs(friction_nm) + wheel.stiction_nm * (
-            track.direction == 0.0
-        )
+        doubt_nm = model.friction_error * abs(friction_nm) + wheel.stiction_nm * is_resting
         along_nms = model.torque_error * abs(bank.impulse_nms[index]) + doubt_nm * bank.elapsed_s
         doubt_nms = add_scaled(doubt_nms, along_nms, _sizes(vector(wheel.axis_body)))
     if not is_new:
@@ -195,7 +194,9 @@ def observe_bank(
         if index >= FIRST_WHEEL_OBSERVER:
             number = index - FIRST_WHEEL_OBSERVER
             wheel, axis = model.wheels[number], vector(model.wheels[number].axis_body)
-            held_nms = wheel.inertia_kg_m2 * (tracks.wheels[number].speed_rad_s + dot(axis, rate))
+            held_nms = wheel.inertia_kg_m2 * (
+                tracks.wheels[number].measured_rad_s + dot(axis, rate)
+            )
             missing_nms = (
                 bank.impulse_nms[number] - held_nms + bank.wheel_nms[number]
             ) * bank.started
@@ -204,7 +205,7 @@ def observe_bank(
         elif index >= FIRST_GYRO_OBSERVER:
             number = index - FIRST_GYRO_OBSERVER
             rate = _implied_rate(model, effects, bank, rate, number)
-            bank.ballot.sizes[FIRST_GYRO + number] = gyro_rad_s[number] - rate[number]
+            bank.candidates.sizes[FIRST_GYRO + number] = gyro_rad_s[number] - rate[number]
         change = _observe(model, settings, effects, bank, bank.observers[index], rate, given)
         if index == GLOBAL and bank.started:
             _follow_slack(model, settings, bank, change, doubt_nms)
@@ -220,7 +221,7 @@ def observe_bank(
     )
     _decide(model, bank)
     for index in range(model.wheel_count):
-        bank.ballot.sizes[index] = bank.reconstruction.wheels[index].fault_nm
+        bank.candidates.sizes[index] = bank.reconstruction.wheels[index].fault_nm
         bank.impulse_nms[index] = 0.0
     store(bank.outside_body_nms, (0.0, 0.0, 0.0))
     bank.started, bank.elapsed_s = True, 0.0

@@ -1,26 +1,46 @@
 """The detectors' telemetry, where it is not a number that they keep anyway."""
 
+import math
+from typing import Annotated
+
+from fsw.core.health import Fault
 from fsw.core.kernel import kernel
-from fsw.core.records import PerCmg, PerDirection, PerThruster, PerWheel, Record, Stored3
-from fsw.devices.cmg.tracking import CmgTracks
+from fsw.core.kinds import MAX_DEVICES
+from fsw.core.records import PerThruster, PerWheel, Record, Stored3, Stored3x3
+from fsw.core.signals import Estimate
+from fsw.devices.gyro import OWN_BIAS
 from fsw.devices.model import Model
+from fsw.devices.readings import Readings
 from fsw.devices.wheel.tracking import WheelTracks
-from fsw.estimation.attitude import Navigation
-from fsw.estimation.conclusions import FIRST_DIRECTION, FIRST_TACHOMETER, Fdir, flagged
-from fsw.estimation.readings import Readings
-from fsw.fdir.alarm import level
-from fsw.fdir.observer_bank import FIRST_GYRO_OBSERVER, FIRST_WHEEL_OBSERVER, GLOBAL, Bank
+from fsw.estimation.innovations import Innovations
+from fsw.fdir.observer_bank import FIRST_GYRO_OBSERVER, FIRST_WHEEL_OBSERVER, GLOBAL, ObserverBank
+from fsw.fdir.states import SURE
+from fsw.fdir.supervisor import Supervisor
+from fsw.fdir.table import DiagnosisSettings
 from fsw.fdir.unknown_input import UnknownInput, UnknownInputSettings
-from fsw.fdir.wheel_stages import Detectors, Evidence
-from fsw.maths.vectors import apply, norm, store, subtract, vector
+from fsw.kalman.state import (
+    BIAS,
+    FRICTION,
+    GAIN,
+    OFFSET,
+    SCALE,
+    VISCOUS,
+    filter_at,
+    unit_of,
+    vector_of,
+)
+from fsw.kalman.workspace import Workspace, part_of
+from fsw.maths.matrices import add_outer, invert, set_diagonal
+from fsw.maths.vectors import ZERO, add_scaled, apply, dot, store, vector
+
+_STUCK = Fault.STUCK.value
 
 
 class Report(Record):
-    wheel_fault_nm: PerWheel
-    tachometer_offset_rad_s: PerWheel
-    direction_offset: PerDirection
-    gimbal_fault_rad_s: PerCmg
+    gyro_bias_rad_s: Stored3
     gyro_offset_rad_s: Stored3
+    information: Stored3x3
+    tracker_offset_rad: Stored3
     kinematic_ratio: Stored3
     bank_global_ratio: float
     bank_gyro_ratio: Stored3
@@ -31,50 +51,116 @@ class Report(Record):
     group_rad_s: PerThruster
 
 
+class Reported(Record):
+    gain: float
+    fault: float  # what it adds to the output or the reading
+    exceedance: float
+
+
+class Reports(Record, per="device"):
+    devices: Annotated[list[Reported], MAX_DEVICES]
+
+
+@kernel
+def _exceedance(settings: DiagnosisSettings, probability: float) -> float:
+    """The log-likelihood ratio for a fault that began in the last step, over the one that names it."""
+    prior = math.log(settings.faults_per_h * settings.step_s / 3600.0)
+    log_odds = math.log(max(probability, 1e-300) / max(1.0 - probability, 1e-9))
+    return max((log_odds - prior) / (math.log(SURE / (1.0 - SURE)) - prior), 0.0)
+
+
+@kernel
+def report_devices(
+    settings: DiagnosisSettings, work: Workspace, supervisor: Supervisor, reports: Reports
+) -> None:
+    for device in range(work.device_count):
+        own, shown = supervisor.devices[device], reports.devices[device]
+        shown.gain, shown.fault, shown.exceedance = 1.0, 0.0, 0.0
+        if own.verdict.is_faulty and not own.is_watched:
+            shown.gain, shown.fault = (
+                1.0 + own.verdict.gain_error,
+                own.verdict.bias or own.verdict.effect,
+            )
+        elif own.is_watched and work.reporting:
+            unit = unit_of(filter_at(work.reporting), device)
+            shown.exceedance = _exceedance(settings, own.odds.faulty) if own.odds.faulty else 0.0
+            if unit.faults:
+                shown.gain, shown.fault = 1.0 + unit.values[GAIN], unit.effect
+
+
 @kernel
 def report_wheels(
-    model: Model, tracks: WheelTracks, readings: Readings, fdir: Fdir, report: Report
+    model: Model,
+    tracks: WheelTracks,
+    readings: Readings,
+    work: Workspace,
+    supervisor: Supervisor,
+    reports: Reports,
 ) -> None:
-    health = fdir.own
+    """As of this frame, and not of the filter's last step."""
     for index in range(model.wheel_count):
-        track = tracks.wheels[index]
-        shortfall_nm = (health.effectiveness[index] - 1.0) * track.mean_torque_nm
-        report.wheel_fault_nm[index] = shortfall_nm + health.bias_nm[index]
-        report.tachometer_offset_rad_s[index] = health.tachometer_offset_rad_s[index]
-        if flagged(health.excluded, FIRST_TACHOMETER + index) or track.pulse.is_stuck:
-            report.tachometer_offset_rad_s[index] = track.pulse.value - track.speed_rad_s
-    for index in range(model.direction_count):
-        own, twin = readings.directions[index], readings.directions[index ^ 1]
-        gap = norm(subtract(vector(own.body), vector(twin.body)))
-        report.direction_offset[index] = gap * flagged(health.isolated, FIRST_DIRECTION + index)
+        track, device = tracks.wheels[index], tracks.first_wheel + index
+        own, shown, tachometer = (
+            supervisor.devices[device],
+            reports.devices[device],
+            tracks.first_tachometer + index,
+        )
+        if own.verdict.is_faulty and not own.is_watched:
+            shown.fault = own.verdict.gain_error * track.mean_torque_nm + own.verdict.bias
+        elif shown.fault != 0.0:
+            unit = unit_of(filter_at(work.reporting), device)
+            if not unit.is_held:
+                drag_nm = (
+                    math.copysign(1.0, track.speed_rad_s) * unit.values[FRICTION]
+                    + unit.values[VISCOUS] * track.speed_rad_s
+                )
+                shown.fault = unit.values[GAIN] * track.mean_torque_nm + unit.values[BIAS] - drag_nm
+        if track.is_blind and readings.samples[tachometer].repeats:
+            reports.devices[tachometer].fault = (
+                readings.samples[tachometer].value[0] - track.speed_rad_s
+            )
 
 
 @kernel
-def report_gimbals(model: Model, tracks: CmgTracks, fdir: Fdir, report: Report) -> None:
-    for index in range(model.cmg_count):
-        loss = fdir.own.gimbal_effectiveness[index] - 1.0
-        shortfall_rad_s = loss * tracks.cmgs[index].mean_rate_rad_s
-        report.gimbal_fault_rad_s[index] = shortfall_rad_s + fdir.own.gimbal_bias_rad_s[index]
-
-
-@kernel
-def report_gyros(
-    table: Detectors, evidence: Evidence, navigation: Navigation, fdir: Fdir, report: Report
+def report_attitude_sensors(
+    readings: Readings,
+    estimate: Estimate,
+    work: Workspace,
+    innovations: Innovations,
+    supervisor: Supervisor,
+    reports: Reports,
+    report: Report,
 ) -> None:
-    for index in range(3):
-        check, rate_rad_s = (
-            evidence.sensors.kinematics.axes[index],
-            navigation.rate_body_rad_s[index],
-        )
-        offset_rad_s = fdir.own.gyro_offset_rad_s[index] - check.natural_bias_rad_s
-        report.gyro_offset_rad_s[index] = (
-            offset_rad_s + fdir.own.gyro_scale_error[index] * rate_rad_s
-        )
-        report.kinematic_ratio[index] = level(check.alarm) / table.sensors.sigmas
+    """The gyro's errors in body axes, by least squares over its own."""
+    bias = offset = ZERO
+    set_diagonal(report.information, 0.0)
+    for device in range(work.first_gyro, work.end_gyro):
+        axis, own_rad_s = vector(part_of(work, device).sensor.axis_body), 0.0
+        fault_rad_s = reports.devices[device].fault
+        if work.reporting:
+            gyro = unit_of(filter_at(work.reporting), device)
+            own_rad_s = gyro.values[OWN_BIAS]
+            if gyro.faults and supervisor.devices[device].is_watched:
+                fault_rad_s = gyro.values[OFFSET] + gyro.values[SCALE] * dot(
+                    axis, vector(estimate.rate_body_rad_s)
+                )
+        add_outer(report.information, 1.0, axis)
+        bias, offset = add_scaled(bias, own_rad_s, axis), add_scaled(offset, fault_rad_s, axis)
+    invert(report.information)
+    store(report.gyro_bias_rad_s, apply(report.information, bias))
+    store(report.gyro_offset_rad_s, apply(report.information, offset))
+    store(report.kinematic_ratio, vector(innovations.devices[work.end_gyro].ratios))
+    store(report.tracker_offset_rad, ZERO)
+    for device in range(readings.end_tracker - 1, readings.first_tracker - 1, -1):
+        if work.reporting and unit_of(filter_at(work.reporting), device).faults:
+            store(
+                report.tracker_offset_rad,
+                vector_of(unit_of(filter_at(work.reporting), device), OFFSET),
+            )
 
 
 @kernel
-def report_bank(model: Model, bank: Bank, report: Report) -> None:
+def report_bank(model: Model, bank: ObserverBank, report: Report) -> None:
     for index in range(3):
         report.bank_gyro_ratio[index] = bank.observers[FIRST_GYRO_OBSERVER + index].ratio
     for index in range(model.wheel_count):

@@ -6,10 +6,10 @@ from typing import Annotated
 
 from fsw.core.kernel import kernel
 from fsw.core.records import MAX_THRUSTERS, Floats, Integers, Record, Stored3, Stored3x3
+from fsw.core.signals import Translation
+from fsw.devices.lidar import PositionSettings
 from fsw.devices.model import Model, turning_of
-from fsw.estimation.conclusions import FIRST_THRUSTER, Conclusions, flagged
-from fsw.estimation.position import Position, PositionSettings, drift_acceleration
-from fsw.fdir.thruster_monitor import NONE, OPEN, WEAK
+from fsw.maths.orbit import drift_acceleration
 from fsw.maths.vectors import (
     ZERO,
     Vec3,
@@ -26,6 +26,7 @@ from fsw.maths.vectors import (
 )
 
 WINDOW = 10
+NONE = -1
 DETECTOR_RAD_S, DETECTOR_DAMPING = 0.03, 0.7
 _CONFIRM_S = _SMOOTHING_S = 1.0
 # The detector is too slow to find its own start, so it takes navigation's once that has settled.
@@ -68,6 +69,9 @@ class UnknownInput(Record):
     alarmed: bool
     residual_m: Stored3
     gyro_rad_s: Stored3
+    impulse_nms: Stored3  # of the thrusters, since that reading
+    gap_s: float
+    has_gyro: bool
     unexplained_rad_s2: Stored3
     observers: Annotated[list[GroupObserver], MAX_THRUSTERS]
     group: int
@@ -104,7 +108,7 @@ def detect(
     settings: UnknownInputSettings,
     sensing: PositionSettings,
     state: UnknownInput,
-    position: Position,
+    position: Translation,
     kick_m_s: Vec3,
     seen_m: Vec3,
     interval_s: float,
@@ -186,22 +190,20 @@ def isolate_by_direction(
     model: Model,
     settings: UnknownInputSettings,
     state: UnknownInput,
-    health: Conclusions,
+    shut: int,
     residual_body_m: Vec3,
     elapsed_s: float,
-) -> tuple[int, int]:
-    """Return the faulty thruster once both choices have held, or NONE; and how it has failed."""
+) -> tuple[int, bool]:
+    """Return the faulty thruster once both choices have held, or NONE; and whether it leaks."""
     group = 0
     for index in range(settings.group_count):
         if state.observers[index].power < state.observers[group].power:
             group = index
     state.group_s = state.group_s + elapsed_s if state.alarmed and group == state.group else 0.0
-    state.group, chosen, chosen_kind, nearest = group, NONE, WEAK, 0.0
+    state.group, chosen, is_leak, nearest = group, NONE, False, 0.0
     for index in range(model.thruster_count if state.group_s > _CONFIRM_S - 1e-9 else 0):
         thruster = model.thrusters[index]
-        if settings.group_of[index] == group and not flagged(
-            health.excluded, FIRST_THRUSTER + index
-        ):
+        if settings.group_of[index] == group and not shut >> index & 1:
             # A loss leaves the craft behind, along the exhaust. A leak does the opposite.
             spin_up = turning_of(model, index)
             leaks = dot(spin_up, vector(state.unexplained_rad_s2)) > 0.02 * dot(spin_up, spin_up)
@@ -209,10 +211,10 @@ def isolate_by_direction(
                 1.0 if leaks else -1.0
             )
             if cosine > nearest:
-                chosen, chosen_kind, nearest = index, OPEN if leaks else WEAK, cosine
+                chosen, is_leak, nearest = index, leaks, cosine
     state.thruster_s = state.thruster_s + elapsed_s if chosen == state.thruster else 0.0
     state.thruster = chosen
     if chosen == NONE or state.thruster_s < _CONFIRM_S - 1e-9:
-        return NONE, WEAK
+        return NONE, False
     state.age_s = state.group_s = 0.0
-    return chosen, chosen_kind
+    return chosen, is_leak

@@ -3,6 +3,7 @@
 from fsw.core.kernel import kernel
 from fsw.core.records import PerWheel, Record
 from fsw.devices.model import Model
+from fsw.devices.readings import Readings
 from fsw.devices.wheel.tracking import WheelTracks
 from fsw.maths.vectors import clip
 
@@ -26,16 +27,17 @@ def observe_wheels(
     model: Model,
     settings: WheelObserverSettings,
     tracks: WheelTracks,
+    readings: Readings,
     observer: WheelObserver,
 ) -> None:
     for index in range(model.wheel_count):
-        track = tracks.wheels[index]
-        if not track.pulse.is_new:
+        track, sample = tracks.wheels[index], readings.samples[tracks.first_tachometer + index]
+        if not sample.is_new:
             continue
-        measured = model.wheels[index].inertia_kg_m2 * track.pulse.value
-        commanded = track.echo_nms - track.lag.held
+        measured = model.wheels[index].inertia_kg_m2 * sample.value[0]
+        commanded = track.impulse_nms
         if (observer.started >> index) & 1:
-            elapsed_s = track.pulse.time_s - observer.time_s[index]
+            elapsed_s = sample.time_s - observer.time_s[index]
             predicted = observer.momentum_nms[index] + commanded - observer.commanded_nms[index]
             predicted += observer.fault_nm[index] * elapsed_s
             # A sampled sign function chatters; this one lands on the surface when it is in reach.
@@ -50,4 +52,4 @@ def observe_wheels(
         else:
             observer.started |= 1 << index
             observer.momentum_nms[index] = measured
-        observer.time_s[index], observer.commanded_nms[index] = track.pulse.time_s, commanded
+        observer.time_s[index], observer.commanded_nms[index] = sample.time_s, commanded

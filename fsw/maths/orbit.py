@@ -51,3 +51,11 @@ def from_orbit_frame(sky: Sky, local: Vec3, time_s: float) -> Vec3:
     cosine, sine = math.cos(sky.orbit_rad_s * time_s), math.sin(sky.orbit_rad_s * time_s)
     x, y, z = local
     return -sine * x - cosine * z, cosine * x - sine * z, -y
+
+
+@kernel
+def drift_acceleration(orbit_rad_s: float, position_m: Vec3, velocity_m_s: Vec3) -> Vec3:
+    """Hill's equations, in the orbit's frame."""
+    n = orbit_rad_s
+    rising = 3.0 * n * n * position_m[2] - 2.0 * n * velocity_m_s[0]
+    return 2.0 * n * velocity_m_s[2], -n * n * position_m[1], rising

@@ -20,6 +20,11 @@ def store(stored: Floats, value: Vec3) -> None:
 
 
 @kernel
+def basis(axis: int) -> Vec3:
+    return 1.0 * (axis == 0), 1.0 * (axis == 1), 1.0 * (axis == 2)
+
+
+@kernel
 def add(a: Vec3, b: Vec3) -> Vec3:
     return a[0] + b[0], a[1] + b[1], a[2] + b[2]
 

@@ -62,12 +62,12 @@ class Belief:
     reply_timeouts_s: dict[int, float]  # of each real wheel, by its index
     gyro: Sensor  # as the rates about the body's axes
     gyro_axes: Sensor
-    gyro_settings: Fields  # empty unless a stage must work those rates out
+    gyro_settings: list[Fields]  # each axis's mounting, lag and range
     gyro_drift: GyroDrift
     tracker: Sensor  # the worst of them
     trackers: list[Sensor]
     tracker_views: list[Fields]
-    tracker_settings: Fields  # empty unless a stage must choose or date the fix
+    tracker_settings: list[Fields]  # the latency that each one's fixes do not admit to
     directions: Sensor | None
     tachometer: Sensor
     encoder: Sensor

@@ -2,7 +2,6 @@
 
 import functools
 import itertools
-import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -28,7 +27,6 @@ class Capability(NamedTuple):
     has_fixed_axes: bool = False  # each unit then has `axis_body` and `typical_torque_nm`
     reaches_nms: Sequence[Any] = ()  # vectors that bound the momentum it holds, if anything does
     momentum_sigmas_nms: Sequence[float] = ()  # of each rotor, as measured
-    excesses: int = 1  # in a row, that its monitor can be counted on to need
 
 
 @dataclass(frozen=True)
@@ -90,12 +88,6 @@ class Designer(NamedTuple):
     capability: Callable[[Fields], Capability] | None = None  # from the model
     settings: Callable[[Craft, Fields], Fields] = lambda *_: {}  # for the table, from the design
     offline: Offline | None = None
-
-
-def lag_model(belief: Belief, time_s: float) -> dict[str, Any]:
-    lags_s = (time_s * (1 + sign * belief.bounds.lag) for sign in (0, -1, 1))
-    decay = [math.exp(-belief.period_s / lag_s) if lag_s else 0.0 for lag_s in lags_s]
-    return {"time_s": time_s, "decay": decay}
 
 
 def ball_radius(reaches: Sequence[Any]) -> float:

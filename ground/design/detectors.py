@@ -6,43 +6,20 @@ from typing import Any
 import numpy as np
 
 from fsw.fdir.observer_bank import SMOOTHING_S
+from ground.design.belief import Belief
 from ground.design.capability import Craft
-from ground.design.thresholds import sensor_period_s, sigmas
+from ground.design.sensing import filter_step_s
+from ground.design.thresholds import sigmas
 
 # The share of the drag torque that escapes decoupling, as the centre of pressure is never exact.
 _DRAG_LEAK = 0.12
-# Checks for which the error of a sensor with coarse counts and no noise may keep its sign.
-_COUNT_MEMORY = 30
+_MONITORS = {f"{kind}s": f"{kind}-monitor" for kind in ("wheel", "cmg", "thruster", "sensor")}
 
 
 def _most_acceleration_rad_s2(craft: Craft) -> float:
     wheels = craft.fixed_units + craft.torquers * (not craft.lead.has_fixed_axes)
     torques_nm = np.array([np.multiply(w["axis_body"], w["typical_torque_nm"]) for w in wheels])
     return float(np.abs(torques_nm @ craft.model["inverse_free_inertia"]).sum(axis=0).max())
-
-
-def _sensor_monitor(craft: Craft) -> dict[str, Any]:
-    belief, model = craft.belief, craft.model
-    gyro, tracker, period_s = (belief.gyro, belief.tracker, sensor_period_s(belief))
-    samples = _COUNT_MEMORY * period_s / gyro.period_s
-    lasting_rad_s = (
-        gyro.quantisation[0] / 2 * math.sqrt(samples) * (min(gyro.noise) < gyro.quantisation[0] / 2)
-    )
-    is_coarse = min(tracker.noise) < tracker.quantisation[0] / 2
-    spreads = (wheel["inertia_kg_m2"] * wheel["speed_sigma_rad_s"] for wheel in model["wheels"])
-    return {
-        "enabled": "sensor-monitor" in belief.diagnosis_methods,
-        "period_s": period_s,
-        "sigmas": sigmas(belief, period_s),
-        "gyro_sigma_rad_s": [max(sigma, lasting_rad_s) for sigma in model["gyro_sigma_rad_s"]],
-        "fix_latency_s": tracker.latency_s,
-        "attitude_noise_factor": math.sqrt(_COUNT_MEMORY) if is_coarse else 1.0,
-        "alignment_error_rad": belief.bounds.alignment_rad + belief.bounds.gyro_scale,
-        "most_acceleration_rad_s2": _most_acceleration_rad_s2(craft),
-        "lightness": float(np.linalg.eigvalsh(model["inverse_free_inertia"])[-1]),
-        "momentum_sigma_nms": math.hypot(*spreads) / math.sqrt(2),
-        "inverse_inertia": np.linalg.inv(model["inertia_kg_m2"]).tolist(),
-    }
 
 
 def _geometric(craft: Craft) -> dict[str, Any]:
@@ -78,6 +55,20 @@ def _bank(craft: Craft) -> dict[str, Any]:
     }
 
 
+def _diagnosis(belief: Belief) -> dict[str, Any]:
+    """The test takes faults to be as rare as false alarms may be, which leaves a thousandfold margin."""
+    diagnosis, step_s = belief.diagnosis, filter_step_s(belief)
+    steps = max((diagnosis.period or 0.0) / max(step_s, belief.period_s), 1.0)
+    return {
+        "watches": {kind: name in belief.diagnosis_methods for kind, name in _MONITORS.items()},
+        "faults_per_h": diagnosis.false_alarm_rate,
+        "step_s": step_s,
+        "persistence": diagnosis.persistence,
+        "actuator_persistence": round(diagnosis.persistence * steps),
+        "exclude_below": diagnosis.exclude_below,
+    }
+
+
 def detector_settings(craft: Craft) -> dict[str, Any]:
     belief, model = craft.belief, craft.model
     diagnosis, wheels = belief.diagnosis, craft.fixed_units or craft.torquers
@@ -85,20 +76,11 @@ def detector_settings(craft: Craft) -> dict[str, Any]:
     torques_nm = [wheel["typical_torque_nm"] for wheel in wheels]
     tachometer_s = max(belief.tachometer.period_s, 0.1)
     least_inertia = float(np.linalg.eigvalsh(model["inertia_kg_m2"])[0])
-    in_a_row = min(diagnosis.persistence, max(kind.excesses for kind in craft.capabilities))
     return {
         "accommodate": diagnosis.accommodate,
-        "sensors": _sensor_monitor(craft),
+        "diagnosis": _diagnosis(belief),
         "geometric": _geometric(craft) if "geometric" in methods else {},
         "bank": _bank(craft) if "observer-bank" in methods else {},
-        "monitor": {
-            "enabled": "wheel-monitor" in methods,
-            "period_s": belief.check_period_s,
-            "sigmas": sigmas(belief, belief.check_period_s, in_a_row),
-            "persistence": diagnosis.persistence,
-            "exclude_below": diagnosis.exclude_below,
-        },
-        "cmg_monitor": {"enabled": "cmg-monitor" in methods},
         # On the paper's craft these four gains are 0.15, 0.5, 0.004 and 0.2.
         "wheel_observer": {
             "enabled": "wheel-sliding-mode" in methods,

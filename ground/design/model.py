@@ -1,14 +1,12 @@
 """The flight side's model of the craft, as the fields of `fsw.devices.model.Model`."""
 
-import math
 from typing import Any
 
 import numpy as np
 
-from fsw.devices.model import UNLIMITED
 from ground.design.belief import Belief
 from ground.design.capability import Craft
-from ground.design.thresholds import LEAST_SIGMA, most_repeats, reading_sigmas, sigmas
+from ground.design.thresholds import LEAST_SIGMA, reading_sigmas
 from ground.devices.kind import Actuator
 from ground.devices.registry import ACTUATORS
 from ground.scenario.flight_sections import PAPER_METHODS
@@ -20,23 +18,14 @@ def is_filtered(belief: Belief) -> bool:
 
 
 def _attitude_sensing(belief: Belief) -> dict[str, Any]:
-    tracker, directions = belief.tracker, belief.directions
-    if directions is None:
-        flaws = ((own.period_s, max(own.noise), own.quantisation[0]) for own in belief.trackers)
-        repeats = max(most_repeats(belief, *own) for own in flaws)
-        return {"attitude_sigma_rad": reading_sigmas(tracker), "attitude_repeats": repeats}
-    sigma, period_s = max(*directions.noise, LEAST_SIGMA), directions.period_s
-    # The length of three noisy components is about one sigma more than the largest of them.
-    gap = (sigmas(belief, period_s) + 1) * math.sqrt(2) * sigma
-    return belief.landmarks | {
-        "attitude_sigma_rad": [sigma] * 3,
-        "attitude_repeats": most_repeats(belief, period_s, max(directions.noise), 0.0),
-        "twin_gap": gap if "sensor-monitor" in belief.diagnosis_methods else UNLIMITED,
-    }
+    if belief.directions is None:
+        return {"attitude_sigma_rad": reading_sigmas(belief.tracker)}
+    sigma = max(*belief.directions.noise, LEAST_SIGMA)
+    return belief.landmarks | {"attitude_sigma_rad": [sigma] * 3}
 
 
 def model_parameters(belief: Belief) -> dict[str, Any]:
-    gyro, free = belief.gyro_axes, belief.free_inertia_kg_m2
+    free = belief.free_inertia_kg_m2
     return {
         "period_s": belief.period_s,
         "inertia_kg_m2": belief.inertia_kg_m2,
@@ -45,7 +34,6 @@ def model_parameters(belief: Belief) -> dict[str, Any]:
         "mass_kg": belief.mass_kg,
         **{name: value for kind in ACTUATORS for name, value in kind.design.model(belief).items()},
         "gyro_sigma_rad_s": reading_sigmas(belief.gyro),
-        "gyro_repeats": most_repeats(belief, gyro.period_s, min(gyro.noise), gyro.quantisation[0]),
         **_attitude_sensing(belief),
         "sky": belief.sky,
         "inertia_error": belief.bounds.inertia,

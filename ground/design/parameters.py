@@ -10,30 +10,14 @@ from fsw.devices.model import UNLIMITED
 from ground.design.belief import Belief
 from ground.design.capability import Craft
 from ground.design.detectors import detector_settings
-from ground.design.model import in_line, is_filtered, model_craft
-from ground.design.thresholds import sensor_timeout_s
+from ground.design.model import in_line, model_craft
+from ground.design.sensing import estimator_settings, sensing_settings
 
 _LAWS = {
     "braking": Law.BRAKING,
     "fault-aware-corrected": Law.CORRECTED,
     "tracking-pd": Law.TRACKING,
 }
-
-
-def _navigation(craft: Craft) -> dict[str, Any]:
-    belief, drift = craft.belief, craft.belief.gyro_drift
-    # Some walk is always allowed for, or the filter would stop following the bias at all.
-    walk_rad2_s3 = max(drift.walk_rad_s, 0.02 * belief.bounds.gyro_bias_rad_s) ** 2 / 3600
-    return {
-        "filtered": is_filtered(belief),
-        "most_doubt_rad": belief.executive.attitude_doubt,
-        "fix_timeout_s": sensor_timeout_s(belief.directions or belief.tracker),
-        **({"has_late_fixes": True} if belief.tracker.latency_s else {}),
-        "gyro_bias_sigma_rad_s": belief.bounds.gyro_bias_rad_s,
-        "gyro_bias_walk_rad2_s3": walk_rad2_s3
-        + 2 * drift.instability_rad_s**2 / drift.correlation_s,
-        "disturbance_sigma_rad_s2": (craft.disturbance_nm * craft.inverse_inertia).tolist(),
-    }
 
 
 def _control(belief: Belief, gain: list[list[float]]) -> dict[str, Any]:
@@ -65,20 +49,11 @@ def flight_parameters(belief: Belief, design: dict[str, Any]) -> dict[str, Any]:
     for kind in reversed(in_line(belief)):
         settings |= kind.design.settings(craft, design)
 
-    # One lost reply from a real wheel costs a whole timeout, and is no failed sensor.
-    reply_s = max(belief.reply_timeouts_s.values(), default=0.0)
-
     return {
         "devices": belief.devices,
         "model": craft.model,
-        "navigation": _navigation(craft),
-        "timeouts": {
-            "gyro_s": sensor_timeout_s(belief.gyro),
-            "attitude_s": sensor_timeout_s(belief.directions or belief.tracker),
-            "tachometer_s": sensor_timeout_s(belief.tachometer) + reply_s,
-        },
-        **({"gyro": belief.gyro_settings} if belief.gyro_settings else {}),
-        **({"trackers": belief.tracker_settings} if belief.tracker_settings else {}),
+        "sensing": sensing_settings(belief),
+        "estimator": estimator_settings(craft),
         **detector_settings(craft),
         **settings,
         "control": _control(belief, design["gain"]),

@@ -7,7 +7,7 @@ neighbouring ones are correlated. So the true rate is lower than the one asked f
 import math
 from statistics import NormalDist
 
-from fsw.devices.pulse import ENDLESS
+from fsw.devices.readings import ENDLESS, FEWEST_REPEATS
 from ground.design.belief import Belief, Sensor
 
 # Four windows for each of up to eight wheels, and the tests on the sensors, rounded up.
@@ -21,19 +21,14 @@ def reading_sigmas(sensor: Sensor) -> list[float]:
     return [max(math.hypot(noise, step / math.sqrt(12)), LEAST_SIGMA) for noise, step in pairs]
 
 
-def sensor_period_s(belief: Belief) -> float:
-    """The time between the sensor monitor's checks: long enough for a sample from each."""
-    return max(0.1, belief.gyro.period_s, belief.attitude_period_s, belief.tachometer.period_s)
-
-
 def _chance(belief: Belief, period_s: float) -> float:
     """Of a false alarm, for one test at one check."""
     return min(belief.diagnosis.false_alarm_rate / 3600 * period_s / _TESTS, 0.1)
 
 
-def sigmas(belief: Belief, period_s: float, in_a_row: int = 1) -> float:
-    """How far Gaussian noise may go, either way, in a test that needs so many excesses in a row."""
-    return -NormalDist().inv_cdf(_chance(belief, period_s) ** (1 / in_a_row) / 2)
+def sigmas(belief: Belief, period_s: float) -> float:
+    """How far Gaussian noise may go, either way, in one of the papers' tests."""
+    return -NormalDist().inv_cdf(_chance(belief, period_s) / 2)
 
 
 def most_repeats(belief: Belief, period_s: float, noise: float, count: float) -> int:
@@ -43,7 +38,7 @@ def most_repeats(belief: Belief, period_s: float, noise: float, count: float) ->
     # A reading falls in the likeliest count at most this often.
     likeliest = max(2 * NormalDist(0, noise).cdf(count / 2) - 1, 1e-9)
     chance = _chance(belief, period_s)
-    return max(math.ceil(math.log(chance) / math.log(likeliest)), 3)
+    return max(math.ceil(math.log(chance) / math.log(likeliest)), FEWEST_REPEATS)
 
 
 def timeout_s(period_s: float) -> float:

@@ -9,7 +9,6 @@ from pydantic import model_validator
 
 from fsw.core.kinds import numbered
 from fsw.core.records import MAX_GYROS, Floats
-from fsw.devices.model import UNLIMITED
 from ground.design.belief import Fields, Sensor
 from ground.design.thresholds import reading_sigmas
 from ground.devices.kind import Kind
@@ -191,31 +190,23 @@ def believed_gyro(scenario: "Scenario", gyro: Gyro) -> Fields:
     sensed = believed_sensor(scenario, _noisy(scenario, gyro), gyro.count)
     axes, variances = np.array(gyro.axes or _BODY_AXES), np.square(reading_sigmas(sensed))
     variances = np.maximum(variances / variances.max(), _LEAST_VARIANCE)
-    noise, step, most_variance = sensed.noise, sensed.quantisation, 2.0
+    noise, step = sensed.noise, sensed.quantisation
     if gyro.is_skewed:
         sets = itertools.chain(
             *(itertools.combinations(range(gyro.count), n) for n in (3, 4, 5, 6))
         )
         fits = [(_fit(axes[[*s]], variances[[*s]]), [*s]) for s in sets]
-        noise, step, spread = (
+        noise, step = (
             np.max(
                 [np.hypot.reduce(fit * np.take(own, s), 1) for fit, s in fits if fit is not None], 0
             ).tolist()
-            for own in (noise, step, np.sqrt(variances))
+            for own in (noise, step)
         )
-        most_variance = 1.01 * max(spread) ** 2
-    settings = {
-        "gyro_count": gyro.count,
-        "axes_body": axes.tolist(),
-        "variances": variances.tolist(),
-        "most_variance": most_variance,
-        "lag_us": round(1e6 * gyro.lag_s),
-        "range_rad_s": gyro.range or UNLIMITED,
-    }
+    limits = {"hidden_s": gyro.lag_s} | ({"most_squared": gyro.range**2} if gyro.range else {})
     return {
         "gyro": Sensor(sensed.period_s, noise, [max(step)] * 3, gyro.latency + gyro.lag_s),
         "gyro_axes": sensed,
-        "gyro_settings": settings if gyro.is_skewed or gyro.bandwidth or gyro.range else {},
+        "gyro_settings": [{"axis_body": axis} | limits for axis in axes.tolist()],
     }
 
 

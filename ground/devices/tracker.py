@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import model_validator
@@ -112,9 +113,9 @@ def _bench(scenario: "Scenario") -> Fields:
 
 def believed_trackers(scenario: "Scenario", sheets: list[Tracker]) -> Fields:
     """A belief's fields. The fix is as slow, noisy and late as the worst tracker's."""
-    units = [believed_sensor(scenario, sheet, 3) for sheet in sheets]
-    hidden_us = [round(1e6 * sheet.latency) * (not sheet.time_tagged) for sheet in sheets]
-    is_chosen = scenario.sensors.trackers or any(hidden_us)
+    units = [
+        replace(believed_sensor(scenario, sheet, 3), latency_s=sheet.latency) for sheet in sheets
+    ]
     return {
         "tracker": Sensor(
             max(unit.period_s for unit in units),
@@ -124,9 +125,7 @@ def believed_trackers(scenario: "Scenario", sheets: list[Tracker]) -> Fields:
         ),
         "trackers": units,
         "tracker_views": [{"max_rate_rad_s": s.max_rate, "boresight": s.boresight} for s in sheets],
-        "tracker_settings": {"tracker_count": len(sheets), "hidden_us": hidden_us}
-        if is_chosen
-        else {},
+        "tracker_settings": [{"hidden_s": s.latency * (not s.time_tagged)} for s in sheets],
     }
 
 

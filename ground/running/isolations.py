@@ -5,12 +5,14 @@ from collections.abc import Iterable
 from typing import Any
 
 from fsw.core.kinds import is_actuator
-from fsw.fdir.wheel_monitor import WINDOWS
 from ground.devices.wheel.keys import check_period_s
 from ground.running.injected import Fault, is_lasting, strikes
 from ground.scenario.schema import Scenario
 
 Detection = dict[str, Any]
+
+# For so many checks after a fault has cleared, a detector may still be weighing it.
+_MEMORY_CHECKS = 255
 
 
 def _end_s(entry: Fault | Detection) -> float:
@@ -40,7 +42,7 @@ def _memory_s(scenario: Scenario, found: Detection) -> float:
     """For which a fault that has cleared can still be in the detector's evidence."""
     if _is_unavailable(found):
         return _reaction_s(scenario, found["target"])
-    return (max(WINDOWS) + scenario.diagnosis.persistence) * check_period_s(scenario)
+    return (_MEMORY_CHECKS + scenario.diagnosis.persistence) * check_period_s(scenario)
 
 
 def _follows_a_repeat(scenario: Scenario, fault: Fault, found: Detection) -> bool:

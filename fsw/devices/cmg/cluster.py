@@ -21,6 +21,7 @@ class Unit(Record):
     strength: float  # its length; zero for a unit that cannot be steered
     gain: float  # of the gimbal, as used here; zero for one that cannot be steered
     bias_rad_s: float
+    probe_rad_s: float  # the command, while FDIR is trying it
     actual_rad_s: float  # as last predicted
     wanted_rad_s: float  # before the rate limit
 

@@ -9,7 +9,7 @@ from fsw.core.signals import Aim, Estimate
 from fsw.devices.cmg.braking import cluster_rate_limit
 from fsw.devices.cmg.cluster import Cluster
 from fsw.devices.cmg.steering import drive_gimbals, pose_gimbals, seek_escape, survey
-from fsw.devices.cmg.tracking import CmgTracks, sum_cluster, track_cmgs
+from fsw.devices.cmg.tracking import CmgTracks, follow_filter, track_cmgs
 from fsw.devices.cmg.weighted_steering import steer_as_published
 from fsw.devices.model import UNLIMITED, Model
 from fsw.maths.vectors import vector
@@ -37,7 +37,7 @@ def limit_cluster(
 def steps(parameters: Parameters) -> list[Step]:
     chosen = [
         Step(Stage.ACTUATOR_TRACKING, track_cmgs, Cue.NEW_FRAME),
-        Step(Stage.READINGS, sum_cluster, Cue.NEW_FRAME),
+        Step(Stage.NAVIGATION, follow_filter, Cue.STEPPED),
         Step(Stage.AUTHORITY_REVIEW, survey, Cue.NEW_FRAME),
         Step(Stage.LIMITS, limit_cluster, Cue.DRIVING),
     ]

@@ -27,7 +27,6 @@ from fsw.devices.cmg.cluster import (
 )
 from fsw.devices.cmg.escape import Escape, cross_over, plan_escape
 from fsw.devices.cmg.tracking import CmgTracks, cmg_axes
-from fsw.devices.lag import note_sent
 from fsw.devices.model import Model
 from fsw.maths.matrices import copy, diagonalise, invert, row_of, set_diagonal
 from fsw.maths.quaternions import quaternion, to_rotation
@@ -113,6 +112,9 @@ def survey(
         store(unit.spin_axis_body, spin)
         store(unit.torque_body, scale(unit.strength, across))
         steering.usable += is_usable
+    for index in range(model.cmg_count):
+        others = steering.usable - steerable(cluster, index)
+        allocation.columns[tracks.first_gimbal + index].is_spare = others >= 3
     measure_singularity(cluster, model.cmg_count)
 
     # The measure is about the weakest singular value squared, times two that are near one.
@@ -171,7 +173,7 @@ def pose_gimbals(
             torque_nm = cmg.rotor_inertia_kg_m2 * tracks.cmgs[index].rotor_acceleration_rad_s2
             drift = add_scaled(drift, -torque_nm, vector(unit.spin_axis_body))
         store(column.torque_body_nm, scale(-model.cmg_momentum_nms, vector(unit.torque_body)))
-        reach_rad_s = unit.gain * cmg.max_rate_rad_s * (not health.devices[device].is_resting)
+        reach_rad_s = unit.gain * cmg.max_rate_rad_s
         column.lower, column.upper = unit.bias_rad_s - reach_rad_s, unit.bias_rad_s + reach_rad_s
         # While torque is missing, a gimbal that chases it turns its own axis away within the loop's
         # delay. Without this much more damping it would reverse on every tick.
@@ -181,6 +183,11 @@ def pose_gimbals(
         # With no null space to climb along, the wish to would only be a torque error.
         climb_rad_s = _CLIMB * unit.gain * cmg.typical_rate_rad_s * column.barrier
         column.preferred = climb_rad_s * (steering.usable > 3)
+        unit.probe_rad_s = health.devices[device].probe * cmg.typical_rate_rad_s
+        if unit.probe_rad_s > 0.0:
+            column.lower = column.upper = (
+                unit.bias_rad_s + health.devices[device].gain * unit.probe_rad_s
+            )
     store(level.drift_body_nm, drift)
     # Three gimbals that pass through a singularity may not find the way back, so they stop short.
     floor = min(_FLOOR, 0.3 * math.sqrt(steering.escape.goal_measure or 1.0))
@@ -220,9 +227,9 @@ def drive_gimbals(
 ) -> None:
     for index in range(model.cmg_count):
         unit, limit_rad_s = cluster.units[index], model.cmgs[index].max_rate_rad_s
-        device, command = tracks.first_gimbal + index, 0.0
-        if steerable(cluster, index):
+        device, command = tracks.first_gimbal + index, unit.probe_rad_s
+        if steerable(cluster, index) and command == 0.0:
             command = (allocation.columns[device].amount - unit.bias_rad_s) / unit.gain
         command = unit.wanted_rad_s = clip(command, -limit_rad_s, limit_rad_s)
         unit.actual_rad_s = unit.gain * command + unit.bias_rad_s
-        frame.devices[device].value = note_sent(tracks.cmgs[index].lag, command)
+        frame.devices[device].value = command

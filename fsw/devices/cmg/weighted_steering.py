@@ -13,7 +13,6 @@ from fsw.core.signals import Demand
 from fsw.devices.cmg.cluster import LEAST_DAMPING, Cluster, damping, measure_singularity, set_dither
 from fsw.devices.cmg.steering import weigh_torque
 from fsw.devices.cmg.tracking import CmgTracks, cmg_axes
-from fsw.devices.lag import note_sent
 from fsw.devices.model import Model
 from fsw.maths.bounded import solve_bounded
 from fsw.maths.matrices import invert
@@ -104,5 +103,5 @@ def steer_as_published(
         device, limit_rad_s = tracks.first_gimbal + index, model.cmgs[index].max_rate_rad_s
         command = clip(cluster.units[index].wanted_rad_s, -limit_rad_s, limit_rad_s)
         allocation.columns[device].amount = command
-        frame.devices[device].value = note_sent(tracks.cmgs[index].lag, command)
+        frame.devices[device].value = command
     store(allocation.unallocated_body_nm, torque_left(allocation, level, torque_nm))

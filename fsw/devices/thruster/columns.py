@@ -11,9 +11,10 @@ from fsw.allocation.levels import (
     solve_within_bounds,
     torque_left,
 )
+from fsw.allocation.span import LEAST_EFFECTIVENESS
 from fsw.core.events import Event, EventLog, log_event
 from fsw.core.frames import ActuatorFrame
-from fsw.core.health import EXCLUDED, Health
+from fsw.core.health import EXCLUDED, ISOLATED, Health
 from fsw.core.kernel import kernel, out_of_line
 from fsw.core.kinds import NO_PART
 from fsw.core.records import MAX_THRUSTERS, Floats, Record
@@ -93,14 +94,19 @@ def review_thrusters(
         condition, column = health.devices[device], allocation.columns[device]
         is_excluded = condition.status & EXCLUDED != 0
         frame.devices[device].shut = is_excluded or condition.is_resting
-        has_changed |= column.share != condition.gain * (not is_excluded)
-        column.share, column.cost = condition.gain * (not is_excluded), 1.0 / _DEMAND_WEIGHT
-        store(column.force_body_n, scale(condition.gain, vector(thruster.force_body_n)))
-        store(column.torque_body_nm, scale(condition.gain, vector(thruster.torque_body_nm)))
+        gain = max(condition.gain, LEAST_EFFECTIVENESS)
+        has_changed |= (column.share > 0.0) == is_excluded or condition.status & ISOLATED != 0
+        column.share, column.cost = gain * (not is_excluded), 1.0 / _DEMAND_WEIGHT
+        store(column.force_body_n, scale(gain, vector(thruster.force_body_n)))
+        store(column.torque_body_nm, scale(gain, vector(thruster.torque_body_nm)))
     set_diagonal(level.torque_weight, 1.0 / settings.torque_nm**2)
     level.force_weight = (1.0 if settings.translates else _IDLE_FORCE_WEIGHT) / settings.force_n**2
     level.revision += 1
     if has_changed:
+        for device in range(level.first, level.end):
+            if health.devices[device].status & ISOLATED:
+                is_spare = is_controllable(settings, health, allocation, level, device)
+                allocation.columns[device].is_spare = is_spare
         lost = not is_controllable(settings, health, allocation, level, -1)
         if lost and level.lost_count == 0:
             log_event(log, Event.UNCONTROLLABLE.value, NO_PART, 0.0)

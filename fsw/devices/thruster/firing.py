@@ -1,58 +1,82 @@
 """From duties to whole pulses, with the check firings that let an idle thruster show a loss."""
 
-import math
-
 from fsw.allocation.levels import Allocation, level_of
 from fsw.core.frames import ActuatorFrame
+from fsw.core.health import ISOLATED, Health
 from fsw.core.kernel import kernel
 from fsw.core.pipeline import POINTING, Clock
 from fsw.core.records import Index, PerThruster, Record
-from fsw.devices.lag import note_sent
 from fsw.devices.model import Model
 from fsw.devices.thruster.columns import ThrusterSettings
-from fsw.devices.thruster.tracking import ThrusterTracks
 from fsw.maths.vectors import ZERO, Vec3, add_scaled, clip, store, vector
+
+# The least time between the checks that FDIR asks for.
+_RECHECK_S = 1.0
 
 
 class Firing(Record, per="thruster"):
     first_thruster: Index
     checks: int
     next_check_s: float
+    checked_s: float
     owed_s: PerThruster
 
 
 @kernel
-def check_soon(settings: ThrusterSettings, firing: Firing, index: int, time_s: float) -> None:
-    """Fire this thruster's set next, and within a second."""
-    for row in range(settings.check_count):
-        if settings.check_pulses_s[row, index] > 0.0:
-            firing.checks, firing.next_check_s = row, time_s + 1.0
-            return
+def _doubted_set(model: Model, settings: ThrusterSettings, firing: Firing, health: Health) -> int:
+    """The next set that holds a thruster which FDIR is in doubt of, or -1."""
+    for index in range(model.thruster_count):
+        if health.devices[firing.first_thruster + index].is_doubted:
+            for later in range(settings.check_count):
+                row = (firing.checks + later) % settings.check_count
+                if settings.check_pulses_s[row, index] > 0.0:
+                    return row
+    return -1
 
 
 @kernel
 def _add_check_firing(
-    model: Model, settings: ThrusterSettings, firing: Firing, frame: ActuatorFrame, time_s: float
+    model: Model,
+    settings: ThrusterSettings,
+    firing: Firing,
+    health: Health,
+    frame: ActuatorFrame,
+    time_s: float,
 ) -> None:
-    is_asked_for = settings.check_interval_s > 0.0 or firing.next_check_s > 0.0
-    if settings.check_count == 0 or time_s < firing.next_check_s - 1e-9 or not is_asked_for:
+    """A weak thruster fires for longer, so that the set still cancels."""
+    if (
+        settings.check_count == 0
+        or time_s
+        < firing.checked_s + min(_RECHECK_S, settings.check_interval_s or _RECHECK_S) - 1e-9
+    ):
         return
-    pulses_s = settings.check_pulses_s[firing.checks % settings.check_count]
-    firing.checks += 1
-    firing.next_check_s = time_s + (settings.check_interval_s or math.inf)
+    row = _doubted_set(model, settings, firing, health)
+    if settings.check_interval_s > 0.0 and time_s > firing.next_check_s - 1e-9:
+        row, firing.next_check_s = (
+            firing.checks % settings.check_count,
+            time_s + settings.check_interval_s,
+        )
+        firing.checks += 1
+    if row < 0:
+        return
+    pulses_s, firing.checked_s = settings.check_pulses_s[row], time_s
     for index in range(model.thruster_count):
         if pulses_s[index] > 0.0 and frame.devices[firing.first_thruster + index].shut:
             return
     for index in range(model.thruster_count):
-        firing.owed_s[index] += pulses_s[index]
-        frame.check_impulse_ns += pulses_s[index] * model.thrusters[index].thrust_n
+        condition = health.devices[firing.first_thruster + index]
+        pulse_s = pulses_s[index] / (
+            max(condition.gain, 0.2) if condition.status & ISOLATED else 1.0
+        )
+        firing.owed_s[index] += pulse_s
+        frame.check_impulse_ns += pulse_s * model.thrusters[index].thrust_n
 
 
 @kernel
 def drive_thrusters(
     model: Model,
     settings: ThrusterSettings,
-    tracks: ThrusterTracks,
+    health: Health,
     firing: Firing,
     clock: Clock,
     allocation: Allocation,
@@ -64,7 +88,7 @@ def drive_thrusters(
     opposite senses cancel, and noise costs little fuel.
     """
     if clock.cues & POINTING:
-        _add_check_firing(model, settings, firing, frame, clock.frame_s)
+        _add_check_firing(model, settings, firing, health, frame, clock.frame_s)
     saved_nm: Vec3 = ZERO
     for index in range(model.thruster_count):
         device = firing.first_thruster + index
@@ -77,5 +101,5 @@ def drive_thrusters(
             saved_nm = add_scaled(saved_nm, -owed_s / model.period_s, vector(column.torque_body_nm))
             owed_s = 0.0
         firing.owed_s[index] = owed_s - pulse_s
-        frame.devices[device].value = note_sent(tracks.units[index].lag, pulse_s / model.period_s)
+        frame.devices[device].value = pulse_s / model.period_s
     store(level_of(allocation, firing.first_thruster).drift_body_nm, saved_nm)

@@ -1,4 +1,4 @@
-"""What each thruster has been told to do, from the bench's echo of its time on."""
+"""What each thruster has been told to do, on every frame."""
 
 import math
 from typing import Annotated
@@ -9,18 +9,16 @@ from fsw.core.kernel import kernel
 from fsw.core.pipeline import Clock
 from fsw.core.records import MAX_THRUSTERS, Index, Record, Stored3
 from fsw.core.signals import Effects
-from fsw.devices.lag import LagTrack, follow_lag
+from fsw.devices.drive import Drives, follow_drive, take_echo
 from fsw.devices.model import Model
-from fsw.maths.vectors import ZERO, Vec3, add_scaled, store, vector
+from fsw.devices.readings import Readings
+from fsw.kalman.interval import Interval
+from fsw.maths.vectors import ZERO, add_scaled, store, vector
 
 
 class ThrusterTrack(Record):
-    echo_on_s: float
     echo_open_s: float
-    lag: LagTrack
-    # Since the last frame: a healthy thruster's time at full thrust, and its valve's time open.
-    fired_s: float
-    open_s: float
+    duty: float  # a sound thruster's, since the last frame
 
 
 class ThrusterTracks(Record, per="thruster"):
@@ -34,28 +32,32 @@ class ThrusterTracks(Record, per="thruster"):
 def track_thrusters(
     model: Model,
     tracks: ThrusterTracks,
+    drives: Drives,
     clock: Clock,
     sensors: SensorFrame,
+    readings: Readings,
     health: Health,
+    interval: Interval,
     effects: Effects,
 ) -> None:
-    impulse: Vec3 = ZERO
-    angular: Vec3 = ZERO
-    elapsed_s, ticks, started = clock.elapsed_s, clock.elapsed_ticks, not clock.is_first_frame
+    """An input's reading is the time for which its valve was open."""
+    impulse = angular = ZERO
     for index in range(model.thruster_count):
-        thruster, track = model.thrusters[index], tracks.units[index]
-        device = tracks.first_thruster + index
-        echo_on_s, echo_open_s = sensors.devices[device].value[0], sensors.devices[device].value[1]
-        on_s = track.open_s = 0.0
-        if math.isfinite(echo_on_s + echo_open_s):
-            on_s = (echo_on_s - track.echo_on_s) * started
-            track.open_s = (echo_open_s - track.echo_open_s) * started
-            track.echo_on_s, track.echo_open_s = echo_on_s, echo_open_s
-        track.fired_s = on_s + follow_lag(model, thruster.lag, track.lag, on_s / elapsed_s, ticks)
-        given_s = health.devices[device].gain * track.fired_s
+        thruster, track, device = (
+            model.thrusters[index],
+            tracks.units[index],
+            tracks.first_thruster + index,
+        )
+        echo, given = sensors.devices[device].value, interval.inputs[device]
+        duty = take_echo(drives.drives[device], clock, echo[0])
+        track.duty = follow_drive(drives, device, given, clock, duty, readings.has_gyro)
+        if math.isfinite(echo[1]):
+            given.reading[0] += (echo[1] - track.echo_open_s) * (not clock.is_first_frame)
+            track.echo_open_s = echo[1]
+        given_s = health.devices[device].gain * track.duty * clock.elapsed_s
         impulse = add_scaled(impulse, given_s, vector(thruster.force_body_n))
         angular = add_scaled(angular, given_s, vector(thruster.torque_body_nm))
     store(tracks.impulse_body_ns, impulse)
     store(tracks.angular_impulse_body_nms, angular)
     for total in (effects.torque_body_nm, effects.outside_body_nm):
-        store(total, add_scaled(vector(total), 1.0 / elapsed_s, angular))
+        store(total, add_scaled(vector(total), 1.0 / clock.elapsed_s, angular))

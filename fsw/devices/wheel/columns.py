@@ -8,15 +8,14 @@ import math
 from typing import Annotated
 
 from fsw.allocation.levels import Allocation, level_of
-from fsw.allocation.span import LEAST_EFFECTIVENESS, find_lost_axes, invert_level
+from fsw.allocation.span import LEAST_EFFECTIVENESS, find_lost_axes, invert_level, spans
 from fsw.core.events import EventLog
 from fsw.core.frames import ActuatorFrame
-from fsw.core.health import EXCLUDED, Health
+from fsw.core.health import EXCLUDED, ISOLATED, Health
 from fsw.core.kernel import kernel
 from fsw.core.records import MAX_WHEELS, Index, Record
-from fsw.devices.lag import note_sent
-from fsw.devices.model import Model, WheelModel, sliding_friction
-from fsw.devices.wheel.tracking import WheelTrack, WheelTracks
+from fsw.devices.model import Model, WheelModel
+from fsw.devices.wheel.tracking import WheelTrack, WheelTracks, friction_nm
 from fsw.maths.vectors import ZERO, Vec3, add_scaled, clip, norm, scale, store, vector
 
 SPEED_GUARD = 0.95  # share of the top speed that a wheel is kept below
@@ -28,6 +27,7 @@ class Drive(Record):
     effectiveness: float  # as used here; zero for an excluded wheel
     spare_nm: float  # torque available in both directions
     offset_nm: float  # the net torque with no command
+    probe_nm: float  # the command, while FDIR is trying it
     is_homed: bool
     home_speed_rad_s: float
 
@@ -49,12 +49,20 @@ def review_wheels(
         motor, column = health.devices[device], allocation.columns[device]
         is_usable = not motor.status & EXCLUDED
         usable |= is_usable << index
-        drive.effectiveness = max(motor.gain, LEAST_EFFECTIVENESS) * is_usable
+        drive.effectiveness = max(abs(motor.gain), LEAST_EFFECTIVENESS) * is_usable
         full_nm = drive.effectiveness * wheel.max_torque_nm
-        drive.spare_nm = max(full_nm - abs(motor.bias) - wheel.coulomb_nm, 0.05 * full_nm)
+        drive.spare_nm = max(
+            full_nm - abs(motor.bias) - wheel.coulomb_nm - motor.friction_nm, 0.05 * full_nm
+        )
         share_nm = drive.effectiveness * wheel.typical_torque_nm
         column.share, has_changed = share_nm, has_changed or share_nm != column.share
         store(column.torque_body_nm, scale(-1.0, vector(wheel.axis_body)))
+    for index in range(model.wheel_count):
+        if health.devices[drives.first_wheel + index].status & ISOLATED:
+            others = usable & ~(1 << index)
+            allocation.columns[drives.first_wheel + index].is_spare = spans(
+                allocation, level, others
+            )
     if not has_changed:
         return
     if usable != drives.usable or level.revision == 0:
@@ -107,8 +115,8 @@ def bound_wheels(
         if track.has_reading and not drive.is_homed:
             half = 0.5 * wheel.max_speed_rad_s
             drive.is_homed, drive.home_speed_rad_s = True, clip(track.speed_rad_s, -half, half)
-        drive.offset_nm = motor.bias - sliding_friction(wheel, track.speed_rad_s, track.direction)
-        full_nm = drive.effectiveness * wheel.max_torque_nm * (not motor.is_resting)
+        drive.offset_nm = motor.bias - friction_nm(wheel, motor, track)
+        full_nm = drive.effectiveness * wheel.max_torque_nm
         column.lower, column.upper = _net_bounds(model, wheel, track, full_nm, drive.offset_nm)
         # A coasting wheel still drags on the body, and the others make up for it.
         column.preferred = drive.offset_nm
@@ -116,6 +124,13 @@ def bound_wheels(
             home_rad_s = wheel.bias_speed_rad_s if wheel.has_bias_speed else drive.home_speed_rad_s
             pull_nm = _preferred_torque(wheel, track.speed_rad_s, home_rad_s)
             column.preferred = drive.effectiveness * pull_nm
+        if motor.probe > 0.0:
+            drive.probe_nm = drive.probe_nm or -track.direction or 1.0
+            drive.probe_nm = math.copysign(motor.probe * wheel.typical_torque_nm, drive.probe_nm)
+            column.lower = column.upper = drive.offset_nm + motor.gain * drive.probe_nm
+            column.preferred = column.lower
+        else:
+            drive.probe_nm = 0.0
 
 
 @kernel
@@ -136,15 +151,18 @@ def drive_wheels(
     model: Model,
     tracks: WheelTracks,
     drives: WheelDrives,
+    health: Health,
     allocation: Allocation,
     frame: ActuatorFrame,
 ) -> None:
     for index in range(model.wheel_count):
         wheel, track, drive = model.wheels[index], tracks.wheels[index], drives.wheels[index]
-        device, command_nm = drives.first_wheel + index, 0.0
-        if drive.effectiveness > 0.0:
-            command_nm = (allocation.columns[device].amount - drive.offset_nm) / drive.effectiveness
+        device, command_nm = drives.first_wheel + index, drive.probe_nm
+        motor, net_nm = health.devices[device], allocation.columns[device].amount
+        if drive.effectiveness > 0.0 and command_nm == 0.0:
             if track.direction == 0.0:
-                command_nm += math.copysign(wheel.coulomb_nm, command_nm)
-        command_nm = clip(command_nm, -wheel.max_torque_nm, wheel.max_torque_nm)
-        frame.devices[device].value = note_sent(track.lag, command_nm)
+                net_nm += math.copysign(wheel.coulomb_nm + motor.friction_nm, net_nm)
+            command_nm = (net_nm - drive.offset_nm) / math.copysign(
+                drive.effectiveness, motor.gain + LEAST_EFFECTIVENESS
+            )
+        frame.devices[device].value = clip(command_nm, -wheel.max_torque_nm, wheel.max_torque_nm)

@@ -7,7 +7,6 @@ from fsw.core.frames import ActuatorFrame
 from fsw.core.kernel import kernel
 from fsw.core.records import MAX_WHEELS, Floats, Record
 from fsw.core.signals import Demand
-from fsw.devices.lag import note_sent
 from fsw.devices.model import Model
 from fsw.devices.wheel.tracking import WheelTracks
 from fsw.maths.matrices import row_of
@@ -34,9 +33,7 @@ def allocate_by_inverse(
     for index in range(model.wheel_count):
         row, limit = row_of(settings.pseudo_inverse, index), model.wheels[index].max_torque_nm
         command = clip(clip(-dot(row, plain), -limit, limit) - dot(row, correction), -limit, limit)
-        frame.devices[tracks.first_wheel + index].value = note_sent(
-            tracks.wheels[index].lag, command
-        )
+        frame.devices[tracks.first_wheel + index].value = command
         left = add_scaled(left, command, vector(model.wheels[index].axis_body))
     for index in range(model.wheel_count, frame.commanded):
         column = allocation.columns[index]

@@ -19,7 +19,7 @@ from fsw.devices.wheel.columns import (
     review_wheels,
 )
 from fsw.devices.wheel.pseudo_inverse import allocate_by_inverse
-from fsw.devices.wheel.tracking import WheelTracks, track_wheels
+from fsw.devices.wheel.tracking import WheelTracks, follow_filter, track_wheels
 from fsw.maths.vectors import vector
 
 _FIRST_CODE = KINDS["wheel"].codes[0]
@@ -58,6 +58,7 @@ def steps(parameters: Parameters) -> list[Step]:
     chosen = [
         Step(Stage.ACTUATOR_TRACKING, track_wheels, Cue.NEW_FRAME),
         Step(Stage.ACTUATOR_TRACKING, watch_speeds, Cue.HOUSEKEEPING),
+        Step(Stage.NAVIGATION, follow_filter, Cue.STEPPED),
         Step(Stage.AUTHORITY_REVIEW, review_wheels, Cue.HEALTH_CHANGED),
     ]
     is_bounded = parameters["allocator"] == "bounded"

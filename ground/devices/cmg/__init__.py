@@ -50,7 +50,7 @@ KIND = Actuator(
     ),
     sensors=("tachometer", "encoder"),
     open_loop="gimbal_rate",
-    detectors=("cmg-monitor",),
+    detectors=("cmg-monitor", "sensor-monitor"),
     allocator="weighted",
     check=lambda review: review.check(_believed_axes),
     bench=_bench,

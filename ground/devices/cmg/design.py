@@ -4,7 +4,7 @@ import numpy as np
 
 from fsw.devices.model import UNLIMITED
 from ground.design.belief import Belief, Fields
-from ground.design.capability import Capability, Designer, lag_model
+from ground.design.capability import Capability, Designer
 from ground.design.thresholds import LEAST_SIGMA, reading_sigmas
 
 
@@ -19,7 +19,7 @@ def _model(belief: Belief) -> Fields:
             "typical_rate_rad_s": 1.0
             if unit["max_rate_rad_s"] == UNLIMITED
             else unit["max_rate_rad_s"],
-            "lag": lag_model(belief, unit["lag_s"]),
+            "lag": {"time_s": unit["lag_s"]},
             "angle_sigma_rad": max(angle_sigma, 10 * LEAST_SIGMA),
             "speed_doubt_rad_s": 4 * speed_sigma + belief.bounds.tachometer_bias_rad_s,
         }

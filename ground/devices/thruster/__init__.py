@@ -74,7 +74,7 @@ KIND = Actuator(
         *("diagnosis.check", "diagnosis.rate_bound", "diagnosis.likelihood"),
     ),
     open_loop="thruster_duty",
-    detectors=("thruster-monitor",),
+    detectors=("thruster-monitor", "sensor-monitor"),
     gives_force=True,
     check=lambda review: [review.check(rule) for rule in (_mass, _timing, _approach, _unloading)],
     bench=_bench,

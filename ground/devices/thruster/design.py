@@ -15,9 +15,8 @@ from ground.design.capability import (
     Designer,
     Offline,
     ball_radius,
-    lag_model,
 )
-from ground.design.thresholds import most_repeats, sigmas, timeout_s
+from ground.design.thresholds import sigmas, timeout_s
 from ground.errors import KeyedError
 
 # A check pulse is sized so that losing 30% of it changes the rate by this many gyro sigmas.
@@ -33,7 +32,7 @@ _MOST_SHARE = 0.6
 def _model(belief: Belief) -> Fields:
     units = [dict(unit) for unit in belief.actuators.get("thrusters", ())]
     for unit in units:
-        unit["lag"] = lag_model(belief, unit.pop("lag_s"))
+        unit["lag"] = {"time_s": unit.pop("lag_s")}
     return {"thruster_count": len(units), "thrusters": units}
 
 
@@ -116,8 +115,6 @@ def _position(belief: Belief) -> Fields:
     density_m2_s = max(sigma_m) ** 2 * lidar.period_s
     return {
         "sigma_m": sigma_m,
-        "repeats": most_repeats(belief, lidar.period_s, max(lidar.noise), 0.0),
-        "timeout_s": timeout_s(lidar.period_s),
         "coast_s": _COAST_S + timeout_s(lidar.period_s),
         "thrust_error": belief.bounds.mass + belief.bounds.torque,
         "push_sigma_m_s2": math.sqrt(density_m2_s * bandwidth_rad_s**5),
@@ -184,19 +181,7 @@ def _felt_pulse_s(model: Fields) -> float:
 def _settings(craft: Craft, designs: Fields) -> Fields:
     belief, model, design = craft.belief, craft.model, designs["thrusters"]
     force_n = max(unit["thrust_n"] for unit in model["thrusters"])
-    stated_m, inverse_inertia = belief.bounds.centre_of_mass_m, craft.inverse_inertia
-    # Of the rotors' measured momentum, along one axis.
-    rotor_sigmas = (sigma for kind in craft.capabilities for sigma in kind.momentum_sigmas_nms)
-    rotor_sigma_nms = math.hypot(*rotor_sigmas) / math.sqrt(2)
-    # A late gyro misses the start of a pulse, and a late tachometer that of a wheel's torque.
-    late_nms = belief.gyro.latency_s * _capability(model).torque_nm
-    late_nms += min(belief.tachometer.latency_s, belief.tachometer.period_s) * sum(
-        unit["typical_torque_nm"] for unit in craft.fixed_units
-    )
-    rotor_sigma_nms = math.hypot(rotor_sigma_nms, late_nms)
-    arms = [math.hypot(*unit["torque_body_nm"]) / unit["thrust_n"] for unit in model["thrusters"]]
-    centre_error_m = 0.03 * max(arms) if stated_m is None else stated_m
-    drift = belief.gyro_drift
+    inverse_inertia = craft.inverse_inertia
     return {
         **(_translation(belief, design, force_n) if belief.translates else {}),
         "unloading": _unloading(craft, design),
@@ -207,16 +192,6 @@ def _settings(craft: Craft, designs: Fields) -> Fields:
             "least_pulse_s": 0.0 if belief.translates else _felt_pulse_s(model),
             "torque_nm": _capability(model).torque_nm,
             **_check_firing(belief, model, design["check_sets"]),
-        },
-        "thruster_monitor": {
-            "enabled": "thruster-monitor" in belief.diagnosis_methods,
-            "sigmas": sigmas(belief, belief.gyro.period_s),
-            "least_loss": belief.bounds.torque + centre_error_m / max(arms),
-            "centre_error_m": centre_error_m,
-            "rotor_sigma_rad_s": (rotor_sigma_nms * inverse_inertia).tolist(),
-            "bias_walk_rad2_s3": drift.walk_rad_s**2 / 3600
-            + 2 * drift.instability_rad_s**2 / drift.correlation_s,
-            "push_sigma_rad_s2": (craft.disturbance_nm * inverse_inertia).tolist(),
         },
     }
 

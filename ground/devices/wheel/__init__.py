@@ -62,7 +62,7 @@ KIND = Actuator(
     model=ModelWheels,
     told=("bias_speed",),
     marks=(
-        *(*WHEEL_PAPER_METHODS, "pseudo-inverse", "wheel-", "body-sliding", "sensor-monitor"),
+        *(*WHEEL_PAPER_METHODS, "pseudo-inverse", "wheel-", "body-sliding"),
         *("geometric", "observer-bank", "dumping", "sensors.directions", "sensors.tachometer"),
     ),
     sensors=("tachometer",),

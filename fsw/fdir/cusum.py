@@ -1,0 +1,71 @@
+"""CUSUM tests on the leading filter's innovations. They name nothing, and only start a trial."""
+
+import math
+from typing import Annotated
+
+from fsw.core.kernel import kernel
+from fsw.core.kinds import MAX_DEVICES
+from fsw.core.records import Floats, Record
+from fsw.kalman.interval import Interval
+from fsw.kalman.workspace import Workspace, part_of
+
+# In nats. Noise alone reaches it about once in a million readings.
+THRESHOLD = 12.0
+# One reading adds no more than this share of it, so that a lone spike starts nothing.
+_MOST_SHARE = 0.6
+# The tests are the best for a shift of one sigma, and for noise of so many.
+_NOISE_FACTOR = 3.0
+
+
+class Channel(Record):
+    sums: Annotated[Floats, (3, 3)]  # by axis: for a rise, for a fall, and for noise
+    since: Annotated[Floats, (3, 3)]  # the step at which each left zero
+    read_step: int  # of the newest reading
+    gap: int  # and the steps from the one before
+    is_repeat: bool
+    level: float  # the largest sum
+
+
+class Cusums(Record, per="device"):
+    channels: Annotated[list[Channel], MAX_DEVICES]
+
+
+@kernel
+def watch(work: Workspace, cusums: Cusums, interval: Interval, step: int) -> int:
+    """After the leader's step. Return the device that is furthest past the threshold, or -1."""
+    tripped, highest = -1, THRESHOLD
+    for device in range(work.device_count):
+        part, channel = part_of(work, device), cusums.channels[device]
+        if part.axes:
+            channel.gap, channel.read_step, channel.level = step - channel.read_step, step, 0.0
+            channel.is_repeat = interval.inputs[device].is_repeat
+        for axis in range(part.axes):
+            z = part.normalised[axis]
+            noise = 0.5 * (1.0 - _NOISE_FACTOR**-2) * z * z - math.log(_NOISE_FACTOR)
+            for test, gain in enumerate((z - 0.5, -z - 0.5, noise)):
+                before = channel.sums[axis, test]
+                channel.since[axis, test] = channel.since[axis, test] if before > 0.0 else step
+                channel.sums[axis, test] = max(before + min(gain, _MOST_SHARE * THRESHOLD), 0.0)
+                channel.level = max(channel.level, channel.sums[axis, test])
+        if channel.level > highest:
+            tripped, highest = device, channel.level
+    return tripped
+
+
+@kernel
+def first_bad_step(channel: Channel) -> int:
+    """Where its largest sum began."""
+    for axis in range(3):
+        for test in range(3):
+            if channel.sums[axis, test] == channel.level:
+                return int(channel.since[axis, test])
+    return channel.read_step
+
+
+@kernel
+def reset(work: Workspace, cusums: Cusums) -> None:
+    for device in range(work.device_count):
+        cusums.channels[device].level = 0.0
+        for axis in range(3):
+            for test in range(3):
+                cusums.channels[device].sums[axis, test] = 0.0

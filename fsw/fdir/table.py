@@ -1,0 +1,183 @@
+"""The one table of hypotheses, and what taking one on does to a filter."""
+
+import math
+from typing import Annotated, Any, cast
+
+from fsw.core.health import Fault
+from fsw.core.kernel import kernel, out_of_line
+from fsw.core.pipeline import Memory
+from fsw.core.records import Record, Stored3
+from fsw.estimation.arrangement import Descriptions
+from fsw.estimation.step import make_sound
+from fsw.kalman.fusion import OUTLIER_NATS, SIZE_NATS
+from fsw.kalman.hypotheses import Chance, Hypothesis
+from fsw.kalman.state import (
+    ABSENT,
+    ATTITUDE,
+    BODY,
+    MOMENTUM,
+    REMEMBERED_CHANGES,
+    SURGE,
+    Filter,
+    add_variance,
+    ensure_state,
+    extra_row,
+    restart,
+    row_of,
+    unit_of,
+)
+from fsw.kalman.workspace import Workspace, part_of
+from fsw.maths.vectors import apply, vector
+
+MAX_SHIFTS, MAX_HYPOTHESES = 6, 512
+# How often, in an hour, a given upset comes, or a given change in a part that has a fault.
+_CHANGES_PER_H = 0.2
+
+_FAULT, _UPSET, _RARE_UPSET, _OUTLIER, _AFTER_OUTAGE, _RECOVERY = (kind.value for kind in Chance)
+
+
+class DiagnosisSettings(Record, section="diagnosis"):
+    faults_per_h: float  # of all the parts together, as the test assumes
+    step_s: float
+    persistence: int  # in a sensor's readings
+    actuator_persistence: int  # in steps
+    exclude_below: float
+
+
+class Shift(Record):
+    role: int
+    sigma: float
+    is_absolute: bool
+    value: float
+    surge: float
+    of_partner: bool
+
+
+class Row(Record):
+    part: int
+    fault: int
+    chance: int
+    pending: int
+    replaces: int  # a bit for each fault
+    absorbed_body_nms: Stored3
+    absorbed_s: float
+    shift_count: int
+    shifts: Annotated[list[Shift], MAX_SHIFTS]
+
+
+class Table(Record, per="hypothesis"):
+    count: int
+    rows: Annotated[list[Row], MAX_HYPOTHESES]
+
+
+def hypotheses_of(parts: Descriptions) -> list[tuple[int, Hypothesis]]:
+    """Any part that can fail can recover."""
+    found = []
+    for part, description in parts.items():
+        own = list(description.hypotheses)
+        if part >= 0 and own and not any(row.chance == Chance.RECOVERY for row in own):
+            own.append(Hypothesis(Fault.NONE, chance=Chance.RECOVERY))
+        found += [(part, row) for row in own]
+    return found
+
+
+def fill_table(memory: Memory, parts: Descriptions) -> None:
+    def shifts(row: Hypothesis) -> list[tuple[Any, ...]]:
+        own = [
+            (s.role, s.sigma, s.mean is not None, s.mean or 0.0, s.surge, s.of_partner)
+            for s in row.shifts
+        ]
+        return own + [(0,) * 6] * (MAX_SHIFTS - len(own))
+
+    table, rows = memory[Table], hypotheses_of(parts)
+    table.count = len(rows)
+    cast(Any, table.rows)[:] = [
+        (
+            *(part, row.fault, row.chance, row.pending, sum(1 << fault for fault in row.replaces)),
+            *(row.absorbed_body_nms, row.absorbed_s, len(row.shifts), shifts(row)),
+        )
+        for part, row in rows
+    ]
+
+
+@kernel
+def log_prior(
+    settings: DiagnosisSettings, table: Table, row: Row, state: Filter, window_s: float
+) -> float:
+    """That it began within a window of time."""
+    if row.chance == _OUTLIER:
+        return -OUTLIER_NATS
+    per_h = settings.faults_per_h / table.count
+    if row.chance != _RARE_UPSET and (row.chance != _FAULT or unit_of(state, row.part).faults):
+        per_h = max(per_h, _CHANGES_PER_H)
+    return math.log(per_h * window_s / 3600.0) - SIZE_NATS * (
+        row.pending != 0 and row.chance == _FAULT
+    )
+
+
+@kernel
+def mark_of(hypothesis: int, step: int) -> int:
+    """Sums of these tell one line of descent from another."""
+    mark = (step * MAX_HYPOTHESES + hypothesis + 1) * 0x2545F4914F6CDD1D
+    return mark ^ mark >> 29
+
+
+@kernel
+def _absorb(work: Workspace, state: Filter, row: Row) -> None:
+    """The fault has already passed for the body's motion, so their errors are opposite."""
+    place, variance = unit_of(state, row.part).places[row.shifts[0].role], row.shifts[0].sigma ** 2
+    rate = apply(work.inverse_inertia, vector(row.absorbed_body_nms))
+    for axis in range(0 if place == ABSENT else 3):
+        shared = variance * row.absorbed_body_nms[axis]
+        row_of(state, place)[MOMENTUM + axis] -= shared
+        row_of(state, MOMENTUM + axis)[place] -= shared
+        for other in range(3):
+            row_of(state, MOMENTUM + axis)[MOMENTUM + other] += (
+                shared * row.absorbed_body_nms[other]
+            )
+        add_variance(
+            state,
+            unit_of(state, BODY),
+            ATTITUDE + axis,
+            variance * (rate[axis] * row.absorbed_s) ** 2,
+        )
+
+
+@kernel
+def take_on(work: Workspace, table: Table, state: Filter, hypothesis: int, prior: float) -> None:
+    """From the start of the filter's next step."""
+    out_of_line()
+    row = table.rows[hypothesis]
+    unit, partner = unit_of(state, row.part), part_of(work, row.part).partner
+    if row.chance == _RECOVERY or unit.faults & row.replaces:
+        make_sound(work, state, row.part)
+        if unit_of(state, partner).faults == 0:
+            make_sound(work, state, partner)
+    for index in range(row.shift_count):
+        shift = row.shifts[index]
+        part = partner if shift.of_partner else row.part
+        shifted = unit_of(state, part)
+        shifted.opened |= (part >= 0) << shift.role
+        if shift.is_absolute:
+            restart(state, part, shift.role, shift.value, shift.sigma, 0.0)
+        elif ensure_state(state, part, shift.role):
+            add_variance(state, shifted, shift.role, shift.sigma**2)
+        if shift.surge > 0.0 and shifted.places[shift.role] != ABSENT:
+            extra_row(state, SURGE)[shifted.places[shift.role]] = shift.surge
+    if row.absorbed_s > 0.0:
+        _absorb(work, state, row)
+    unit.pending |= row.pending
+    if row.chance == _RECOVERY:
+        unit.changes = unit.checks = 0
+    if row.fault:
+        unit.faults |= 1 << row.fault
+        unit.newest_fault = row.fault
+        unit.changes += 1
+    if row.fault or row.chance in (_RECOVERY, _RARE_UPSET):
+        unit.unsettled = 1.0
+        state.fault_count += 1
+    change = state.changes[state.change_count % REMEMBERED_CHANGES]
+    change.hypothesis, change.step, change.log_prior = hypothesis, state.step, prior
+    state.log_weight += prior
+    state.change_count += 1
+    state.lineage += mark_of(hypothesis, state.step)

@@ -1,0 +1,134 @@
+"""How a kind of device describes itself to the filter: its uncertain variables, and its faults."""
+
+from collections.abc import Callable, Iterable, Sequence
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+from fsw.core.events import Event
+from fsw.core.health import Fault, Finding
+from fsw.core.kinds import DeviceTable
+from fsw.core.pipeline import Parameters
+from fsw.kalman.state import (
+    BIAS,
+    DISCARDS,
+    DRIFT,
+    GAIN,
+    LAG,
+    OFFSET,
+    OPENS_NOISE,
+    OPENS_OFFSET,
+    SCALE,
+)
+
+# A model's error may wander through its whole range in this time.
+_WANDER_S = 3600.0
+# An erratic fault may do so in this, at first. Its pace is then learnt.
+ERRATIC_S = 3.0
+# The sigma of a sensor's scale fault.
+_SCALE_FAULT = 0.3
+# And of a drive's loss and its bias, as shares of its full output.
+_LOSS_SIGMA, _BIAS_SHARE = 0.3, 0.3
+# Faults that leave nothing of a drive. Another kind of fault can only take their place.
+GONE = Fault.DEAD, Fault.SEIZED
+
+
+class Prior(NamedTuple):
+    role: int
+    sigma: float
+    walk: float = 0.0  # variance per second
+    is_dynamic: bool = False
+
+
+class Shift(NamedTuple):
+    """What a hypothesis does to one variable."""
+
+    role: int
+    sigma: float
+    mean: float | None = None  # what it becomes, whatever it was; with None its variance grows
+    surge: float = 0.0
+    of_partner: bool = False
+
+
+class Chance(IntEnum):
+    FAULT = 0  # as `diagnosis.false_alarm_rate` says, unless the part has a fault already
+    UPSET = 1  # no part is at fault
+    RARE_UPSET = 2  # nor here, but it is no likelier than a fault
+    OUTLIER = 3  # only where the reading had little to be judged by
+    AFTER_OUTAGE = 4
+    RECOVERY = 5
+
+
+class Hypothesis(NamedTuple):
+    fault: Fault
+    shifts: Sequence[Shift] = ()
+    chance: Chance = Chance.FAULT
+    pending: int = 0
+    replaces: Sequence[Fault] = ()  # a part with any of these is first made sound
+    # The body's momentum that the filter has wrongly taken up, for each unit of the first shift.
+    absorbed_body_nms: Sequence[float] = (0.0, 0.0, 0.0)
+    absorbed_s: float = 0.0  # and for how long
+
+
+class Description(NamedTuple):
+    priors: Sequence[Prior] = ()
+    hypotheses: Sequence[Hypothesis] = ()
+    partner: int = 0
+    full_output: float = 0.0
+    lag_s: float = 0.0
+    settling_s: float = 0.0  # the lag through which a fault shows
+    strength_role: int = GAIN  # the variable that says how much of its output it still gives
+    spares: Sequence[int] = ()  # sensors that measure the same
+
+
+class FilterModel(NamedTuple):
+    """A hook takes the model, the workspace, a filter, an interval, and its devices' range."""
+
+    describe: Callable[[Parameters, DeviceTable, int], Description]  # one device, by its number
+    move: Any = None
+    measure: Any = None
+    monitor: str = "sensors"  # the key of `diagnosis.watches` under which its faults are named
+    isolation: tuple[Event, Finding] | None = None
+    exclusion: Event = Event.SENSOR_EXCLUDED
+    readmission: Event = Event.PART_READMITTED
+
+
+def bounded(role: int, bound: float) -> Prior:
+    """For an error that is stated only by its bound."""
+    return Prior(role, bound / 3**0.5, bound * bound / 3 / _WANDER_S)
+
+
+def erratic(role: int, sigma: float) -> Shift:
+    return Shift(role, sigma, surge=sigma * sigma / ERRATIC_S)
+
+
+def sensor_hypotheses(axes: int, drift_sigma: float, scales: bool = True) -> Iterable[Hypothesis]:
+    """What any sensor can do. The size of an offset or of noise is taken from its first reading."""
+
+    def each(role: int, sigma: float) -> list[Shift]:
+        return [Shift(role + axis, sigma) for axis in range(axes)]
+
+    offsets, wild = each(OFFSET, 0.0), [erratic(DRIFT + a, 30 * drift_sigma) for a in range(axes)]
+    yield Hypothesis(Fault.OFFSET, offsets, pending=OPENS_OFFSET)
+    yield Hypothesis(Fault.DRIFT, offsets + each(DRIFT, drift_sigma), pending=OPENS_OFFSET)
+    if scales:
+        yield Hypothesis(Fault.SCALE, each(SCALE, _SCALE_FAULT))
+    yield Hypothesis(Fault.STUCK)
+    yield Hypothesis(Fault.NOISY, pending=OPENS_NOISE)
+    yield Hypothesis(Fault.ERRATIC, offsets + wild, pending=OPENS_OFFSET)
+    yield Hypothesis(Fault.NONE, chance=Chance.OUTLIER, pending=DISCARDS)
+
+
+def drive_priors(model: Parameters, unit: Parameters) -> list[Prior]:
+    lag_s = unit["lag"]["time_s"]
+    return [bounded(GAIN, model["torque_error"]), bounded(LAG, model["lag_error"] * lag_s)]
+
+
+def drive_hypotheses(full_output: float, has_bias: bool = True) -> Iterable[Hypothesis]:
+    """What any drive can do."""
+    bias = _BIAS_SHARE * full_output * has_bias
+    yield Hypothesis(Fault.DEAD, [Shift(GAIN, 0.0, -1.0), Shift(BIAS, 0.0, 0.0)], replaces=GONE)
+    yield Hypothesis(Fault.LOSS, [Shift(GAIN, _LOSS_SIGMA, -0.5)], replaces=GONE)
+    if has_bias:
+        yield Hypothesis(Fault.BIAS, [Shift(BIAS, bias)], replaces=GONE)
+    shifts = [erratic(GAIN, _LOSS_SIGMA), *[erratic(BIAS, bias)] * has_bias]
+    yield Hypothesis(Fault.ERRATIC, shifts, replaces=GONE)
