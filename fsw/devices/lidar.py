@@ -56,6 +56,8 @@ class PositionSettings(Record, section="position"):
     sigma_m: Stored3
     coast_s: float  # how long an approach may go on with no reading
     thrust_error: float
+    push_sigma_m_s2: float
+    push_walk_m2_s5: float
 
 
 class Chase(Record):

@@ -15,6 +15,7 @@ THRESHOLD = 12.0
 _MOST_SHARE = 0.6
 # The tests are the best for a shift of one sigma, and for noise of so many.
 _NOISE_FACTOR = 3.0
+SHIFT_TESTS, NOISE_TEST = 0, 2
 
 
 class Channel(Record):
@@ -23,6 +24,7 @@ class Channel(Record):
     read_step: int  # of the newest reading
     gap: int  # and the steps from the one before
     is_repeat: bool
+    is_sudden: bool  # its run of bad readings began with an outlier
     level: float  # the largest sum
 
 
@@ -39,6 +41,15 @@ def watch(work: Workspace, cusums: Cusums, interval: Interval, step: int) -> int
         if part.axes:
             channel.gap, channel.read_step, channel.level = step - channel.read_step, step, 0.0
             channel.is_repeat = interval.inputs[device].is_repeat
+            quiet = (
+                max(
+                    channel.sums[0, NOISE_TEST],
+                    channel.sums[1, NOISE_TEST],
+                    channel.sums[2, NOISE_TEST],
+                )
+                < 0.5 * THRESHOLD
+            )
+            channel.is_sudden = part.is_outlier if quiet else channel.is_sudden
         for axis in range(part.axes):
             z = part.normalised[axis]
             noise = 0.5 * (1.0 - _NOISE_FACTOR**-2) * z * z - math.log(_NOISE_FACTOR)
@@ -53,13 +64,14 @@ def watch(work: Workspace, cusums: Cusums, interval: Interval, step: int) -> int
 
 
 @kernel
-def first_bad_step(channel: Channel) -> int:
-    """Where its largest sum began."""
+def first_bad_step(channel: Channel, first_test: int) -> int:
+    """Where the largest sum began, of this test and those after it; or -1 if none counts yet."""
+    step, largest = -1, 0.5 * THRESHOLD
     for axis in range(3):
-        for test in range(3):
-            if channel.sums[axis, test] == channel.level:
-                return int(channel.since[axis, test])
-    return channel.read_step
+        for test in range(first_test, 3):
+            if channel.sums[axis, test] > largest:
+                step, largest = int(channel.since[axis, test]), channel.sums[axis, test]
+    return step
 
 
 @kernel

@@ -36,10 +36,10 @@ class Layout(NamedTuple):
 
     @classmethod
     def of(cls, parameters: Parameters, devices: DeviceTable) -> "Layout":
-        """Beside the bank's own are one filter that takes on no fault, and a trial's two."""
+        """Beside the bank's own are one filter that takes on no fault, and a trial's three."""
         parts = describe_parts(parameters, devices)
         if has_bank(parameters):
-            return cls(parts, pool_sizes(parts, MAX_FILTERS + SNAPSHOTS + 3, INTERVALS))
+            return cls(parts, pool_sizes(parts, MAX_FILTERS + SNAPSHOTS + 4, INTERVALS))
         return cls(parts, pool_sizes(parts, 1, 1))
 
     @property
@@ -57,7 +57,7 @@ class Layout(NamedTuple):
         if supervisor.has_bank:
             bank, trial = memory[Bank], memory[Trial]
             places = [pool.filters + n * pool.filter_bytes for n in range(1, self.sizes.filters)]
-            trial.trunk, trial.candidate, *others = places
+            trial.root, trial.trunk, trial.candidate, *others = places
             bank.snapshots[:], bank.filters[:] = others[:SNAPSHOTS], others[SNAPSHOTS:]
             work = _WORK_PER_S * min(parameters["model"]["period_s"], _LONGEST_S)
             trial.steps_per_tick = max(round(work / self.sizes.pitch**2), 1)

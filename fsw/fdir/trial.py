@@ -1,27 +1,38 @@
-"""A trial: each hypothesis is run from each likely onset up to now, and the good ones are kept.
+"""A trial: hypotheses are run from each likely onset up to now, and the good ones join the bank.
 
-It can stop after any step of a filter, and go on in the next tick.
+Every hypothesis is run from the likeliest onset. Only the best of those, and the tripped sensor's
+own, are then run from the others. A trial can stop after any step, and go on in the next tick.
 """
 
+import math
 from typing import Annotated
 
 from fsw.core.health import Fault
 from fsw.core.kernel import kernel, out_of_line
-from fsw.core.records import Integers, Record
+from fsw.core.records import Floats, Integers, Record
 from fsw.devices.model import Model
 from fsw.estimation.pool import Pool, copy_filter, interval_of
-from fsw.fdir.bank import INTERVALS, PRUNED_NATS, SNAPSHOTS, Bank, admit, leader_of, take_step
-from fsw.fdir.cusum import THRESHOLD, Cusums, first_bad_step
+from fsw.fdir.bank import (
+    INTERVALS,
+    PRUNED_NATS,
+    SLOW_STEPS,
+    SNAPSHOTS,
+    Bank,
+    admit,
+    leader_of,
+    take_step,
+)
+from fsw.fdir.cusum import Cusums
+from fsw.fdir.onsets import Onsets, add_onset, choose_onsets
 from fsw.fdir.table import DiagnosisSettings, Row, Table, log_prior, mark_of, take_on
 from fsw.kalman.hypotheses import Chance
 from fsw.kalman.state import REMEMBERED_CHANGES, Change, Filter, filter_at, unit_of
 from fsw.kalman.workspace import Workspace, part_of
 
-_MAX_ONSETS = 12
-# A hypothesis whose evidence is this far below the best so far is given up, whatever its prior.
-_ABANDONED_NATS = 2.0 * PRUNED_NATS
-# Evidence that took more readings than this to build up may be of a fault that is older still.
-_SUDDEN_READINGS = 4
+# So many hypotheses are run from every onset.
+_SHORT_LIST = 10
+# One whose evidence is this far below the best so far is given up.
+_ABANDONED_NATS = 1.5 * PRUNED_NATS
 
 _OUTLIER, _AFTER_OUTAGE, _RECOVERY = (
     Chance.OUTLIER.value,
@@ -32,14 +43,21 @@ _STUCK = Fault.STUCK.value
 
 
 class Trial(Record):
-    trunk: int  # the address of the leader as it was at the onset in hand,
-    candidate: int  # and of that with one hypothesis more
+    # Addresses: of the leader as it was before any onset, and at the one in hand; and of that
+    # with one hypothesis more.
+    root: int
+    trunk: int
+    candidate: int
     is_open: bool
     is_running: bool  # the candidate
-    onset_count: int
-    onsets: Annotated[Integers, _MAX_ONSETS]  # oldest first
+    is_screening: bool
+    onsets: Onsets
     onset: int  # the one in hand
     row: int  # the next to try there
+    tripped: int
+    short_list: Annotated[Integers, _SHORT_LIST]  # in no order
+    short_weights: Annotated[Floats, _SHORT_LIST]
+    opened_step: int
     # What the leader has taken on since the trunk's first step. Its newest may be left out.
     past_count: int
     past: Annotated[list[Change], REMEMBERED_CHANGES]
@@ -63,33 +81,17 @@ def _is_ancestor(earlier: Filter, leader: Filter) -> bool:
 
 
 @kernel
-def _add_onset(trial: Trial, step: int, oldest: int, newest: int) -> None:
-    step, place = min(max(step, oldest), newest), 0
-    while place < trial.onset_count and trial.onsets[place] < step:
-        place += 1
-    if trial.onset_count < _MAX_ONSETS and (
-        place == trial.onset_count or trial.onsets[place] != step
-    ):
-        for index in range(trial.onset_count, place, -1):
-            trial.onsets[index] = trial.onsets[index - 1]
-        trial.onsets[place] = step
-        trial.onset_count += 1
-
-
-@kernel
-def _choose_onsets(
-    work: Workspace, cusums: Cusums, trial: Trial, tripped: int, oldest: int, newest: int
-) -> None:
-    first, gap = first_bad_step(cusums.channels[tripped]), max(cusums.channels[tripped].gap, 1)
-    trial.onset_count, age = 0, newest + 1 - first
-    for step in (first, first - gap, first - gap // 2, first - gap + 1, first + 1):
-        _add_onset(trial, step, oldest, newest)
-    if age > _SUDDEN_READINGS * gap:
-        for step in (oldest, first - age, first + age // 2):
-            _add_onset(trial, step, oldest, newest)
-    for device in range(work.device_count):
-        if cusums.channels[device].level > 0.5 * THRESHOLD:
-            _add_onset(trial, first_bad_step(cusums.channels[device]), oldest, newest)
+def _nearest_ancestor(bank: Bank, pool: Pool, step: int) -> Filter:
+    """The leader's newest snapshot from before a step, or else its oldest."""
+    leader = found = leader_of(bank)
+    for index in range(SNAPSHOTS):
+        snapshot = filter_at(bank.snapshots[index])
+        is_nearer = (
+            snapshot.step < found.step if found.step > step else found.step < snapshot.step <= step
+        )
+        if is_nearer and snapshot.step > pool.steps - INTERVALS and _is_ancestor(snapshot, leader):
+            found = snapshot
+    return found
 
 
 @kernel
@@ -97,31 +99,56 @@ def open_trial(
     work: Workspace, pool: Pool, bank: Bank, cusums: Cusums, trial: Trial, tripped: int
 ) -> None:
     out_of_line()
-    leader, oldest = leader_of(bank), pool.steps
-    for index in range(SNAPSHOTS):
-        snapshot = filter_at(bank.snapshots[index])
-        if _is_ancestor(snapshot, leader) and snapshot.step > pool.steps - INTERVALS:
-            oldest = min(oldest, snapshot.step)
-    _choose_onsets(work, cusums, trial, tripped, oldest, max(pool.steps - 1, oldest))
+    leader, onsets = leader_of(bank), trial.onsets
+    onsets.oldest = _nearest_ancestor(bank, pool, 0).step
+    onsets.newest = max(pool.steps - 1, onsets.oldest)
+    is_repeat = trial.trials > 0 and pool.steps - trial.opened_step < SLOW_STEPS
+    choose_onsets(onsets, cusums, tripped, work.device_count, is_repeat)
     trial.past_count = min(leader.change_count, REMEMBERED_CHANGES)
     for index in range(trial.past_count):
         number = leader.change_count - trial.past_count + index
         trial.past[index] = leader.changes[number % REMEMBERED_CHANGES]
-    if trial.past_count and trial.past[trial.past_count - 1].step >= oldest:
-        _add_onset(trial, trial.past[trial.past_count - 1].step, oldest, pool.steps)
-    source = leader
-    for index in range(SNAPSHOTS):
-        snapshot = filter_at(bank.snapshots[index])
-        is_nearer = source.step > trial.onsets[0] or snapshot.step > source.step
-        if (
-            oldest <= snapshot.step <= trial.onsets[0]
-            and is_nearer
-            and _is_ancestor(snapshot, leader)
-        ):
-            source = snapshot
-    copy_filter(trial.trunk, source)
-    trial.is_open, trial.is_running, trial.onset, trial.row = True, False, 0, 0
-    trial.trials += 1
+    if trial.past_count and trial.past[trial.past_count - 1].step >= onsets.oldest:
+        add_onset(onsets, trial.past[trial.past_count - 1].step)
+    copy_filter(trial.root, _nearest_ancestor(bank, pool, onsets.steps[0]))
+    copy_filter(trial.trunk, filter_at(trial.root))
+    for index in range(_SHORT_LIST):
+        trial.short_list[index], trial.short_weights[index] = -1, -math.inf
+    trial.is_open, trial.is_running, trial.is_screening, trial.onset, trial.row = (
+        True,
+        False,
+        True,
+        0,
+        0,
+    )
+    trial.trials, trial.tripped, trial.opened_step = trial.trials + 1, tripped, pool.steps
+
+
+@kernel
+def _note_screened(trial: Trial, hypothesis: int, log_weight: float) -> None:
+    worst = 0
+    for index in range(_SHORT_LIST):
+        if trial.short_list[index] == hypothesis:
+            worst = index
+            break
+        worst = index if trial.short_weights[index] < trial.short_weights[worst] else worst
+    if log_weight > trial.short_weights[worst]:
+        trial.short_list[worst], trial.short_weights[worst] = hypothesis, log_weight
+
+
+@kernel
+def _is_due(work: Workspace, trial: Trial, row: Row, hypothesis: int, step: int) -> bool:
+    """Whether this pass runs the hypothesis from this step."""
+    if step == trial.onsets.likeliest and not trial.replaces_newest:
+        return trial.is_screening
+    is_listed = (
+        row.part in (trial.tripped, part_of(work, trial.tripped).partner) or row.chance == _OUTLIER
+    )
+    if trial.replaces_newest and step == trial.past[trial.past_count - 1].step:
+        is_listed = True
+    for index in range(_SHORT_LIST):
+        is_listed |= trial.short_list[index] == hypothesis
+    return is_listed and not trial.is_screening
 
 
 @kernel
@@ -173,12 +200,13 @@ def _next_candidate(
         trial.past_count and trial.past[trial.past_count - 1].step >= trunk.step
     ):
         trial.row = 2 * table.count
-    elif _is_possible(work, pool, cusums, table.rows[hypothesis], trunk):
+    elif _is_due(work, trial, table.rows[hypothesis], hypothesis, trunk.step) and _is_possible(
+        work, pool, cusums, table.rows[hypothesis], trunk
+    ):
         copy_filter(trial.candidate, trunk)
         candidate, step = filter_at(trial.candidate), min(trunk.step, pool.steps - 1)
-        until = (
-            trial.onsets[trial.onset + 1] if trial.onset + 1 < trial.onset_count else trunk.step + 1
-        )
+        onsets = trial.onsets
+        until = onsets.steps[trial.onset + 1] if trial.onset + 1 < onsets.count else trunk.step + 1
         window_s = max(interval_of(pool, step).length_s, settings.step_s) * (until - trunk.step)
         # Those of the same step come first, as they did in the leader.
         for index in range(trial.past_count - trial.replaces_newest):
@@ -212,19 +240,27 @@ def run_trial(
         filter_at(trial.candidate),
         trial.steps + most_steps,
     )
-    trial.is_open &= trunk.step > pool.steps - INTERVALS
+    trial.is_open &= filter_at(trial.root).step > pool.steps - INTERVALS
     while trial.is_open and trial.steps < end:
         if trial.is_running and candidate.step == pool.steps:
+            _note_screened(
+                trial,
+                (trial.row - 1) % table.count,
+                candidate.log_weight - interval_of(pool, pool.steps - 1).leader_log_weight,
+            )
             admit(work, bank, candidate)
             trial.is_running = False
         elif trial.is_running:
             changes = (trial.past_count - trial.replaces_newest) * (candidate.step > trunk.step)
             behind = _replay(model, work, pool, table, trial, candidate, changes)
-            trial.is_running = behind < _ABANDONED_NATS + 0.5 * trial.prior_nats
-        elif trunk.step < trial.onsets[trial.onset]:
+            trial.is_running = behind < _ABANDONED_NATS + trial.prior_nats
+        elif trunk.step < trial.onsets.steps[trial.onset]:
             _replay(model, work, pool, table, trial, trunk, trial.past_count)
         elif trial.row < 2 * table.count:
             _next_candidate(settings, work, pool, table, cusums, trial)
         else:
             trial.onset, trial.row = trial.onset + 1, 0
-            trial.is_open = trial.onset < trial.onset_count
+            if trial.is_screening and trunk.step >= trial.onsets.likeliest:
+                copy_filter(trial.trunk, filter_at(trial.root))
+                trial.is_screening, trial.onset = False, 0
+            trial.is_open = trial.onset < trial.onsets.count

@@ -107,6 +107,7 @@ def _step_bank(
     for index in range(bank.count):
         take_step(model, work, pool, filter_at(bank.filters[index]))
         if index == 0:
+            interval_of(pool, step).leader_log_weight = leader_of(bank).log_weight
             note_innovations(work, innovations)
             tripped = watch(work, cusums, interval_of(pool, step), step)
     return tripped

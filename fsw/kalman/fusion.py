@@ -236,7 +236,9 @@ def apply_measurements(work: Workspace, state: Filter) -> None:
     sources, width, target = address(work.taken_addresses), width_of(state), work.scratch
     sum_rows(target, sources, address(work.taken_normalised), 8, work.taken, width)
     first, pitch = work.taken_addresses[0], 8 * state.pitch
-    subtract_squares(row_address(state, 0), sources, first, pitch, work.taken, state.state_count, width)
+    subtract_squares(
+        row_address(state, 0), sources, first, pitch, work.taken, state.state_count, width
+    )
     corrections, surges = numbers_at(target), extra_row(state, SURGE)
     for place in range(state.state_count):
         state.units[state.part_of[place]].values[state.role_of[place]] += corrections[place]

@@ -38,6 +38,7 @@ class Interval(Record, per="device"):
     has_fix: bool
     fix: Stored4  # by the attitude sensors alone, likewise
     best_log_weight: float  # that any filter has had at its end
+    leader_log_weight: float  # and that the leader of the time had
     inputs: Annotated[list[Input], MAX_DEVICES]
 
 
