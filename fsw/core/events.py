@@ -241,6 +241,7 @@ def describe(event: int, part: int, values: list[float], label: str) -> dict[str
         label = Stage(int(values[0])).spoken
     elif event == Event.FAULT_IDENTIFIED:
         label = Fault(int(values[0])).spoken.format(values[1])
+        label += "".join(f", or else {f.name.lower()}" for f in Fault if int(values[2]) >> f & 1)
     severity, text = MEANINGS[Event(event)]
     return {
         "event": Event(event).name.lower(),

@@ -32,6 +32,7 @@ from fsw.kalman.state import (
     MOMENTUM,
     OFFSET,
     OPENS_STATE,
+    SAMPLING,
     SCALE,
     Filter,
     Unit,
@@ -146,6 +147,7 @@ def measure(
             )
         if interval.gyro_age_s > 0.0:
             for row in range(3):
+                add_term(work, state, unit_of(state, SAMPLING), row, axis[row])
                 weight = -interval.gyro_age_s * per_momentum[row]
                 add_term(work, state, unit_of(state, BODY), DISTURBANCE + row, weight)
             for index in range(work.dependence_count):

@@ -15,15 +15,24 @@ from fsw.devices.drive import Drives
 from fsw.devices.model import Model
 from fsw.devices.readings import Sensing
 from fsw.devices.registry import FILTER_MODELS
-from fsw.estimation.body import describe_body, describe_mass
+from fsw.estimation.body import describe_body, describe_mass, describe_sampling
 from fsw.estimation.pool import Pool
 from fsw.kalman.hypotheses import Description
 from fsw.kalman.interval import Interval
-from fsw.kalman.state import BODY, CHASER, EXTRA_ROWS, MASS, MAX_STATES, OTHER_PARTS, Filter
+from fsw.kalman.state import (
+    BODY,
+    CHASER,
+    EXTRA_ROWS,
+    MASS,
+    MAX_STATES,
+    OTHER_PARTS,
+    SAMPLING,
+    Filter,
+)
 from fsw.kalman.workspace import MAX_ROWS, Workspace
 
 # States that faults may add, such as an offset, a drift and a scale on each of two sensors' axes.
-_FAULT_STATES = 18
+_FAULT_STATES = 16
 _LINE_BYTES = 8 * LANES
 
 Descriptions = Mapping[int, Description]  # by part
@@ -55,7 +64,12 @@ def _rounded_up(count: int, unit: int) -> int:
 
 
 def describe_parts(parameters: Parameters, devices: DeviceTable) -> Descriptions:
-    parts = {BODY: describe_body, MASS: describe_mass, CHASER: lidar.describe_chaser}
+    parts = {
+        BODY: describe_body,
+        SAMPLING: describe_sampling,
+        MASS: describe_mass,
+        CHASER: lidar.describe_chaser,
+    }
     return {part: describe(parameters) for part, describe in parts.items()} | {
         index: FILTER_MODELS[device.kind.name].describe(parameters, devices, index)
         for index, device in enumerate(devices)

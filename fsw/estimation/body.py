@@ -9,6 +9,7 @@ from fsw.kalman.state import ATTITUDE, CENTRE, DISTURBANCE, INERTIA, INVERSE_MAS
 
 # Before the first readings, and when the filter has lost the craft.
 _ANGLE_RAD, _RATE_RAD_S = 1.0, 1.0
+_LEAST_RAD_S = 1e-12
 # The sigma of the inertia's error, where that is beyond its stated bound.
 _WRONG_INERTIA = 0.2
 # An unstated torque is from this many times the stated one up to the actuators' own.
@@ -33,6 +34,12 @@ def describe_body(parameters: Parameters) -> Description:
     lost = [Shift(role, sigma) for role, sigma in motion]
     hypotheses += [Hypothesis(Fault.NONE, shifts, Chance.RARE_UPSET) for shifts in (struck, lost)]
     return Description(priors, hypotheses)
+
+
+def describe_sampling(parameters: Parameters) -> Description:
+    """They are drawn afresh in each step, and are needed only where it holds several samples."""
+    sigma_rad_s = _LEAST_RAD_S * parameters["estimator"]["averages_gyro"]
+    return Description([Prior(axis, sigma_rad_s) for axis in range(3)])
 
 
 def describe_mass(parameters: Parameters) -> Description:

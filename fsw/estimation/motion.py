@@ -5,39 +5,33 @@
 The momentum p is the state, and not the rate, so that an error E in the inertia does not add up.
 """
 
-import math
-
 import numpy as np
 
 from fsw.core.kernel import kernel
 from fsw.core.lanes import LANES, sum_rows
 from fsw.core.pointers import address, numbers_at
 from fsw.devices.model import Model
+from fsw.estimation.noise import add_noise
 from fsw.kalman.effectors import accumulate, add_column, add_effect, steady_profile
 from fsw.kalman.inertia import rate_per_error, set_inverse_inertia
 from fsw.kalman.interval import AFTER_GYRO, END, MEAN, Interval
 from fsw.kalman.state import (
     ABSENT,
-    AMOUNT,
     ATTITUDE,
     BODY,
     DISTURBANCE,
     INERTIA,
     MASS,
     MOMENTUM,
-    SURGE,
-    WALK,
     Filter,
-    add_variance,
-    extra_row,
     row_of,
     unit_of,
     vector_of,
     width_of,
 )
-from fsw.kalman.workspace import UNMODELLED, Workspace, part_of
-from fsw.maths.matrices import add_outer, set_diagonal
+from fsw.kalman.workspace import Workspace
 from fsw.maths.matrices import row_of as vector_at
+from fsw.maths.matrices import set_diagonal
 from fsw.maths.orbit import gradient_torque
 from fsw.maths.quaternions import (
     IDENTITY,
@@ -57,7 +51,6 @@ from fsw.maths.vectors import (
     apply,
     basis,
     cross,
-    dot,
     norm,
     scale,
     store,
@@ -67,8 +60,6 @@ from fsw.maths.vectors import (
 
 # Of nutation, in one step of the integration.
 _MOST_PHASE_RAD, _MOST_STEPS = 0.2, 64
-# An outside torque turns about the body at least as fast as a low orbit goes round.
-_ORBIT_RAD_S = 1e-3
 
 
 @kernel
@@ -213,68 +204,6 @@ def _carry_covariance(work: Workspace, state: Filter) -> None:
 
 
 @kernel
-def _add_actuator_noise(work: Workspace, state: Filter, interval: Interval) -> float:
-    """Return the variance of the impulse. A wrong impulse is shared by the rotor and the body."""
-    length_s, total, unsteady = interval.length_s, 0.0, 0.0
-    after = min(interval.gyro_age_s / length_s, 1.0)
-    set_diagonal(work.gyro_covariance, 0.0)
-    for device in range(work.first_sensor):
-        part, variance = part_of(work, device), part_of(work, device).amount_variance
-        turning, impulse = vector(part.turning_body), vector(part.impulse_body)
-        unsteady += dot(turning, turning) * interval.inputs[device].swing ** 2
-        if variance + part.timing_variance == 0.0:
-            continue
-        timing = part.timing_variance + variance / 12.0
-        add_outer(work.gyro_covariance, variance * after + timing * (after > 0.0), turning)
-        # The direction in which the body answers is known only as well as its inertia.
-        askew = work.inertia_sigma**2 * dot(turning, turning) * (variance + part.timing_variance)
-        place, half = unit_of(state, device).places[AMOUNT], scale(0.5 * length_s, turning)
-        for axis in range(3):
-            angle, momentum = row_of(state, ATTITUDE + axis), row_of(state, MOMENTUM + axis)
-            for other in range(3):
-                angle[ATTITUDE + other] += (variance + 4.0 * timing) * (half[axis] * half[other])
-                angle[MOMENTUM + other] += variance * (half[axis] * impulse[other])
-                momentum[ATTITUDE + other] += variance * (half[other] * impulse[axis])
-                momentum[MOMENTUM + other] += variance * (impulse[axis] * impulse[other])
-            angle[ATTITUDE + axis] += askew * length_s**2
-            work.gyro_covariance[axis, axis] += askew * (after > 0.0)
-            if place != ABSENT:
-                angle[place] += variance * half[axis]
-                momentum[place] += variance * impulse[axis]
-                row_of(state, place)[ATTITUDE + axis] = angle[place]
-                row_of(state, place)[MOMENTUM + axis] = momentum[place]
-        if place != ABSENT:
-            row_of(state, place)[place] += variance
-        total += variance * dot(impulse, impulse)
-    work.unsteady_rad_s2 = max(math.sqrt(unsteady), state.jolt_rad_s2)
-    return total
-
-
-@kernel
-def _add_noise(
-    work: Workspace, state: Filter, interval: Interval, gyroscopic: Vec3, phase_rad: float
-) -> None:
-    length_s, body = interval.length_s, unit_of(state, BODY)
-    variance = work.inertia_sigma**2 * _add_actuator_noise(work, state, interval)
-    impulse = vector_at(work.impulse_nms, END)
-    variance += UNMODELLED**2 * dot(impulse, impulse)
-    variance += (UNMODELLED + min(phase_rad**3 / 24.0, 1.0)) ** 2 * dot(gyroscopic, gyroscopic)
-    # A torque that is fixed in space or in the orbit turns about the body.
-    turning_rad_s = norm(vector(work.rate_rad_s)) + _ORBIT_RAD_S
-    for axis in range(3):
-        add_variance(state, body, MOMENTUM + axis, variance)
-        angle_rad2 = variance * (length_s * work.inverse_inertia[axis, axis]) ** 2 / 3.0
-        add_variance(state, body, ATTITUDE + axis, angle_rad2)
-        size_nm2 = work.disturbance_nm**2 + dot(
-            vector_of(body, DISTURBANCE), vector_of(body, DISTURBANCE)
-        ) * min(turning_rad_s, 1.0)
-        add_variance(state, body, DISTURBANCE + axis, 4.0 * size_nm2 * turning_rad_s * length_s)
-    walks, surges = extra_row(state, WALK), extra_row(state, SURGE)
-    for place in range(state.state_count):
-        row_of(state, place)[place] += (walks[place] + surges[place]) * length_s
-
-
-@kernel
 def outside_torque(model: Model, state: Filter, time_s: float) -> Vec3:
     torque = vector_of(unit_of(state, BODY), DISTURBANCE)
     if model.sky.gravity_gradient and state.has_attitude:
@@ -307,7 +236,7 @@ def end_motion(model: Model, work: Workspace, state: Filter, interval: Interval)
         body.values[MOMENTUM + axis] = last[axis]
     store(state.stored_nms, held)
     store(work.rate_rad_s, rate)
-    _add_noise(work, state, interval, gyroscopic, phase_rad)
+    add_noise(work, state, interval, gyroscopic, phase_rad)
     # Since the gyro's samples the gyroscopic torque has been between its mean and its last value.
     late_torque = add_scaled(scale(2.0, cross(add(last, held), rate)), 1.0 / length_s, gyroscopic)
     since = add_scaled(

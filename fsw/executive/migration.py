@@ -70,6 +70,7 @@ def _estimator(old: Parameters) -> dict[str, Any]:
         name: navigation[name] for name in ("filtered", "fix_timeout_s", "gyro_bias_walk_rad2_s3")
     } | {
         "most_doubt_rad": old["modes"]["most_doubt_rad"],
+        "averages_gyro": model["period_s"] < _STEP_S,
         "gyro_scale_error": 0.0,
         "alignment_error_rad": old["sensors"]["alignment_error_rad"],
         "disturbance_nm": navigation["disturbance_sigma_rad_s2"][0]

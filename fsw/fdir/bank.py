@@ -3,12 +3,23 @@
 import math
 from typing import Annotated
 
+from fsw.core.health import Fault
 from fsw.core.kernel import kernel, subroutine
 from fsw.core.records import Integers, Record
 from fsw.devices.model import Model
 from fsw.estimation.pool import Pool, copy_filter, interval_of
 from fsw.estimation.step import advance
-from fsw.kalman.state import REMEMBERED_CHANGES, Filter, filter_at, unit_of
+from fsw.kalman.state import (
+    BIAS,
+    FRICTION,
+    GAIN,
+    REMEMBERED_CHANGES,
+    Filter,
+    filter_at,
+    has_fault,
+    unit_of,
+    variance_of,
+)
 from fsw.kalman.workspace import Workspace
 
 MAX_FILTERS = 16
@@ -17,12 +28,20 @@ QUICK_STEPS, SLOW_STEPS, SNAPSHOTS = 8, 64, 4
 INTERVALS = 2 * SLOW_STEPS + 32  # the rest are for the steps that come during a trial
 # A filter this far behind the leader in log weight is dropped.
 PRUNED_NATS = 20.0
+# A part is named at this probability, suspected from one less this, and cleared below a half.
+SURE = 0.999
+SURE_NATS = math.log(SURE / (1.0 - SURE))
 # Each step costs a filter this for every fault that it has taken on, so that of two accounts that
 # predict alike the simpler one is left.
 _CHARGE_NATS = 0.05
 # Filters that blame the same parts differ only in how. The worse is dropped once it is this far
-# behind, or has had so many steps to overtake.
-_SIBLING_NATS, _SIBLING_STEPS = 10.0, 32
+# behind, or has had so many steps to overtake. One with other kinds of fault stays on while it is
+# as close as this, or while any filter blames other parts.
+_SIBLING_NATS, _SIBLING_STEPS, _RIVAL_NATS = 10.0, 32, 4.0
+# Each step costs a filter this for every estimate of a fault that cannot be, such as a negative leak.
+_IMPOSSIBLE_NATS = 1.0
+
+_LEAK, _LOSS, _FRICTION = Fault.LEAK.value, Fault.LOSS.value, Fault.FRICTION.value
 
 
 class Bank(Record):
@@ -47,11 +66,28 @@ def newest_hypothesis(state: Filter) -> int:
 
 
 @kernel
+def _impossibilities(work: Workspace, state: Filter) -> int:
+    count = 0
+    for device in range(work.commanded):
+        unit = unit_of(state, device)
+        for fault, role, sign in (
+            (_LEAK, BIAS, 1.0),
+            (_LOSS, GAIN, -1.0),
+            (_FRICTION, FRICTION, 1.0),
+        ):
+            if has_fault(unit, fault) and sign * unit.values[role] < 0.0:
+                count += unit.values[role] ** 2 > 4.0 * variance_of(state, unit, role)
+    return count
+
+
+@kernel
 def take_step(model: Model, work: Workspace, pool: Pool, state: Filter) -> float:
     """Return how far it is behind the best that any filter has been at that step."""
     interval = interval_of(pool, state.step)
     advance(model, work, state, interval)
-    state.log_weight -= _CHARGE_NATS * state.fault_count
+    if state.fault_count:
+        state.log_weight -= _CHARGE_NATS * state.fault_count
+        state.log_weight -= _IMPOSSIBLE_NATS * _impossibilities(work, state)
     if not math.isfinite(state.log_weight):
         state.log_weight = -math.inf
     interval.best_log_weight = max(interval.best_log_weight, state.log_weight)
@@ -77,23 +113,36 @@ def _sort(bank: Bank) -> None:
 
 
 @kernel
+def _has_same_faults(work: Workspace, first: Filter, second: Filter) -> bool:
+    for device in range(work.device_count):
+        if unit_of(first, device).faults != unit_of(second, device).faults:
+            return False
+    return True
+
+
+@kernel
 def prune(work: Workspace, bank: Bank) -> None:
     subroutine()
     _sort(bank)
-    kept, best = 0, leader_of(bank).log_weight
+    kept, best, is_disputed = 0, leader_of(bank).log_weight, False
     for index in range(bank.count):
-        state = filter_at(bank.filters[index])
-        parts, is_kept = (
-            blamed_parts(work, state),
-            index == 0 or best - state.log_weight < PRUNED_NATS,
-        )
+        bank.blamed[index] = blamed_parts(work, filter_at(bank.filters[index]))
+        is_disputed |= bank.blamed[index] != bank.blamed[0]
+    for index in range(bank.count):
+        state, parts = filter_at(bank.filters[index]), bank.blamed[index]
+        is_kept = index == 0 or best - state.log_weight < PRUNED_NATS
         for better in range(kept):
             other = filter_at(bank.filters[better])
-            if bank.blamed[better] == parts:
-                is_kept &= state.step - max(state.born, other.born) < _SIBLING_STEPS
-                is_kept &= (
-                    state.born < other.born or other.log_weight - state.log_weight < _SIBLING_NATS
+            if is_kept and bank.blamed[better] == parts:
+                behind, age = (
+                    other.log_weight - state.log_weight,
+                    state.step - max(state.born, other.born),
                 )
+                is_rival = is_disputed or behind < _RIVAL_NATS
+                is_kept = age < _SIBLING_STEPS or (
+                    is_rival and not _has_same_faults(work, state, other)
+                )
+                is_kept &= state.born < other.born or behind < _SIBLING_NATS
         if is_kept:
             bank.filters[kept], bank.filters[index] = bank.filters[index], bank.filters[kept]
             bank.blamed[kept] = parts

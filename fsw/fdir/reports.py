@@ -13,8 +13,8 @@ from fsw.devices.model import Model
 from fsw.devices.readings import Readings
 from fsw.devices.wheel.tracking import WheelTracks
 from fsw.estimation.innovations import Innovations
+from fsw.fdir.bank import SURE_NATS
 from fsw.fdir.observer_bank import FIRST_GYRO_OBSERVER, FIRST_WHEEL_OBSERVER, GLOBAL, ObserverBank
-from fsw.fdir.states import SURE
 from fsw.fdir.supervisor import Supervisor
 from fsw.fdir.table import DiagnosisSettings
 from fsw.fdir.unknown_input import UnknownInput, UnknownInputSettings
@@ -66,7 +66,7 @@ def _exceedance(settings: DiagnosisSettings, probability: float) -> float:
     """The log-likelihood ratio for a fault that began in the last step, over the one that names it."""
     prior = math.log(settings.faults_per_h * settings.step_s / 3600.0)
     log_odds = math.log(max(probability, 1e-300) / max(1.0 - probability, 1e-9))
-    return max((log_odds - prior) / (math.log(SURE / (1.0 - SURE)) - prior), 0.0)
+    return max((log_odds - prior) / (SURE_NATS - prior), 0.0)
 
 
 @kernel

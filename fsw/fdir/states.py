@@ -14,14 +14,13 @@ from fsw.core.kinds import NO_PART
 from fsw.core.pipeline import HEALTH_CHANGED, HOUSEKEEPING, Clock
 from fsw.core.signals import Codes
 from fsw.devices.readings import Readings
+from fsw.fdir.bank import SURE
 from fsw.fdir.estimates import kind_size, set_estimates, strength
 from fsw.fdir.supervisor import State, Supervised, Supervisor
 from fsw.fdir.table import DiagnosisSettings
 from fsw.kalman.state import Unit, filter_at, has_fault, unit_of
 from fsw.kalman.workspace import Workspace, part_of
 
-# A part is named at this probability, suspected from one less this, and cleared below a half.
-SURE = 0.999
 # A fault that is sure, and that no one part explains, is reported as suspects after this long. A
 # leader that still has outliers is believed after as long.
 _PATIENCE_S = 3.0
@@ -29,8 +28,6 @@ _PATIENCE_S = 3.0
 _PROBE_S = 1.0
 # An excluded part is first tried again after this long, and then ever more seldom.
 _RETRY_S = 120.0
-# A valve is shut, to see whether the torque ends, once a leak in it is this likely.
-_WORTH_TRYING = 0.1
 
 _HEALTHY, _SUSPECT, _ISOLATED, _EXCLUDED, _ON_TRIAL = (state.value for state in State)
 _SILENT, _STUCK = (ISOLATED | FOUND << found.value for found in (Finding.SILENT, Finding.STUCK))
@@ -56,7 +53,7 @@ def _isolate(
         event, own.found = Event.LEAK_ISOLATED.value, Finding.LEAK.value
     log_event(log, event, code, size)
     _enter(own, _ISOLATED, now_s)
-    own.fault = own.probed_changes = own.retries = 0
+    own.said_kinds = own.probed_changes = own.retries = 0
 
 
 @kernel
@@ -166,6 +163,21 @@ def _respond_for_sensor(
 
 
 @kernel
+def _identify(
+    work: Workspace, own: Supervised, device: int, log: EventLog, code: int, now_s: float
+) -> None:
+    """Say the fault's kind when one is left, or all that are left once that has stopped changing."""
+    leader, kinds = filter_at(work.reporting), own.odds.kinds
+    own.kinds, own.kinds_s = kinds, own.kinds_s if kinds == own.kinds else now_s
+    fault = unit_of(leader, device).newest_fault
+    others = kinds & ~(1 << fault)
+    is_news = kinds != own.said_kinds if others == 0 else kinds & own.said_kinds == 0
+    if is_news and fault and (others == 0 or now_s - own.kinds_s > _PATIENCE_S):
+        own.said_kinds, size = kinds, kind_size(work, leader, device)
+        log_values(log, Event.FAULT_IDENTIFIED.value, code, (float(fault), size, float(others)))
+
+
+@kernel
 def _judge(
     settings: DiagnosisSettings,
     supervisor: Supervisor,
@@ -191,14 +203,7 @@ def _judge(
         log_event(log, Event.PART_RECOVERED.value, code, 0.0)
     if own.state < _ISOLATED:
         return
-    if own.odds.same_fault >= SURE and own.fault != unit.newest_fault and unit.faults:
-        own.fault = unit.newest_fault
-        log_values(
-            log,
-            Event.FAULT_IDENTIFIED.value,
-            code,
-            (float(own.fault), kind_size(work, leader, device), 0.0),
-        )
+    _identify(work, own, device, log, code, now_s)
     if is_sensor:
         _respond_for_sensor(supervisor, own, unit, log, code, work.device_count, now_s)
     else:
@@ -254,9 +259,11 @@ def _status(own: Supervised, accommodate: bool) -> int:
 
 
 @kernel
-def _set_probe(own: Supervised, condition: Condition, is_active: bool, now_s: float) -> None:
+def _set_probe(
+    own: Supervised, condition: Condition, is_active: bool, may_leak: bool, now_s: float
+) -> None:
     is_doubted = is_active and own.is_watched and own.state < _EXCLUDED
-    condition.is_resting = is_doubted and own.odds.leaking > _WORTH_TRYING
+    condition.is_resting = is_doubted and may_leak and own.odds.leaking > 0.0
     condition.is_doubted = is_doubted and own.state < _ISOLATED and own.odds.faulty > 1.0 - SURE
     condition.probe = (
         min((now_s - own.probe_s) / _PROBE_S + 1e-9, 1.0) if own.probe_s and is_active else 0.0
@@ -323,7 +330,13 @@ def supervise(
         if own.state < _ISOLATED:
             own.state = _SUSPECT * (supervisor.suspects >> device & 1)
         status, was_resting = _status(own, acts), condition.is_resting
-        _set_probe(own, condition, acts and not own.is_switched_off, now_s)
+        _set_probe(
+            own,
+            condition,
+            acts and not own.is_switched_off,
+            device == supervisor.likeliest_leak,
+            now_s,
+        )
         has_changed |= status != condition.status or was_resting != condition.is_resting
         condition.status = frame.devices[device].status = status
         has_changed |= set_estimates(work, own, condition, device, acts)

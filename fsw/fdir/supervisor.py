@@ -19,7 +19,7 @@ class Odds(Record):
     """Probabilities, by the bank."""
 
     faulty: float
-    same_fault: float  # as the leader gives it
+    kinds: int  # a bit for the newest fault that each likely filter gives it
     weak: float  # below `exclude_below`
     useless: float
     leaking: float
@@ -53,7 +53,9 @@ class Supervised(Record):
     is_switched_off: bool  # by the operator
     state: int
     found: int  # the finding that it was isolated with
-    fault: int  # that it was last said to have
+    said_kinds: int  # of fault, that it was last said to have
+    kinds: int  # that are likely now,
+    kinds_s: float  # and since when
     stale: int  # its status for being silent or stuck
     since_s: float  # in this state
     probe_s: float  # when the probe in hand began, or zero
@@ -74,6 +76,7 @@ class Supervisor(Record, per="device"):
     restored: int  # by the operator, and not yet forgotten by the filter
     votes: int  # of the papers' detectors, since the bank was last weighed
     named: int
+    likeliest_leak: int  # its index, or -1 if none is worth trying
     suspects: int
     unnamed: float  # the probability of a fault in some part that is not named
     unnamed_s: float  # for how long that has been sure

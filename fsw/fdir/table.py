@@ -29,9 +29,11 @@ from fsw.kalman.state import (
 from fsw.kalman.workspace import Workspace, part_of
 from fsw.maths.vectors import apply, vector
 
-MAX_SHIFTS, MAX_HYPOTHESES = 6, 512
+MAX_SHIFTS, MAX_HYPOTHESES = 6, 1024
 # How often, in an hour, a given upset comes, or a given change in a part that has a fault.
 _CHANGES_PER_H = 0.2
+# How much less likely a rare kind of fault is, or a second kind in one part.
+_RARE_NATS = 3.0
 
 _FAULT, _UPSET, _RARE_UPSET, _OUTLIER, _AFTER_OUTAGE, _RECOVERY = (kind.value for kind in Chance)
 
@@ -58,7 +60,8 @@ class Row(Record):
     fault: int
     chance: int
     pending: int
-    replaces: int  # a bit for each fault
+    is_rare: bool
+    replaces: bool  # the part's earlier faults; otherwise it adds to them
     absorbed_body_nms: Stored3
     absorbed_s: float
     shift_count: int
@@ -70,14 +73,15 @@ class Table(Record, per="hypothesis"):
     rows: Annotated[list[Row], MAX_HYPOTHESES]
 
 
-def hypotheses_of(parts: Descriptions) -> list[tuple[int, Hypothesis]]:
-    """Any part that can fail can recover."""
+def hypotheses_of(parts: Descriptions) -> list[tuple[int, Hypothesis, bool]]:
+    """Each with whether it replaces the part's earlier faults. Any part that can fail can recover."""
     found = []
     for part, description in parts.items():
         own = list(description.hypotheses)
         if part >= 0 and own and not any(row.chance == Chance.RECOVERY for row in own):
             own.append(Hypothesis(Fault.NONE, chance=Chance.RECOVERY))
-        found += [(part, row) for row in own]
+        found += [(part, row, row.chance == Chance.RECOVERY) for row in own]
+        found += [(part, row, True) for row in own if row.fault]
     return found
 
 
@@ -93,10 +97,10 @@ def fill_table(memory: Memory, parts: Descriptions) -> None:
     table.count = len(rows)
     cast(Any, table.rows)[:] = [
         (
-            *(part, row.fault, row.chance, row.pending, sum(1 << fault for fault in row.replaces)),
+            *(part, row.fault, row.chance, row.pending, row.is_rare, replaces),
             *(row.absorbed_body_nms, row.absorbed_s, len(row.shifts), shifts(row)),
         )
-        for part, row in rows
+        for part, row, replaces in rows
     ]
 
 
@@ -107,12 +111,12 @@ def log_prior(
     """That it began within a window of time."""
     if row.chance == _OUTLIER:
         return -OUTLIER_NATS
-    per_h = settings.faults_per_h / table.count
-    if row.chance != _RARE_UPSET and (row.chance != _FAULT or unit_of(state, row.part).faults):
+    per_h, faults = 2.0 * settings.faults_per_h / table.count, unit_of(state, row.part).faults
+    if row.chance != _RARE_UPSET and (row.chance != _FAULT or faults):
         per_h = max(per_h, _CHANGES_PER_H)
-    return math.log(per_h * window_s / 3600.0) - SIZE_NATS * (
-        row.pending != 0 and row.chance == _FAULT
-    )
+    is_second_kind = row.fault != 0 and not row.replaces and faults & ~(1 << row.fault) != 0
+    nats = _RARE_NATS * (row.is_rare + is_second_kind) + SIZE_NATS * (row.pending != 0)
+    return math.log(per_h * window_s / 3600.0) - nats
 
 
 @kernel
@@ -149,7 +153,7 @@ def take_on(work: Workspace, table: Table, state: Filter, hypothesis: int, prior
     out_of_line()
     row = table.rows[hypothesis]
     unit, partner = unit_of(state, row.part), part_of(work, row.part).partner
-    if row.chance == _RECOVERY or unit.faults & row.replaces:
+    if row.replaces:
         make_sound(work, state, row.part)
         if unit_of(state, partner).faults == 0:
             make_sound(work, state, partner)

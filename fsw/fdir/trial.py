@@ -40,6 +40,8 @@ _OUTLIER, _AFTER_OUTAGE, _RECOVERY = (
     Chance.RECOVERY.value,
 )
 _STUCK = Fault.STUCK.value
+# Faults that leave nothing for another to add to.
+_GONE = 1 << Fault.DEAD | 1 << Fault.SEIZED
 
 
 class Trial(Record):
@@ -172,8 +174,8 @@ def _replay(
 @kernel
 def _is_possible(work: Workspace, pool: Pool, cusums: Cusums, row: Row, state: Filter) -> bool:
     unit = unit_of(state, row.part)
-    if row.chance == _RECOVERY:
-        return unit.faults != 0
+    if unit.faults == 0 if row.replaces else row.fault and unit.faults & _GONE:
+        return False
     if row.chance == _OUTLIER:
         return (
             state.step < pool.steps and interval_of(pool, state.step).inputs[row.part].samples > 0

@@ -11,10 +11,18 @@ from fsw.estimation.innovations import Innovations, note_innovations
 from fsw.estimation.intervals import Navigation, NavigationSettings, needs_filter
 from fsw.estimation.pool import Pool, interval_of
 from fsw.estimation.step import make_sound, restore_prior, start_filter
-from fsw.fdir.bank import Bank, keep_leader_only, keep_snapshot, leader_of, prune, take_step
+from fsw.fdir.bank import (
+    SURE_NATS,
+    Bank,
+    keep_leader_only,
+    keep_snapshot,
+    leader_of,
+    prune,
+    take_step,
+)
 from fsw.fdir.cusum import Cusums, reset, watch
 from fsw.fdir.estimates import strength
-from fsw.fdir.supervisor import Supervisor
+from fsw.fdir.supervisor import State, Supervisor
 from fsw.fdir.table import DiagnosisSettings, Table
 from fsw.fdir.trial import Trial, open_trial, run_trial
 from fsw.kalman.state import (
@@ -33,7 +41,10 @@ _VOTE_NATS = 3.0
 # An actuator that gives less than this share gives nothing.
 NOTHING = 0.01
 
-_LEAK = Fault.LEAK.value
+# A valve is shut, to see whether the torque ends, once a leak in it is this likely.
+_WORTH_TRYING = 0.1
+
+_LEAK, _EXCLUDED = Fault.LEAK.value, State.EXCLUDED.value
 
 
 @kernel
@@ -43,7 +54,8 @@ def _weigh(
     total, best = 0.0, leader_of(bank).log_weight
     for device in range(work.device_count):
         odds = supervisor.devices[device].odds
-        odds.faulty = odds.weak = odds.useless = odds.leaking = odds.same_fault = 0.0
+        odds.faulty = odds.weak = odds.useless = odds.leaking = 0.0
+        odds.kinds = 0
     supervisor.unnamed = 0.0
     for index in range(bank.count):
         state, parts = filter_at(bank.filters[index]), bank.blamed[index]
@@ -59,14 +71,13 @@ def _weigh(
                 unit, odds = unit_of(state, device), supervisor.devices[device].odds
                 odds.faulty += weight
                 odds.leaking += weight * has_fault(unit, _LEAK)
-                odds.same_fault += weight * (
-                    unit.newest_fault == unit_of(leader_of(bank), device).newest_fault
-                )
+                odds.kinds |= (best - state.log_weight < SURE_NATS) << unit.newest_fault
                 if device < work.first_sensor:
                     most = strength(work, state, device, 3.0)
                     odds.weak += weight * (most < settings.exclude_below)
                     odds.useless += weight * (most < NOTHING)
     supervisor.unnamed /= total
+    supervisor.likeliest_leak, likeliest = -1, _WORTH_TRYING
     for device in range(work.device_count):
         odds = supervisor.devices[device].odds
         if odds.faulty > 0.0:
@@ -75,7 +86,9 @@ def _weigh(
                 odds.weak / total,
                 odds.useless / total,
             )
-            odds.leaking, odds.same_fault = odds.leaking / total, odds.same_fault / total
+            odds.leaking /= total
+            if odds.leaking > likeliest and supervisor.devices[device].state < _EXCLUDED:
+                supervisor.likeliest_leak, likeliest = device, odds.leaking
 
 
 @kernel

@@ -7,6 +7,8 @@ from fsw.core.records import Floats
 from fsw.kalman.interval import END, MEAN, Input, Interval
 from fsw.kalman.state import (
     ABSENT,
+    BIAS,
+    FRICTION,
     GAIN,
     LAG,
     Filter,
@@ -120,8 +122,13 @@ def set_noise(
     part.amount_variance = variance + (gain * given.amount_sigma) ** 2
     part.timing_variance, part.output = (gain * given.timing_sigma) ** 2, amount / length_s
     if unit.unsettled > 0.0:
-        most = max(abs(given.given[END]), 0.5 * part.full_output * length_s)
-        part.amount_variance += (unit.unsettled * most) ** 2 / 3.0
+        change = (amount - given.given[END]) ** 2 + variance_of(state, unit, GAIN) * given.given[
+            END
+        ] ** 2
+        change += (
+            variance_of(state, unit, BIAS) + variance_of(state, unit, FRICTION)
+        ) * length_s**2
+        part.amount_variance += unit.unsettled**2 * change / 3.0
         unit.unsettled *= part.settling_s / (part.settling_s + length_s)
         unit.unsettled *= unit.unsettled > UNMODELLED**2
     unit.effect = (amount - given.given[END]) / length_s

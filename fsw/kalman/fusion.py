@@ -12,12 +12,16 @@ from fsw.core.health import Fault
 from fsw.core.kernel import kernel, out_of_line, subroutine
 from fsw.core.lanes import subtract_squares, sum_rows
 from fsw.core.pointers import address, numbers_at
+from fsw.core.records import Floats
 from fsw.kalman.interval import Input
 from fsw.kalman.state import (
     ATTITUDE,
     BODY,
     DISCARDS,
+    INERTIA,
     LEAN,
+    MASS,
+    MOMENTUM,
     OFFSET,
     OPENS_NOISE,
     OPENS_OFFSET,
@@ -32,6 +36,7 @@ from fsw.kalman.state import (
     row_address,
     row_of,
     unit_of,
+    variance_of,
     vector_of,
     width_of,
 )
@@ -179,7 +184,8 @@ def fuse(
         spread = _predict(work, state, count)[0]
     variance = spread + stated * unit.noise + added_variance
     inverse_sigma, unexplained = 1.0 / math.sqrt(variance), residual
-    if given.is_repeat:
+    is_coarse = given.is_repeat or repeating > 0.5
+    if is_coarse:
         unexplained = max(abs(residual) - math.sqrt(3.0) * sigma * repeating, 0.0)
     normalised = math.copysign(unexplained * inverse_sigma, residual)
     work.term_count, part.axes = 0, axis + 1
@@ -199,7 +205,7 @@ def fuse(
             state.log_weight -= 0.5 * math.log(work.spread)
             work.spread = 1.0
         _learn_noise(work, unit, part, normalised**2, stated * unit.noise / variance)
-    if not (is_outlier or (unexplained == 0.0 and given.is_repeat and spread < stated)):
+    if not (is_outlier or (unexplained == 0.0 and is_coarse and spread < stated)):
         target, work.weights[0] = work.taken_addresses[work.taken], inverse_sigma
         sources = address(work.taken_addresses) + 8 * work.taken
         sum_rows(target, sources, address(work.weights), 8, 1, width_of(state))
@@ -229,6 +235,18 @@ def _follow_surge(work: Workspace, state: Filter, place: int, correction: float)
 
 
 @kernel
+def _allow_for_linearising(state: Filter, corrections: Floats) -> None:
+    """The rate was linearised in the inertia's error at a momentum that has now been corrected."""
+    mass, moved = unit_of(state, MASS), 0.0
+    for axis in range(3):
+        moved += corrections[MOMENTUM + axis] ** 2
+    for axis in range(3):
+        row_of(state, MOMENTUM + axis)[MOMENTUM + axis] += moved * variance_of(
+            state, mass, INERTIA + axis
+        )
+
+
+@kernel
 def apply_measurements(work: Workspace, state: Filter) -> None:
     state.log_weight -= 0.5 * math.log(work.spread)
     if work.taken == 0:
@@ -248,3 +266,4 @@ def apply_measurements(work: Workspace, state: Filter) -> None:
     store_quaternion(state.attitude, turn(quaternion(state.attitude), vector_of(body, ATTITUDE)))
     for axis in range(3):
         body.values[ATTITUDE + axis] = 0.0
+    _allow_for_linearising(state, corrections)

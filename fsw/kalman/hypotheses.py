@@ -28,8 +28,6 @@ ERRATIC_S = 3.0
 _SCALE_FAULT = 0.3
 # And of a drive's loss and its bias, as shares of its full output.
 _LOSS_SIGMA, _BIAS_SHARE = 0.3, 0.3
-# Faults that leave nothing of a drive. Another kind of fault can only take their place.
-GONE = Fault.DEAD, Fault.SEIZED
 
 
 class Prior(NamedTuple):
@@ -63,7 +61,7 @@ class Hypothesis(NamedTuple):
     shifts: Sequence[Shift] = ()
     chance: Chance = Chance.FAULT
     pending: int = 0
-    replaces: Sequence[Fault] = ()  # a part with any of these is first made sound
+    is_rare: bool = False  # among faults
     # The body's momentum that the filter has wrongly taken up, for each unit of the first shift.
     absorbed_body_nms: Sequence[float] = (0.0, 0.0, 0.0)
     absorbed_s: float = 0.0  # and for how long
@@ -114,7 +112,7 @@ def sensor_hypotheses(axes: int, drift_sigma: float, scales: bool = True) -> Ite
         yield Hypothesis(Fault.SCALE, each(SCALE, _SCALE_FAULT))
     yield Hypothesis(Fault.STUCK)
     yield Hypothesis(Fault.NOISY, pending=OPENS_NOISE)
-    yield Hypothesis(Fault.ERRATIC, offsets + wild, pending=OPENS_OFFSET)
+    yield Hypothesis(Fault.ERRATIC, offsets + wild, pending=OPENS_OFFSET, is_rare=True)
     yield Hypothesis(Fault.NONE, chance=Chance.OUTLIER, pending=DISCARDS)
 
 
@@ -126,9 +124,9 @@ def drive_priors(model: Parameters, unit: Parameters) -> list[Prior]:
 def drive_hypotheses(full_output: float, has_bias: bool = True) -> Iterable[Hypothesis]:
     """What any drive can do."""
     bias = _BIAS_SHARE * full_output * has_bias
-    yield Hypothesis(Fault.DEAD, [Shift(GAIN, 0.0, -1.0), Shift(BIAS, 0.0, 0.0)], replaces=GONE)
-    yield Hypothesis(Fault.LOSS, [Shift(GAIN, _LOSS_SIGMA, -0.5)], replaces=GONE)
+    yield Hypothesis(Fault.DEAD, [Shift(GAIN, 0.0, -1.0), Shift(BIAS, 0.0, 0.0)])
+    yield Hypothesis(Fault.LOSS, [Shift(GAIN, _LOSS_SIGMA, -0.5)])
     if has_bias:
-        yield Hypothesis(Fault.BIAS, [Shift(BIAS, bias)], replaces=GONE)
+        yield Hypothesis(Fault.BIAS, [Shift(BIAS, bias)])
     shifts = [erratic(GAIN, _LOSS_SIGMA), *[erratic(BIAS, bias)] * has_bias]
-    yield Hypothesis(Fault.ERRATIC, shifts, replaces=GONE)
+    yield Hypothesis(Fault.ERRATIC, shifts, is_rare=True)

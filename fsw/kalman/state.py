@@ -19,8 +19,9 @@ MAX_STATES, ROLES, ABSENT = 248, 10, 255
 REMEMBERED_CHANGES = 8
 
 # Parts that are no device, and their variables. They are numbered on from a device's index.
-BODY, MASS, CHASER = -3, -2, -1
-OTHER_PARTS = 3
+# Those of SAMPLING are what the step's noise adds to the mean of the gyro's samples, by axis.
+BODY, SAMPLING, MASS, CHASER = -4, -3, -2, -1
+OTHER_PARTS = 4
 # The attitude's error, and the momentum of the body without what its rotors hold.
 ATTITUDE, MOMENTUM, DISTURBANCE = 0, 3, 6
 INERTIA, CENTRE, INVERSE_MASS = 0, 6, 9
@@ -141,7 +142,7 @@ def add_variance(state: Filter, unit: Unit, role: int, variance: float) -> None:
 
 
 @kernel
-def _decouple(state: Filter, place: int) -> None:
+def decouple(state: Filter, place: int) -> None:
     for other in range(state.state_count):
         row_of(state, place)[other] = row_of(state, other)[place] = 0.0
 
@@ -156,7 +157,7 @@ def _remove_state(state: Filter, unit: Unit, role: int) -> None:
         row_of(state, other)[place] = row_of(state, other)[last]
     for which in range(EXTRA_ROWS):
         extra_row(state, which)[place] = extra_row(state, which)[last]
-    _decouple(state, last)
+    decouple(state, last)
     state.part_of[place], state.role_of[place] = state.part_of[last], state.role_of[last]
     state.units[state.part_of[last]].places[state.role_of[last]] = place
     unit.places[role], state.state_count = ABSENT, last
@@ -188,6 +189,6 @@ def restart(state: Filter, part: int, role: int, value: float, sigma: float, wal
             _remove_state(state, unit, role)
     elif ensure_state(state, part, role):
         place = unit.places[role]
-        _decouple(state, place)
+        decouple(state, place)
         row_of(state, place)[place], extra_row(state, WALK)[place] = sigma * sigma, walk
         extra_row(state, SURGE)[place] = extra_row(state, LEAN)[place] = 0.0

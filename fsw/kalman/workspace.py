@@ -106,7 +106,9 @@ class Workspace(Record, per="part"):
     stored_nms: Stored3x3
     force_ns: Stored3x3
     gyro_momentum_nms: Stored3  # the body's, at the gyro's samples
-    gyro_covariance: Stored3x3  # of the rate then, for what is not known of the timing
+    gyro_covariance: Stored3x3  # of the rate then, beyond what the states hold
+    amount_covariance: Stored3x3  # of the impulse
+    timing_covariance: Stored3x3  # and of its mean
     unsteady_rad_s2: float
     # The transition's rows for attitude and momentum, by columns.
     column_count: int

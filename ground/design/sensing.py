@@ -66,12 +66,12 @@ def _direction(belief: Belief, index: int) -> Fields:
 
 
 def _gimbal(belief: Belief, index: int) -> Fields:
-    return sensor_fields("gimbal", [reading_sigmas(belief.encoder)[index]])
+    return _sensor(belief, "gimbal", belief.encoder, slice(index, index + 1))
 
 
 def _rotor(belief: Belief, index: int) -> Fields:
     first = len(belief.actuators.get("wheels", ()))
-    return sensor_fields("rotor", [reading_sigmas(belief.tachometer)[first + index]])
+    return _sensor(belief, "rotor", belief.tachometer, slice(first + index, first + index + 1))
 
 
 _SENSORS: dict[str, Callable[[Belief, int], Fields]] = {
@@ -108,6 +108,7 @@ def estimator_settings(craft: Craft) -> Fields:
     arm_m, stated_m = max(arms_m, default=0.0), bounds.centre_of_mass_m
     return {
         "filtered": is_filtered(belief),
+        "averages_gyro": belief.gyro.period_s < filter_step_s(belief),
         "most_doubt_rad": belief.executive.attitude_doubt,
         "fix_timeout_s": sensor_timeout_s(belief.directions or belief.tracker),
         "gyro_bias_walk_rad2_s3": walk_rad2_s3

@@ -78,6 +78,8 @@ def move(
     model: Model, work: Workspace, state: Filter, interval: Interval, first: int, end: int
 ) -> None:
     length_s, steady = interval.length_s, steady_profile(interval)
+    # The mean of a turning axis is shorter than it: over the step, and over the gyro's samples.
+    spread = 2.0 * (interval.gyro_age_s - interval.gyro_late_s) / length_s
     for device in range(first, end):
         cmg, unit, part = model.cmgs[device - first], unit_of(state, device), part_of(work, device)
         given, angle_rad = interval.inputs[device], unit.values[AMOUNT]
@@ -97,6 +99,7 @@ def move(
             work, state, interval, part.partner, scale(full_nms, spin), scale(full_nms, swept)
         )
         sampled = cmg_axes(cmg, angle_rad + turn[END] - turn[AFTER_GYRO])[0]
+        sampled = scale(1.0 - spread * (2.0 - spread) * turn[END] ** 2 / 24.0, sampled)
         _store_change(work, END, scale(held_nms, swept))
         _store_change(work, MEAN, scale(held_nms, subtract(spin, before)))
         _store_change(work, AFTER_GYRO, scale(held_nms, subtract(after, sampled)))

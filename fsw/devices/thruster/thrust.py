@@ -20,7 +20,6 @@ from fsw.kalman.effectors import (
     steady_profile,
 )
 from fsw.kalman.hypotheses import (
-    GONE,
     Description,
     FilterModel,
     Hypothesis,
@@ -86,10 +85,8 @@ def _describe(parameters: Parameters, devices: DeviceTable, device: int) -> Desc
     thruster = model["thrusters"][device - devices.span("thruster").start]
     hypotheses = [
         *drive_hypotheses(1.0, has_bias=False),
-        Hypothesis(Fault.LEAK, [Shift(BIAS, max(model["torque_error"], 1e-3), 1.0)], replaces=GONE),
-        Hypothesis(
-            Fault.LEAK, [erratic(BIAS, _LEAK_SIGMA)._replace(mean=_LEAK_SIGMA)], replaces=GONE
-        ),
+        Hypothesis(Fault.LEAK, [Shift(BIAS, max(model["torque_error"], 1e-3), 1.0)]),
+        Hypothesis(Fault.LEAK, [erratic(BIAS, _LEAK_SIGMA)._replace(mean=_LEAK_SIGMA)]),
     ]
     return Description(
         drive_priors(model, thruster), hypotheses, device, 1.0, thruster["lag"]["time_s"]

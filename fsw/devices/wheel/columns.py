@@ -15,6 +15,7 @@ from fsw.core.health import EXCLUDED, ISOLATED, Health
 from fsw.core.kernel import kernel
 from fsw.core.records import MAX_WHEELS, Index, Record
 from fsw.devices.model import Model, WheelModel
+from fsw.devices.wheel.breakaway import Breakaway, breakaway_nm
 from fsw.devices.wheel.tracking import WheelTrack, WheelTracks, friction_nm
 from fsw.maths.vectors import ZERO, Vec3, add_scaled, clip, norm, scale, store, vector
 
@@ -28,6 +29,7 @@ class Drive(Record):
     spare_nm: float  # torque available in both directions
     offset_nm: float  # the net torque with no command
     probe_nm: float  # the command, while FDIR is trying it
+    breakaway: Breakaway
     is_homed: bool
     home_speed_rad_s: float
 
@@ -160,9 +162,13 @@ def drive_wheels(
         device, command_nm = drives.first_wheel + index, drive.probe_nm
         motor, net_nm = health.devices[device], allocation.columns[device].amount
         if drive.effectiveness > 0.0 and command_nm == 0.0:
-            if track.direction == 0.0:
-                net_nm += math.copysign(wheel.coulomb_nm + motor.friction_nm, net_nm)
+            dry_nm = max(wheel.coulomb_nm + motor.friction_nm, 0.0)
+            if track.direction == 0.0 and dry_nm + wheel.stiction_nm > 0.0:
+                net_nm += breakaway_nm(model, wheel, track, drive.breakaway, net_nm, dry_nm)
+            else:
+                drive.breakaway.direction, drive.breakaway.owed_nms = track.direction, 0.0
             command_nm = (net_nm - drive.offset_nm) / math.copysign(
                 drive.effectiveness, motor.gain + LEAST_EFFECTIVENESS
             )
+        drive.breakaway.speed_rad_s = track.speed_rad_s
         frame.devices[device].value = clip(command_nm, -wheel.max_torque_nm, wheel.max_torque_nm)

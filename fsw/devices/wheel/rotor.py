@@ -23,7 +23,6 @@ from fsw.kalman.effectors import (
     steady_profile,
 )
 from fsw.kalman.hypotheses import (
-    GONE,
     Description,
     FilterModel,
     Hypothesis,
@@ -54,6 +53,8 @@ _SEIZED = Fault.SEIZED.value
 _USUAL_TOP_RAD_S = 1000.0
 # Of full torque: the friction of a bearing that drags, and of one that grinds. Each is its own sigma.
 _FRICTION_SHARES = 0.04, 0.3
+# A wrong sign of the speed errs by twice the friction, and for many steps; so its sigma is this much.
+_SIGN_ERROR = 6.0
 
 
 @kernel
@@ -109,7 +110,7 @@ def _move_wheel(
             abs(sign) < 1.0 or min(abs(first_nms), abs(last_nms)) < 3.0 * sigma_nms
         ):
             variance = (clip(spare_nm, 0.0, band_nm + given.swing) * length_s) ** 2
-            variance += min(sigma_nms, 2.0 * dry_nm * length_s) ** 2
+            variance += min(sigma_nms, _SIGN_ERROR * dry_nm * length_s) ** 2
 
     timing_nms = 0.0
     if stops_after <= 1.0:
@@ -201,12 +202,12 @@ def _describe(parameters: Parameters, devices: DeviceTable, device: int) -> Desc
     hypotheses = [
         *drive_hypotheses(full_nm),
         Hypothesis(Fault.SEIZED, [Shift(GAIN, 0.0, -1.0), Shift(BIAS, 0.0, 0.0)]),
-        Hypothesis(Fault.REVERSED, [backwards], replaces=GONE),
-        Hypothesis(Fault.REVERSED, turned, replaces=GONE),
+        Hypothesis(Fault.REVERSED, [backwards]),
+        Hypothesis(Fault.REVERSED, turned),
     ]
     for size_nm in (share * full_nm for share in _FRICTION_SHARES):
         shifts = Shift(FRICTION, size_nm, size_nm), Shift(VISCOUS, size_nm / top_rad_s)
-        hypotheses.append(Hypothesis(Fault.FRICTION, shifts, replaces=GONE))
+        hypotheses.append(Hypothesis(Fault.FRICTION, shifts))
     tachometer = devices.span("tachometer")[number]
     return Description(priors, hypotheses, tachometer, full_nm, wheel["lag"]["time_s"])
 
