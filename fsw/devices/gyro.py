@@ -38,6 +38,7 @@ from fsw.kalman.state import (
     Unit,
     add_variance,
     unit_of,
+    variance_of,
 )
 from fsw.kalman.workspace import UNMODELLED, Workspace, add_state_term, add_term, part_of
 from fsw.maths.matrices import add_outer, invert, set_diagonal
@@ -125,6 +126,11 @@ def measure(
     """The mean of the step's samples."""
     momentum, length_s = vector(work.gyro_momentum_nms), interval.length_s
     rate, mass = apply(work.inverse_inertia, momentum), unit_of(state, MASS)
+    rate_variance = 0.0
+    for row in range(3):
+        rate_variance += work.inverse_inertia[row, row] ** 2 * variance_of(
+            state, unit_of(state, BODY), MOMENTUM + row
+        )
     for device in range(first, end):
         given, gyro = interval.inputs[device], unit_of(state, device)
         if not begin_reading(work, state, device, given):
@@ -157,6 +163,12 @@ def measure(
                     work, state, dependence.place, -felt * dependence.profile[AFTER_GYRO]
                 )
         variance = dot(axis, apply(work.gyro_covariance, axis)) + UNMODELLED**4 * dot(rate, rate)
+        # Its axis's error times the rate's is of second order, and so is left out of the terms.
+        variance += rate_variance * (
+            variance_of(state, gyro, TILT)
+            + variance_of(state, gyro, OWN_SCALE)
+            + variance_of(state, gyro, SCALE)
+        )
         variance += (interval.gyro_late_s * work.unsteady_rad_s2) ** 2
         expected = (
             dot(axis, rate)

@@ -3,22 +3,17 @@
 import math
 from typing import Annotated
 
-from fsw.core.health import Fault
 from fsw.core.kernel import kernel, subroutine
 from fsw.core.records import Integers, Record
 from fsw.devices.model import Model
 from fsw.estimation.pool import Pool, copy_filter, interval_of
 from fsw.estimation.step import advance
+from fsw.fdir.bounds import is_out_of_bounds
 from fsw.kalman.state import (
-    BIAS,
-    FRICTION,
-    GAIN,
     REMEMBERED_CHANGES,
     Filter,
     filter_at,
-    has_fault,
     unit_of,
-    variance_of,
 )
 from fsw.kalman.workspace import Workspace
 
@@ -38,10 +33,6 @@ _CHARGE_NATS = 0.05
 # behind, or has had so many steps to overtake. One with other kinds of fault stays on while it is
 # as close as this, or while any filter blames other parts.
 _SIBLING_NATS, _SIBLING_STEPS, _RIVAL_NATS = 10.0, 32, 4.0
-# Each step costs a filter this for every estimate of a fault that cannot be, such as a negative leak.
-_IMPOSSIBLE_NATS = 1.0
-
-_LEAK, _LOSS, _FRICTION = Fault.LEAK.value, Fault.LOSS.value, Fault.FRICTION.value
 
 
 class Bank(Record):
@@ -66,28 +57,13 @@ def newest_hypothesis(state: Filter) -> int:
 
 
 @kernel
-def _impossibilities(work: Workspace, state: Filter) -> int:
-    count = 0
-    for device in range(work.commanded):
-        unit = unit_of(state, device)
-        for fault, role, sign in (
-            (_LEAK, BIAS, 1.0),
-            (_LOSS, GAIN, -1.0),
-            (_FRICTION, FRICTION, 1.0),
-        ):
-            if has_fault(unit, fault) and sign * unit.values[role] < 0.0:
-                count += unit.values[role] ** 2 > 4.0 * variance_of(state, unit, role)
-    return count
-
-
-@kernel
 def take_step(model: Model, work: Workspace, pool: Pool, state: Filter) -> float:
     """Return how far it is behind the best that any filter has been at that step."""
     interval = interval_of(pool, state.step)
     advance(model, work, state, interval)
-    if state.fault_count:
-        state.log_weight -= _CHARGE_NATS * state.fault_count
-        state.log_weight -= _IMPOSSIBLE_NATS * _impossibilities(work, state)
+    state.log_weight -= _CHARGE_NATS * state.fault_count
+    for device in range(work.commanded):
+        state.log_weight -= is_out_of_bounds(work, state, device)
     if not math.isfinite(state.log_weight):
         state.log_weight = -math.inf
     interval.best_log_weight = max(interval.best_log_weight, state.log_weight)

@@ -6,7 +6,9 @@ from typing import Annotated
 from fsw.core.kernel import kernel
 from fsw.core.kinds import MAX_DEVICES
 from fsw.core.records import Floats, Record
+from fsw.fdir.bounds import is_out_of_bounds
 from fsw.kalman.interval import Interval
+from fsw.kalman.state import Filter
 from fsw.kalman.workspace import Workspace, part_of
 
 # In nats. Noise alone reaches it about once in a million readings.
@@ -29,13 +31,14 @@ class Channel(Record):
 
 
 class Cusums(Record, per="device"):
+    surprised_step: int  # the last with a large innovation
     channels: Annotated[list[Channel], MAX_DEVICES]
 
 
 @kernel
-def watch(work: Workspace, cusums: Cusums, interval: Interval, step: int) -> int:
+def watch(work: Workspace, cusums: Cusums, leader: Filter, interval: Interval) -> int:
     """After the leader's step. Return the device that is furthest past the threshold, or -1."""
-    tripped, highest = -1, THRESHOLD
+    tripped, highest, step = -1, THRESHOLD, leader.step - 1
     for device in range(work.device_count):
         part, channel = part_of(work, device), cusums.channels[device]
         if part.axes:
@@ -52,12 +55,19 @@ def watch(work: Workspace, cusums: Cusums, interval: Interval, step: int) -> int
             channel.is_sudden = part.is_outlier if quiet else channel.is_sudden
         for axis in range(part.axes):
             z = part.normalised[axis]
+            cusums.surprised_step = step if abs(z) > _NOISE_FACTOR + 1.0 else cusums.surprised_step
             noise = 0.5 * (1.0 - _NOISE_FACTOR**-2) * z * z - math.log(_NOISE_FACTOR)
             for test, gain in enumerate((z - 0.5, -z - 0.5, noise)):
                 before = channel.sums[axis, test]
                 channel.since[axis, test] = channel.since[axis, test] if before > 0.0 else step
                 channel.sums[axis, test] = max(before + min(gain, _MOST_SHARE * THRESHOLD), 0.0)
                 channel.level = max(channel.level, channel.sums[axis, test])
+        if device < work.commanded:
+            # It has no third axis, so that one counts the steps for which it is out of bounds.
+            before = channel.sums[2, 0]
+            channel.since[2, 0] = channel.since[2, 0] if before > 0.0 else step
+            channel.sums[2, 0] = (before + 1.0) * is_out_of_bounds(work, leader, device)
+            channel.level = max(channel.level * (part.axes > 0), channel.sums[2, 0])
         if channel.level > highest:
             tripped, highest = device, channel.level
     return tripped

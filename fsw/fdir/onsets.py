@@ -52,3 +52,13 @@ def choose_onsets(
         step = first_bad_step(cusums.channels[device], NOISE_TEST)
         if step >= 0:
             add_onset(onsets, step)
+
+
+@kernel
+def choose_for_confirmation(onsets: Onsets, cusums: Cusums, claimed: int) -> None:
+    """Around the onset that the leader claims, and before the last thing that surprised it."""
+    onsets.likeliest, onsets.count = min(max(claimed, onsets.oldest), onsets.newest), 0
+    for back in (0, 1, SUDDEN_READINGS, SUDDEN_READINGS**2, claimed):
+        add_onset(onsets, claimed - back)
+    if cusums.surprised_step > claimed + 1:
+        add_onset(onsets, cusums.surprised_step - 1)

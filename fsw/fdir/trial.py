@@ -1,7 +1,8 @@
 """A trial: hypotheses are run from each likely onset up to now, and the good ones join the bank.
 
-Every hypothesis is run from the likeliest onset. Only the best of those, and the tripped sensor's
-own, are then run from the others. A trial can stop after any step, and go on in the next tick.
+Every hypothesis is run from the likeliest onset. The best of those are then run from the others,
+with the tripped sensor's own, and the losses, which may have begun long before they showed.
+A trial can stop after any step, and go on in the next tick.
 """
 
 import math
@@ -23,7 +24,13 @@ from fsw.fdir.bank import (
     take_step,
 )
 from fsw.fdir.cusum import Cusums
-from fsw.fdir.onsets import Onsets, add_onset, choose_onsets
+from fsw.fdir.onsets import (
+    SUDDEN_READINGS,
+    Onsets,
+    add_onset,
+    choose_for_confirmation,
+    choose_onsets,
+)
 from fsw.fdir.table import DiagnosisSettings, Row, Table, log_prior, mark_of, take_on
 from fsw.kalman.hypotheses import Chance
 from fsw.kalman.state import REMEMBERED_CHANGES, Change, Filter, filter_at, unit_of
@@ -39,7 +46,7 @@ _OUTLIER, _AFTER_OUTAGE, _RECOVERY = (
     Chance.AFTER_OUTAGE.value,
     Chance.RECOVERY.value,
 )
-_STUCK = Fault.STUCK.value
+_STUCK, _DEAD, _LOSS = Fault.STUCK.value, Fault.DEAD.value, Fault.LOSS.value
 # Faults that leave nothing for another to add to.
 _GONE = 1 << Fault.DEAD | 1 << Fault.SEIZED
 
@@ -71,6 +78,8 @@ class Trial(Record):
     counted: int  # of those,
     spent: int  # and how far they are beyond what trials may take over time
     lineage: int  # of the leader that the CUSUMs follow
+    closed_step: int
+    confirmed: int  # the parts that the leader blamed when the last one closed
 
 
 @kernel
@@ -100,12 +109,17 @@ def _nearest_ancestor(bank: Bank, pool: Pool, step: int) -> Filter:
 def open_trial(
     work: Workspace, pool: Pool, bank: Bank, cusums: Cusums, trial: Trial, tripped: int
 ) -> None:
+    """With no device that has tripped, it is to confirm the leader's newest change."""
     out_of_line()
     leader, onsets = leader_of(bank), trial.onsets
     onsets.oldest = _nearest_ancestor(bank, pool, 0).step
     onsets.newest = max(pool.steps - 1, onsets.oldest)
     is_repeat = trial.trials > 0 and pool.steps - trial.opened_step < SLOW_STEPS
-    choose_onsets(onsets, cusums, tripped, work.device_count, is_repeat)
+    if tripped < 0:
+        claimed = leader.changes[(leader.change_count - 1) % REMEMBERED_CHANGES].step
+        choose_for_confirmation(onsets, cusums, claimed)
+    else:
+        choose_onsets(onsets, cusums, tripped, work.device_count, is_repeat)
     trial.past_count = min(leader.change_count, REMEMBERED_CHANGES)
     for index in range(trial.past_count):
         number = leader.change_count - trial.past_count + index
@@ -139,13 +153,18 @@ def _note_screened(trial: Trial, hypothesis: int, log_weight: float) -> None:
 
 
 @kernel
-def _is_due(work: Workspace, trial: Trial, row: Row, hypothesis: int, step: int) -> bool:
+def _is_due(
+    work: Workspace, pool: Pool, trial: Trial, row: Row, hypothesis: int, step: int
+) -> bool:
     """Whether this pass runs the hypothesis from this step."""
     if step == trial.onsets.likeliest and not trial.replaces_newest:
         return trial.is_screening
-    is_listed = (
-        row.part in (trial.tripped, part_of(work, trial.tripped).partner) or row.chance == _OUTLIER
+    is_listed = row.chance == _OUTLIER or row.fault in (_DEAD, _LOSS)
+    is_listed |= (
+        row.fault != 0 and pool.steps - step <= SUDDEN_READINGS + 1 and row.part < work.commanded
     )
+    if trial.tripped >= 0:
+        is_listed |= row.part in (trial.tripped, part_of(work, trial.tripped).partner)
     if trial.replaces_newest and step == trial.past[trial.past_count - 1].step:
         is_listed = True
     for index in range(_SHORT_LIST):
@@ -202,9 +221,9 @@ def _next_candidate(
         trial.past_count and trial.past[trial.past_count - 1].step >= trunk.step
     ):
         trial.row = 2 * table.count
-    elif _is_due(work, trial, table.rows[hypothesis], hypothesis, trunk.step) and _is_possible(
-        work, pool, cusums, table.rows[hypothesis], trunk
-    ):
+    elif _is_due(
+        work, pool, trial, table.rows[hypothesis], hypothesis, trunk.step
+    ) and _is_possible(work, pool, cusums, table.rows[hypothesis], trunk):
         copy_filter(trial.candidate, trunk)
         candidate, step = filter_at(trial.candidate), min(trunk.step, pool.steps - 1)
         onsets = trial.onsets

@@ -12,6 +12,7 @@ from fsw.estimation.intervals import Navigation, NavigationSettings, needs_filte
 from fsw.estimation.pool import Pool, interval_of
 from fsw.estimation.step import make_sound, restore_prior, start_filter
 from fsw.fdir.bank import (
+    SURE,
     SURE_NATS,
     Bank,
     keep_leader_only,
@@ -122,7 +123,7 @@ def _step_bank(
         if index == 0:
             interval_of(pool, step).leader_log_weight = leader_of(bank).log_weight
             note_innovations(work, innovations)
-            tripped = watch(work, cusums, interval_of(pool, step), step)
+            tripped = watch(work, cusums, leader_of(bank), interval_of(pool, step))
     return tripped
 
 
@@ -157,18 +158,29 @@ def run_test(
         if tripped >= 0 and is_same and not trial.is_open and trial.spent < _MOST_SAVED:
             open_trial(work, pool, bank, cusums, trial, tripped)
             reset(work, cusums)
+    if not trial.is_open:
+        _weigh(settings, work, bank, supervisor)
+        # Rivals that have been dropped since the last trial might do better by now.
+        is_new = bank.blamed[0] & ~supervisor.named != 0 and supervisor.unnamed >= SURE
+        is_stale = pool.steps - trial.closed_step >= settings.persistence
+        if is_new and is_stale and bank.blamed[0] != trial.confirmed and trial.spent < _MOST_SAVED:
+            open_trial(work, pool, bank, cusums, trial, -1)
     if trial.is_open:
         run_trial(model, settings, work, pool, table, bank, cusums, trial, trial.steps_per_tick)
         prune(work, bank)
+        if not trial.is_open:
+            _weigh(settings, work, bank, supervisor)
+            trial.closed_step, trial.confirmed = pool.steps, bank.blamed[0] * (trial.tripped < 0)
+    is_fresh = pool.steps - trial.closed_step < settings.persistence
+    trial.confirmed = bank.blamed[0] if is_fresh and supervisor.unnamed >= SURE else trial.confirmed
     if leader_of(bank).lineage != trial.lineage:
         trial.lineage = leader_of(bank).lineage
         reset(work, cusums)
     work.reporting = bank.filters[0]
     if has_stepped:
         keep_snapshot(bank)
-    if not trial.is_open:
-        _weigh(settings, work, bank, supervisor)
-        supervisor.has_verdict, supervisor.votes = True, 0
+    supervisor.has_verdict = not trial.is_open
+    supervisor.votes *= trial.is_open
 
 
 @kernel

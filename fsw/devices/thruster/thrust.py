@@ -86,7 +86,9 @@ def _describe(parameters: Parameters, devices: DeviceTable, device: int) -> Desc
     hypotheses = [
         *drive_hypotheses(1.0, has_bias=False),
         Hypothesis(Fault.LEAK, [Shift(BIAS, max(model["torque_error"], 1e-3), 1.0)]),
-        Hypothesis(Fault.LEAK, [erratic(BIAS, _LEAK_SIGMA)._replace(mean=_LEAK_SIGMA)]),
+        Hypothesis(
+            Fault.LEAK, [erratic(BIAS, _LEAK_SIGMA)._replace(mean=_LEAK_SIGMA)], is_rare=True
+        ),
     ]
     return Description(
         drive_priors(model, thruster), hypotheses, device, 1.0, thruster["lag"]["time_s"]

@@ -1,0 +1,39 @@
+"""Estimates that a hypothesis does not allow.
+
+A Gaussian filter can learn any value if it comes slowly enough: a sound wheel with half its torque,
+or a leak that sucks. The stated bounds are hard ones, so a filter pays for being outside them.
+"""
+
+import math
+
+from fsw.core.health import Fault
+from fsw.core.kernel import kernel
+from fsw.kalman.state import BIAS, FRICTION, GAIN, Filter, Unit, has_fault, unit_of, variance_of
+from fsw.kalman.workspace import Workspace, part_of
+
+# A sound actuator's gain and friction are within this many times their stated bounds, plus this
+# share of its full output.
+_MARGIN, _LEAST_SHARE = 2.0, 0.02
+
+_LEAK, _LOSS, _FRICTION = Fault.LEAK.value, Fault.LOSS.value, Fault.FRICTION.value
+
+
+@kernel
+def _is_surely_over(state: Filter, unit: Unit, role: int, excess: float) -> bool:
+    return excess > 0.0 and excess * excess > 9.0 * variance_of(state, unit, role)
+
+
+@kernel
+def is_out_of_bounds(work: Workspace, state: Filter, device: int) -> bool:
+    """For an actuator."""
+    unit, part, is_out = unit_of(state, device), part_of(work, device), False
+    if unit.faults == 0:
+        for role, full in ((GAIN, 1.0), (FRICTION, part.full_output)):
+            bound = _MARGIN * math.sqrt(3.0) * part.sigmas[role] + _LEAST_SHARE * full
+            is_out |= _is_surely_over(state, unit, role, abs(unit.values[role]) - bound)
+        return is_out and part.full_output > 0.0
+    for fault, role, sign in ((_LEAK, BIAS, -1.0), (_LOSS, GAIN, 1.0), (_FRICTION, FRICTION, -1.0)):
+        is_out |= has_fault(unit, fault) and _is_surely_over(
+            state, unit, role, sign * unit.values[role]
+        )
+    return is_out
