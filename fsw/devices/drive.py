@@ -10,7 +10,7 @@ from typing import Annotated
 from fsw.core.kernel import kernel, out_of_line
 from fsw.core.kinds import MAX_DEVICES
 from fsw.core.pipeline import Clock
-from fsw.core.records import Record
+from fsw.core.records import Floats, Record
 from fsw.kalman.interval import AFTER_GYRO, END, MEAN, Input
 
 # Keeps an idle drive's state from decaying into subnormal numbers, which are slow.
@@ -19,6 +19,7 @@ _TINY = 1e-100
 
 class Drive(Record):
     echo: float
+    limit: float  # on its output in one direction, if it is not zero
     lag_s: float  # as the filter last estimated it
     decay: float  # what a tick leaves of it
     held: float  # commanded, and still on its way through the lag
@@ -59,6 +60,16 @@ def _bridge_gap(drive: Drive, given: Input, clock: Clock) -> float:
 
 
 @kernel
+def _add_to_sums(
+    sums: Floats, amount: float, integral: float, elapsed_s: float, has_gyro: bool
+) -> None:
+    """They become a profile when the interval closes."""
+    sums[MEAN] += sums[END] * elapsed_s + integral
+    sums[END] += amount
+    sums[AFTER_GYRO] += sums[END] * has_gyro
+
+
+@kernel
 def follow_drive(
     drives: Drives, device: int, given: Input, clock: Clock, command: float, has_gyro: bool
 ) -> float:
@@ -73,6 +84,7 @@ def follow_drive(
         decay = _bridge_gap(drive, given, clock)
     amount = command * elapsed_s
     integral = 0.5 * amount * elapsed_s
+    slope = slope_integral = 0.0
     if lag_s > 0.0:
         excess, per_lag = drive.held - command * lag_s, drive.held_per_lag
         integral += drive.held * elapsed_s
@@ -83,15 +95,18 @@ def follow_drive(
             command + (per_lag - command + excess * elapsed_s / lag_s**2) * decay + _TINY
         )
         slope = per_lag - drive.held_per_lag
-        given.per_lag[MEAN] += (given.per_lag[END] + per_lag) * elapsed_s - amount - lag_s * slope
-        given.per_lag[END] += slope
-        given.per_lag[AFTER_GYRO] += given.per_lag[END] * has_gyro
+        slope_integral = per_lag * elapsed_s - amount - lag_s * slope
         if drive.held_sigma > 0.0:
             given.amount_sigma += drive.held_sigma * (1.0 - decay)
             drive.held_sigma *= decay * (drive.held_sigma > _TINY)
-    given.given[MEAN] += given.given[END] * elapsed_s + integral
-    given.given[END] += amount
-    given.given[AFTER_GYRO] += given.given[END] * has_gyro
+    if drive.limit != 0.0 and max(command / drive.limit, amount / (drive.limit * elapsed_s)) > 1.0:
+        # It may reach the limit, or leave it, at any time in the tick.
+        given.amount_sigma += abs(command * elapsed_s - amount) / 6.0
+        if amount / (drive.limit * elapsed_s) > 1.0:
+            amount, slope, slope_integral = drive.limit * elapsed_s, 0.0, 0.0
+            integral = 0.5 * amount * elapsed_s
+    _add_to_sums(given.per_lag, slope, slope_integral, elapsed_s, has_gyro)
+    _add_to_sums(given.given, amount, integral, elapsed_s, has_gyro)
     output = amount / elapsed_s
     drive.highest = output + max((drive.highest - output) * drives.kept, _TINY)
     drive.lowest = output - max((output - drive.lowest) * drives.kept, _TINY)

@@ -58,7 +58,7 @@ def move(
         profile = scale(1.0 + unit.values[GAIN], vector(given.given))
         set_direction(work, part, basis(device - first), interval.length_s, False)
         accumulate(work.impulse_nms, basis(device - first), profile)
-        depend_on_drive(work, state, device, given, 1.0)
+        depend_on_drive(work, state, device, given)
         set_noise(state, unit, part, given, profile[END], interval.length_s)
 
 

@@ -49,6 +49,7 @@ class WheelModel(Record):
     speed_sigma_rad_s: float
     speed_doubt_rad_s: float  # how far from zero a reading must be for its sign to be sure
     # Zero for a drive that has no such flaw.
+    stribeck_speed_rad_s: float
     min_torque_nm: float
     torque_step_nm: float
     droop_nm: float  # what the accelerating limit loses by the top speed

@@ -16,17 +16,19 @@ from fsw.devices.readings import Readings
 from fsw.kalman.fusion import begin_reading, fuse
 from fsw.kalman.hypotheses import Description, FilterModel, bounded, sensor_hypotheses
 from fsw.kalman.interval import Interval
-from fsw.kalman.state import DRIFT, OFFSET, Filter, unit_of, vector_of
+from fsw.kalman.state import DRIFT, OFFSET, SCALE, Filter, unit_of, vector_of
 from fsw.kalman.workspace import Workspace, add_term
 from fsw.maths.quaternions import (
+    IDENTITY,
     difference,
+    from_rotation,
     normalise,
     quaternion,
     store_quaternion,
     to_rotation,
     turn,
 )
-from fsw.maths.vectors import basis, norm, scale
+from fsw.maths.vectors import ZERO, add_scaled, basis, norm, scale
 
 _DRIFT_RAD_S = 1e-3
 
@@ -56,13 +58,20 @@ def measure(
         expected = quaternion(state.attitude)
         if given.age_s > 0.0:
             expected = turn(expected, scale(-1.0, turned))
+        whole = ZERO
+        if tracker.opened >> SCALE & 1:
+            whole = to_rotation(difference(IDENTITY, expected))
+            expected = from_rotation(scale(1.0 + tracker.values[SCALE], whole))
         error = to_rotation(difference(expected, normalise(quaternion(given.reading))))
         for axis in range(3):
-            anchors = add_turn_terms(work, state, basis(axis), given.age_s)
+            anchors = add_turn_terms(
+                work, state, scale(1.0 + tracker.values[SCALE], basis(axis)), given.age_s
+            )
             add_term(work, state, tracker, OFFSET + axis, 1.0)
+            add_term(work, state, tracker, SCALE, whole[axis])
             offset_rad = tracker.values[OFFSET + axis] - given.age_s * tracker.values[DRIFT + axis]
             fuse(work, state, device, given, error[axis] - offset_rad, variance, anchors)
-        tracker.effect = norm(vector_of(tracker, OFFSET))
+        tracker.effect = norm(add_scaled(vector_of(tracker, OFFSET), tracker.values[SCALE], whole))
         end_attitude_reading(model, work, state, device)
 
 
@@ -72,7 +81,7 @@ def _describe(parameters: Parameters, devices: DeviceTable, device: int) -> Desc
     bound_rad = 2 * parameters["estimator"]["alignment_error_rad"] * (device != trackers.start)
     return Description(
         [bounded(OFFSET + axis, bound_rad) for axis in range(3)],
-        [*sensor_hypotheses(3, _DRIFT_RAD_S, scales=False), AFTER_OUTAGE],
+        [*sensor_hypotheses(3, _DRIFT_RAD_S, scaled_axes=1), AFTER_OUTAGE],
         spares=[other for other in trackers if other != device],
     )
 

@@ -106,7 +106,13 @@ def choose_mode(
     if is_awake and estimate.has_rate and not (modes.link_lost or clock.is_withheld):
         clock.cues |= DRIVING
         aim.approach_speed_rad_s = 0.0
-        if modes.mode == Mode.POINTING:
+        # Thrusters that lack only some force or torque can still hold the attitude fairly well.
+        is_held = (
+            allocation.levels[0].lacks_force
+            and settings.goal == Mode.POINTING
+            and not estimate.is_attitude_lost
+        )
+        if modes.mode == Mode.POINTING or (modes.mode == Mode.SAFE and is_held):
             clock.cues |= POINTING
             if gains.law == Law.BRAKING or allocation.level_count > 1:
                 set_approach(gains, aim)

@@ -26,8 +26,8 @@ from fsw.kalman.workspace import Workspace, part_of
 _PATIENCE_S = 3.0
 # A probe ramps up to full command in this time, and then holds that for a few lags.
 _PROBE_S = 1.0
-# An excluded part is first tried again after this long, and then ever more seldom.
-_RETRY_S = 120.0
+# An excluded part is first tried again after this long, or this if it is needed; and then ever more seldom.
+_RETRY_S, _NEEDED_RETRY_S = 120.0, 30.0
 
 _HEALTHY, _SUSPECT, _ISOLATED, _EXCLUDED, _ON_TRIAL = (state.value for state in State)
 _SILENT, _STUCK = (ISOLATED | FOUND << found.value for found in (Finding.SILENT, Finding.STUCK))
@@ -121,13 +121,11 @@ def _respond_for_actuator(
         _enter(own, _ISOLATED, now_s)
         log_event(log, own.readmission, code, share)
     elif own.state == _ON_TRIAL:
-        if _probe(own, part.lag_s, now_s) or not is_spare:
+        if _probe(own, part.lag_s, now_s):
             _enter(own, _EXCLUDED, now_s)
-    elif (
-        now_s - own.since_s > _RETRY_S * 2.0**own.retries
-        and is_spare
-        and not has_fault(unit, _IS_LEAK)
-    ):
+    elif now_s - own.since_s > (
+        _RETRY_S if is_spare else _NEEDED_RETRY_S
+    ) * 2.0**own.retries and not has_fault(unit, _IS_LEAK):
         _enter(own, _ON_TRIAL, now_s)
         own.retries += 1
 

@@ -98,15 +98,11 @@ def depend(work: Workspace, state: Filter, device: int, role: int, profile: Vec3
 
 
 @kernel
-def depend_on_drive(
-    work: Workspace, state: Filter, device: int, given: Input, share: float
-) -> None:
-    """On its gain and lag, of whose output this share gets through."""
+def depend_on_drive(work: Workspace, state: Filter, device: int, given: Input) -> None:
+    """On its gain and its lag."""
     unit = unit_of(state, device)
-    depend(work, state, device, GAIN, scale(share, sound_profile(unit, given)))
-    depend(
-        work, state, device, LAG, scale(share * (1.0 + unit.values[GAIN]), vector(given.per_lag))
-    )
+    depend(work, state, device, GAIN, sound_profile(unit, given))
+    depend(work, state, device, LAG, scale(1.0 + unit.values[GAIN], vector(given.per_lag)))
 
 
 @kernel

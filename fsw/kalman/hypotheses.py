@@ -99,7 +99,7 @@ def erratic(role: int, sigma: float) -> Shift:
     return Shift(role, sigma, surge=sigma * sigma / ERRATIC_S)
 
 
-def sensor_hypotheses(axes: int, drift_sigma: float, scales: bool = True) -> Iterable[Hypothesis]:
+def sensor_hypotheses(axes: int, drift_sigma: float, scaled_axes: int = 3) -> Iterable[Hypothesis]:
     """What any sensor can do. The size of an offset or of noise is taken from its first reading."""
 
     def each(role: int, sigma: float) -> list[Shift]:
@@ -108,8 +108,7 @@ def sensor_hypotheses(axes: int, drift_sigma: float, scales: bool = True) -> Ite
     offsets, wild = each(OFFSET, 0.0), [erratic(DRIFT + a, 30 * drift_sigma) for a in range(axes)]
     yield Hypothesis(Fault.OFFSET, offsets, pending=OPENS_OFFSET)
     yield Hypothesis(Fault.DRIFT, offsets + each(DRIFT, drift_sigma), pending=OPENS_OFFSET)
-    if scales:
-        yield Hypothesis(Fault.SCALE, each(SCALE, _SCALE_FAULT))
+    yield Hypothesis(Fault.SCALE, each(SCALE, _SCALE_FAULT)[:scaled_axes])
     yield Hypothesis(Fault.STUCK)
     yield Hypothesis(Fault.NOISY, pending=OPENS_NOISE)
     yield Hypothesis(Fault.ERRATIC, offsets + wild, pending=OPENS_OFFSET, is_rare=True)

@@ -109,7 +109,7 @@ def move(
         add_term(work, state, unit, AMOUNT, 1.0)
         bent = scale(held_nms * turn[END], spin)
         add_effect(work, state, unit.places[AMOUNT], length_s, bent, scale(held_nms, across))
-        depend_on_drive(work, state, device, given, 1.0)
+        depend_on_drive(work, state, device, given)
         depend(work, state, device, BIAS, steady)
         set_noise(state, unit, part, given, turn[END], length_s)
         unit.values[AMOUNT] += turn[END]

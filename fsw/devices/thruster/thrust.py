@@ -65,7 +65,7 @@ def move(
         profile = add_scaled(scale(1.0 + unit.values[GAIN], fired), leak, idle)
         accumulate(work.impulse_nms, torque, profile)
         accumulate(work.force_ns, force, profile)
-        depend_on_drive(work, state, device, given, 1.0)
+        depend_on_drive(work, state, device, given)
         depend(work, state, device, BIAS, idle)
         set_noise(state, unit, part, given, profile[END], length_s)
         unit.effect = leak or -unit.values[GAIN]

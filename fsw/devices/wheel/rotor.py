@@ -12,6 +12,14 @@ from fsw.core.kernel import kernel
 from fsw.core.kinds import DeviceTable
 from fsw.core.pipeline import Parameters
 from fsw.devices.model import UNLIMITED, Model, WheelModel
+from fsw.devices.wheel.bearing import (
+    NEVER,
+    mean_sign,
+    resting_variance,
+    stiction_band,
+    stribeck_nm,
+    stribeck_variance,
+)
 from fsw.kalman.effectors import (
     accumulate,
     add_effect,
@@ -53,23 +61,46 @@ _SEIZED = Fault.SEIZED.value
 _USUAL_TOP_RAD_S = 1000.0
 # Of full torque: the friction of a bearing that drags, and of one that grinds. Each is its own sigma.
 _FRICTION_SHARES = 0.04, 0.3
-# A wrong sign of the speed errs by twice the friction, and for many steps; so its sigma is this much.
-_SIGN_ERROR = 6.0
 
 
 @kernel
-def _mean_sign(
-    first_nms: float, motor_nm: float, dry_nm: float, breakaway_nm: float, length_s: float
-) -> tuple[float, float]:
-    """Of the speed over a step at steady torque; and the share of the step before it stops for good."""
-    sign = math.copysign(1.0, first_nms)
-    braking_nms = (dry_nm - sign * motor_nm) * length_s
-    if abs(first_nms) > braking_nms and (first_nms != 0.0 or abs(motor_nm) > breakaway_nm):
-        return sign, math.inf
-    share = abs(first_nms) / braking_nms if braking_nms > 0.0 else 0.0
-    if abs(motor_nm) <= breakaway_nm:
-        return 0.0, share
-    return sign * share + math.copysign(1.0 - share, motor_nm), math.inf
+def _slide(
+    wheel: WheelModel,
+    work: Workspace,
+    state: Filter,
+    interval: Interval,
+    device: int,
+    free: Vec3,
+    mean_nms: float,
+    sign: float,
+    learns: bool,
+) -> Vec3:
+    """`free` is the profile, and `mean_nms` the momentum relative to the body, without viscous drag."""
+    unit, steady, length_s = unit_of(state, device), steady_profile(interval), interval.length_s
+    per_s = clip(
+        (wheel.viscous_nm_s + unit.values[VISCOUS]) * wheel.inverse_inertia, 0.0, 2.0 / length_s
+    )
+    kept = 1.0 / (1.0 + 0.5 * per_s * length_s)
+    depend(work, state, device, AMOUNT, scale(-per_s * kept, steady))
+    if learns:
+        depend_on_drive(work, state, device, interval.inputs[device])
+        depend(work, state, device, BIAS, steady)
+        depend(work, state, device, FRICTION, scale(-sign, steady))
+        depend(
+            work, state, device, VISCOUS, scale(-kept * mean_nms * wheel.inverse_inertia, steady)
+        )
+    return add_scaled(free, -per_s * kept * mean_nms, steady)
+
+
+@kernel
+def _limit_speed(
+    wheel: WheelModel, profile: Vec3, first_nms: float, sigma_nms: float
+) -> tuple[Vec3, float]:
+    """Near its top speed a drive gives only what holds that speed. Return a variance too."""
+    excess_nms = abs(first_nms + profile[END]) - wheel.max_speed_rad_s * wheel.inertia_kg_m2
+    if excess_nms < -3.0 * sigma_nms - abs(profile[END]) or first_nms * profile[END] <= 0.0:
+        return profile, 0.0
+    return scale(1.0 - clip(excess_nms / abs(profile[END]), 0.0, 1.0), profile), profile[END] ** 2
 
 
 @kernel
@@ -82,37 +113,39 @@ def _move_wheel(
     motor = add_scaled(scale(gain, sound_profile(unit, given)), unit.values[BIAS], steady)
     first_nms = unit.values[AMOUNT] - wheel.inertia_kg_m2 * dot(axis, vector(work.rate_rad_s))
     carried_nm = wheel.inertia_kg_m2 * dot(axis, vector(state.acceleration_rad_s2))
-    motor_nm, dry_nm = motor[END] / length_s, max(wheel.coulomb_nm + unit.values[FRICTION], 0.0)
-    sticking_nm, is_seized = wheel.stiction_nm - wheel.coulomb_nm, has_fault(unit, _SEIZED)
-    sign, stops_after, variance, is_held = math.copysign(1.0, first_nms), math.inf, 0.0, False
-    reach_nms = 3.0 * sigma_nms + (abs(motor_nm) + given.swing + dry_nm) * length_s
+    motor_nm, coulomb_nm = motor[END] / length_s, max(wheel.coulomb_nm + unit.values[FRICTION], 0.0)
+    breakaway_nm, is_seized = (
+        coulomb_nm + wheel.stiction_nm - wheel.coulomb_nm,
+        has_fault(unit, _SEIZED),
+    )
+    excess_nm = stribeck_nm(
+        wheel,
+        (first_nms + 0.5 * motor[END] * (abs(motor_nm) > breakaway_nm)) * wheel.inverse_inertia,
+    )
+    dry_nm, variance = coulomb_nm + excess_nm, stribeck_variance(model, excess_nm, length_s)
+
+    sign, stops_after, is_held, learns = math.copysign(1.0, first_nms), NEVER, is_seized, True
     if is_seized:
-        stops_after, is_held = 1.0, True
-    elif dry_nm + sticking_nm > 0.0 and abs(first_nms) < reach_nms:
-        sign, stops_after = _mean_sign(
-            first_nms, motor_nm - carried_nm, dry_nm, dry_nm + sticking_nm, length_s
+        stops_after, variance = 1.0, 0.0
+    elif (
+        breakaway_nm > 0.0
+        and abs(first_nms) < 3.0 * sigma_nms + (abs(motor_nm) + given.swing + dry_nm) * length_s
+    ):
+        sign, stops_after = mean_sign(
+            first_nms, motor_nm - carried_nm, dry_nm, breakaway_nm, length_s
         )
-        unsure_nm = min(
-            3.0 * math.sqrt(variance_of(state, unit, FRICTION)),
-            model.friction_error * wheel.coulomb_nm,
-        )
-        most_nm = (abs(motor_nm) + given.swing) * (1.0 + model.torque_error) + 3.0 * math.sqrt(
-            variance_of(state, unit, BIAS)
-        )
-        # How much of the torque may or may not be held by stiction.
-        spare_nm, band_nm = (
-            most_nm - dry_nm + unsure_nm,
-            (1.0 + model.friction_error) * sticking_nm + 2.0 * unsure_nm,
-        )
+        spare_nm, band_nm = stiction_band(model, wheel, state, unit, motor_nm, given.swing)
         is_held = stops_after <= 1.0 and abs(first_nms) + 3.0 * sigma_nms < -spare_nm * length_s
         last_nms = first_nms + (motor_nm - sign * dry_nm) * length_s
-        if not is_held and (
-            abs(sign) < 1.0 or min(abs(first_nms), abs(last_nms)) < 3.0 * sigma_nms
-        ):
-            variance = (clip(spare_nm, 0.0, band_nm + given.swing) * length_s) ** 2
-            variance += min(sigma_nms, _SIGN_ERROR * dry_nm * length_s) ** 2
+        if is_held:
+            variance = 0.0
+        elif abs(sign) < 1.0 or min(abs(first_nms), abs(last_nms)) < 3.0 * sigma_nms:
+            variance += resting_variance(
+                spare_nm, band_nm + given.swing, dry_nm, sigma_nms, length_s
+            )
+            # Stiction that lasts would otherwise be learnt as friction.
+            learns = unit.faults != 0 or abs(motor_nm) > coulomb_nm + band_nm
 
-    timing_nms = 0.0
     if stops_after <= 1.0:
         stopping = (
             -1.0,
@@ -125,39 +158,28 @@ def _move_wheel(
         )
         if is_held:
             depend(work, state, device, AMOUNT, stopping)
+            # The body takes the rotor along, at a rate that is not yet known.
+            struck_rad_s = first_nms * dot(axis, vector(part.turning_body))
+            variance = wheel.inertia_kg_m2**2 * (
+                (state.jolt_rad_s2 * length_s) ** 2 + struck_rad_s**2
+            )
     else:
-        damping = clip(
-            (wheel.viscous_nm_s + unit.values[VISCOUS]) * wheel.inverse_inertia * length_s, 0.0, 2.0
+        free, timing_nms = (
+            add_scaled(motor, -sign * dry_nm, steady),
+            (1.0 - abs(sign)) * dry_nm * length_s,
         )
-        profile = add_scaled(motor, -sign * dry_nm, steady)
-        mean_nms = (first_nms + profile[MEAN] - 0.5 * carried_nm * length_s) / (1.0 + 0.5 * damping)
-        profile = add_scaled(profile, -damping / length_s * mean_nms, steady)
-        depend_on_drive(work, state, device, given, 1.0)
-        depend(work, state, device, BIAS, steady)
-        depend(work, state, device, FRICTION, scale(-sign, steady))
-        depend(work, state, device, VISCOUS, scale(-mean_nms * wheel.inverse_inertia, steady))
-        depend(
-            work, state, device, AMOUNT, scale(-damping / (1.0 + 0.5 * damping) / length_s, steady)
-        )
-        timing_nms = (1.0 - abs(sign)) * dry_nm * length_s
-        # Near its top speed a drive gives only what holds that speed.
-        excess_nms = abs(first_nms + profile[END]) - wheel.max_speed_rad_s * wheel.inertia_kg_m2
-        if excess_nms > -3.0 * sigma_nms - abs(profile[END]) and first_nms * profile[END] > 0.0:
-            variance += profile[END] ** 2
-            profile = scale(1.0 - clip(excess_nms / abs(profile[END]), 0.0, 1.0), profile)
+        mean_nms = first_nms + free[MEAN] - 0.5 * carried_nm * length_s
+        profile = _slide(wheel, work, state, interval, device, free, mean_nms, sign, learns)
+        profile, limited = _limit_speed(wheel, profile, first_nms, sigma_nms)
+        variance += limited
     set_noise(state, unit, part, given, profile[END], length_s)
-    unit.is_held = abs(first_nms) <= 3.0 * sigma_nms + wheel.inertia_kg_m2 * wheel.speed_doubt_rad_s
-    if unit.faults:
-        sound_nm = wheel.coulomb_nm * sign + wheel.viscous_nm_s * wheel.inverse_inertia * first_nms
-        unit.effect += sound_nm * (stops_after > 1.0)
     part.amount_variance = part.amount_variance * (not is_seized) + variance
     part.timing_variance += timing_nms**2 / 3.0
-    if is_held:
-        # The body takes the rotor along, at a rate that is not yet known.
-        unsure_rad_s = (
-            state.jolt_rad_s2 + abs(first_nms) * dot(axis, vector(part.turning_body)) / -length_s
-        ) * length_s
-        part.amount_variance += (wheel.inertia_kg_m2 * unsure_rad_s) ** 2
+    unit.is_held = abs(first_nms) <= 3.0 * sigma_nms + wheel.inertia_kg_m2 * wheel.speed_doubt_rad_s
+    if stops_after > 1.0:
+        unit.effect += (
+            wheel.coulomb_nm * sign + wheel.viscous_nm_s * wheel.inverse_inertia * first_nms
+        )
     return profile
 
 

@@ -9,9 +9,10 @@ from fsw.core.kernel import kernel, out_of_line
 from fsw.core.pipeline import Clock
 from fsw.core.records import MAX_WHEELS, Index, Record, Stored3
 from fsw.core.signals import Effects
-from fsw.devices.drive import Drives, follow_drive, take_echo
+from fsw.devices.drive import Drive, Drives, follow_drive, take_echo
 from fsw.devices.model import Model, WheelModel
 from fsw.devices.readings import Readings
+from fsw.devices.wheel.bearing import stribeck_nm
 from fsw.kalman.interval import Interval
 from fsw.kalman.state import AMOUNT, BODY, MOMENTUM, filter_at, unit_of, variance_of, vector_of
 from fsw.kalman.workspace import Workspace
@@ -41,23 +42,25 @@ class WheelTracks(Record, per="wheel"):
 @kernel
 def friction_nm(wheel: WheelModel, motor: Condition, track: WheelTrack) -> float:
     """What it takes from a wheel whose direction is known."""
-    dry_nm = (wheel.coulomb_nm + motor.friction_nm) * track.direction
-    return dry_nm + (wheel.viscous_nm_s + motor.viscous_nm_s) * track.speed_rad_s
+    dry_nm = wheel.coulomb_nm + motor.friction_nm + stribeck_nm(wheel, track.speed_rad_s)
+    return dry_nm * track.direction + (wheel.viscous_nm_s + motor.viscous_nm_s) * track.speed_rad_s
 
 
 @kernel
-def _accepted_nm(wheel: WheelModel, command_nm: float, speed_rad_s: float) -> float:
-    """After the dead band, the command's resolution and back-EMF."""
+def _accepted_nm(wheel: WheelModel, command_nm: float) -> float:
+    """After the dead band and the command's resolution."""
     out_of_line()
     size_nm, step_nm = abs(command_nm) * (1.0 + 1e-9), wheel.torque_step_nm
     size_nm *= size_nm >= wheel.min_torque_nm
     size_nm = math.floor(size_nm / step_nm + 0.5) * step_nm if step_nm > 0.0 else size_nm
-    lost_nm = (
-        wheel.droop_nm
-        * max(math.copysign(1.0, command_nm) * speed_rad_s, 0.0)
-        / wheel.max_speed_rad_s
-    )
-    return math.copysign(min(size_nm, wheel.max_torque_nm - lost_nm), command_nm)
+    return math.copysign(min(size_nm, wheel.max_torque_nm), command_nm)
+
+
+@kernel
+def _limit_by_back_emf(wheel: WheelModel, drive: Drive, speed_rad_s: float) -> None:
+    """It opposes only a current that speeds the rotor up."""
+    lost_nm = wheel.droop_nm * min(abs(speed_rad_s) / wheel.max_speed_rad_s, 1.0)
+    drive.limit = math.copysign(wheel.max_torque_nm - lost_nm, speed_rad_s)
 
 
 @kernel
@@ -81,9 +84,17 @@ def track_wheels(
     for index in range(model.wheel_count):
         wheel, track, device = model.wheels[index], tracks.wheels[index], tracks.first_wheel + index
         command_nm = take_echo(drives.drives[device], clock, sensors.devices[device].value[0])
-        if wheel.min_torque_nm + wheel.torque_step_nm + wheel.droop_nm > 0.0:
-            command_nm = _accepted_nm(wheel, command_nm, track.speed_rad_s)
+        if wheel.min_torque_nm + wheel.torque_step_nm > 0.0:
+            command_nm = _accepted_nm(wheel, command_nm)
         given, motor = interval.inputs[device], health.devices[device]
+        if wheel.droop_nm > 0.0:
+            middle_rad_s = (
+                track.speed_rad_s
+                + 0.5 * track.mean_torque_nm * motor.gain * clock.elapsed_s * wheel.inverse_inertia
+            )
+            _limit_by_back_emf(
+                wheel, drives.drives[device], math.copysign(1.0, motor.gain) * middle_rad_s
+            )
         track.mean_torque_nm = follow_drive(
             drives, device, given, clock, command_nm, readings.has_gyro
         )
