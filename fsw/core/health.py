@@ -42,6 +42,7 @@ class Fault(IntEnum):
     STUCK = 11
     NOISY = 12
     ERRATIC = 13
+    VISCOUS = 14
 
     @property
     def spoken(self) -> str:
@@ -54,6 +55,7 @@ _SPOKEN = {
     "LOSS": "a loss of {:.2g} of its output",
     "BIAS": "a bias of {:.3g}",
     "FRICTION": "added friction of {:.3g} N m",
+    "VISCOUS": "added viscous friction of {:.3g} N m s",
     "SEIZED": "a seized bearing",
     "REVERSED": "a reversed sign",
     "LEAK": "a leak of {:.2g} of its thrust",

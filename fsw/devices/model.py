@@ -61,7 +61,8 @@ class ThrusterModel(Record):
     force_body_n: Stored3
     torque_body_nm: Stored3
     thrust_n: float
-    lag: Lag  # delay and rise together
+    delay_s: float  # the whole ticks of it
+    lag: Lag  # the rest of the delay, and the rise
     least_pulse_s: float
     valve_s: float
 

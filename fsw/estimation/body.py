@@ -30,6 +30,12 @@ def describe_body(parameters: Parameters) -> Description:
         )
         for size_nm in (least_nm, math.sqrt(least_nm * most_nm), most_nm)
     ]
+    # An error of a few of the attitude sensor's sigmas is likelier to be the filter's than its.
+    nudged = [
+        Shift(ATTITUDE + axis, 2 * sigma)
+        for axis, sigma in enumerate(parameters["model"]["attitude_sigma_rad"])
+    ]
+    hypotheses.append(Hypothesis(Fault.NONE, nudged, Chance.UPSET))
     struck = [Shift(MOMENTUM + axis, most_nm) for axis in range(3)]  # for a second
     lost = [Shift(role, sigma) for role, sigma in motion]
     hypotheses += [Hypothesis(Fault.NONE, shifts, Chance.RARE_UPSET) for shifts in (struck, lost)]

@@ -26,6 +26,7 @@ from fsw.kalman.state import (
     extra_row,
     row_of,
     unit_of,
+    variance_of,
     vector_of,
 )
 from fsw.kalman.workspace import UNMODELLED, Workspace, part_of
@@ -151,9 +152,14 @@ def add_noise(
         * (work.disturbance_nm**2 + dot(torque, torque) * min(turning_rad_s, 1.0))
     )
     for axis in range(3):
-        work.amount_covariance[axis, axis] += amount
+        # An outside torque may change at any time in the step.
+        place = body.places[DISTURBANCE + axis]
+        change = body.unsettled * variance_of(state, body, DISTURBANCE + axis)
+        change += extra_row(state, SURGE)[place] * interval.length_s if place != ABSENT else 0.0
+        work.amount_covariance[axis, axis] += amount + change * interval.length_s**2 / 3.0
         work.timing_covariance[axis, axis] += work.inertia_sigma**2 * timing
         add_variance(state, body, DISTURBANCE + axis, walk * interval.length_s)
+    body.unsettled = 0.0
     _add_impulses(work, state, interval, sampled)
     walks, surges = extra_row(state, WALK), extra_row(state, SURGE)
     for place in range(state.state_count):

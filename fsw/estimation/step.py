@@ -106,7 +106,7 @@ def advance(model: Model, work: Workspace, state: Filter, interval: Interval) ->
         end_motion(model, work, state, interval)
     if interval.length_s == 0.0 or not state.has_attitude:
         _take_first_readings(model, work, state, interval)
-    for device in range(work.device_count if state.fault_count else 0):
+    for device in range(work.device_count if state.complexity else 0):
         unit = unit_of(state, device)
         if device < work.first_sensor:
             unit.checks += unit.faults != 0

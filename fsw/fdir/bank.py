@@ -61,7 +61,7 @@ def take_step(model: Model, work: Workspace, pool: Pool, state: Filter) -> float
     """Return how far it is behind the best that any filter has been at that step."""
     interval = interval_of(pool, state.step)
     advance(model, work, state, interval)
-    state.log_weight -= _CHARGE_NATS * state.fault_count
+    state.log_weight -= _CHARGE_NATS * state.complexity
     for device in range(work.commanded):
         state.log_weight -= is_out_of_bounds(work, state, device)
     if not math.isfinite(state.log_weight):
@@ -73,7 +73,7 @@ def take_step(model: Model, work: Workspace, pool: Pool, state: Filter) -> float
 @kernel
 def blamed_parts(work: Workspace, state: Filter) -> int:
     parts = 0
-    for device in range(work.device_count if state.fault_count else 0):
+    for device in range(work.device_count if state.complexity else 0):
         parts |= (unit_of(state, device).faults != 0) << device
     return parts
 

@@ -27,13 +27,13 @@ def _is_surely_over(state: Filter, unit: Unit, role: int, excess: float) -> bool
 def is_out_of_bounds(work: Workspace, state: Filter, device: int) -> bool:
     """For an actuator."""
     unit, part, is_out = unit_of(state, device), part_of(work, device), False
-    if unit.faults == 0:
-        for role, full in ((GAIN, 1.0), (FRICTION, part.full_output)):
-            bound = _MARGIN * math.sqrt(3.0) * part.sigmas[role] + _LEAST_SHARE * full
-            is_out |= _is_surely_over(state, unit, role, abs(unit.values[role]) - bound)
-        return is_out and part.full_output > 0.0
-    for fault, role, sign in ((_LEAK, BIAS, -1.0), (_LOSS, GAIN, 1.0), (_FRICTION, FRICTION, -1.0)):
-        is_out |= has_fault(unit, fault) and _is_surely_over(
-            state, unit, role, sign * unit.values[role]
-        )
-    return is_out
+    for role, full, fault, sign in (
+        (GAIN, 1.0, _LOSS, 1.0),
+        (FRICTION, part.full_output, _FRICTION, -1.0),
+    ):
+        if unit.faults == 0 or has_fault(unit, fault):
+            excess = sign * unit.values[role] if unit.faults else abs(unit.values[role])
+            excess -= _MARGIN * math.sqrt(3.0) * part.sigmas[role] + _LEAST_SHARE * full
+            is_out |= _is_surely_over(state, unit, role, excess)
+    is_out |= has_fault(unit, _LEAK) and _is_surely_over(state, unit, BIAS, -unit.values[BIAS])
+    return is_out and part.full_output > 0.0

@@ -28,6 +28,7 @@ _WORTH_REVIEW = 0.01
 
 _LEAK, _FRICTION, _BIAS = Fault.LEAK.value, Fault.FRICTION.value, Fault.BIAS.value
 _SCALE, _DRIFT, _NOISY = Fault.SCALE.value, Fault.DRIFT.value, Fault.NOISY.value
+_VISCOUS = Fault.VISCOUS.value
 _ISOLATED = State.ISOLATED.value
 
 
@@ -67,6 +68,8 @@ def kind_size(work: Workspace, state: Filter, device: int) -> float:
             return part.sensor.sigma[0] * math.sqrt(unit.noise)
         role = SCALE if fault == _SCALE else DRIFT if fault == _DRIFT else OFFSET
         return _length(work, unit, device, role) + (fault == _SCALE)
+    if fault == _VISCOUS:
+        return float(unit.values[VISCOUS])
     if fault in (_BIAS, _LEAK, _FRICTION):
         return float(unit.values[FRICTION if fault == _FRICTION else BIAS])
     return -float(unit.values[part.strength_role])

@@ -11,7 +11,7 @@ from fsw.core.frames import ActuatorFrame
 from fsw.core.health import EXCLUDED, FOUND, ISOLATED, SUSPECT, Condition, Fault, Finding, Health
 from fsw.core.kernel import kernel, out_of_line
 from fsw.core.kinds import NO_PART
-from fsw.core.pipeline import HEALTH_CHANGED, HOUSEKEEPING, Clock
+from fsw.core.pipeline import HEALTH_CHANGED, HOUSEKEEPING, STEPPED, Clock
 from fsw.core.signals import Codes
 from fsw.devices.readings import Readings
 from fsw.fdir.bank import SURE
@@ -193,6 +193,10 @@ def _judge(
         has_lasted = unit.checks >= (
             settings.persistence if is_sensor else settings.actuator_persistence
         )
+        # Only shutting its valve tells a leak from a torque that merely acts like one.
+        has_lasted &= own.rested >= settings.persistence or not (
+            has_fault(unit, _IS_LEAK) and supervisor.accommodate
+        )
         fits = not 0.0 < supervisor.misfit_s < _PATIENCE_S
         if own.odds.faulty >= SURE and has_lasted and fits and not has_fault(unit, _IS_STUCK):
             _isolate(own, log, code, unit.newest_fault, unit.effect, now_s)
@@ -281,7 +285,7 @@ def supervise(
     frame: ActuatorFrame,
     log: EventLog,
 ) -> None:
-    if not (supervisor.has_verdict or supervisor.has_news or clock.cues & HOUSEKEEPING):
+    if not (supervisor.has_verdict or supervisor.has_news or clock.cues & (HOUSEKEEPING | STEPPED)):
         return
     now_s, count, suspects, has_changed = clock.frame_s, frame.count, 0, supervisor.has_news
     elapsed_s, supervisor.judged_s, acts = (
@@ -337,6 +341,12 @@ def supervise(
         )
         has_changed |= status != condition.status or was_resting != condition.is_resting
         condition.status = frame.devices[device].status = status
-        has_changed |= set_estimates(work, own, condition, device, acts)
+        if (
+            clock.cues & STEPPED
+            or supervisor.has_news
+            or (acts and (supervisor.has_verdict or own.verdict.is_faulty))
+        ):
+            has_changed |= set_estimates(work, own, condition, device, acts)
+        own.rested = (own.rested + is_weighed) * condition.is_resting
     supervisor.has_verdict = supervisor.has_news = False
     clock.cues |= HEALTH_CHANGED * has_changed

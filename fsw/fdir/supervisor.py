@@ -61,6 +61,7 @@ class Supervised(Record):
     probe_s: float  # when the probe in hand began, or zero
     probed_changes: int  # of its fault, when the last one ended
     retries: int
+    rested: int  # steps for which its valve has been shut on suspicion
     reviewed_gain: float  # as allocation last saw them
     reviewed_bias: float
 

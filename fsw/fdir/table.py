@@ -153,6 +153,9 @@ def take_on(work: Workspace, table: Table, state: Filter, hypothesis: int, prior
     out_of_line()
     row = table.rows[hypothesis]
     unit, partner = unit_of(state, row.part), part_of(work, row.part).partner
+    # A change in a part that has a fault adds less than a new one, and a recovery less again.
+    if row.fault or row.chance in (_RECOVERY, _RARE_UPSET):
+        state.complexity += 0.5 ** ((unit.faults != 0) + (row.chance == _RECOVERY))
     if row.replaces:
         make_sound(work, state, row.part)
         if unit_of(state, partner).faults == 0:
@@ -163,7 +166,14 @@ def take_on(work: Workspace, table: Table, state: Filter, hypothesis: int, prior
         shifted = unit_of(state, part)
         shifted.opened |= (part >= 0) << shift.role
         if shift.is_absolute:
-            restart(state, part, shift.role, shift.value, shift.sigma, 0.0)
+            restart(
+                state,
+                part,
+                shift.role,
+                shift.value,
+                shift.sigma,
+                part_of(work, part).walks[shift.role],
+            )
         elif ensure_state(state, part, shift.role):
             add_variance(state, shifted, shift.role, shift.sigma**2)
         if shift.surge > 0.0 and shifted.places[shift.role] != ABSENT:
@@ -177,9 +187,7 @@ def take_on(work: Workspace, table: Table, state: Filter, hypothesis: int, prior
         unit.faults |= 1 << row.fault
         unit.newest_fault = row.fault
         unit.changes += 1
-    if row.fault or row.chance in (_RECOVERY, _RARE_UPSET):
-        unit.unsettled = 1.0
-        state.fault_count += 1
+    unit.unsettled = 1.0
     change = state.changes[state.change_count % REMEMBERED_CHANGES]
     change.hypothesis, change.step, change.log_prior = hypothesis, state.step, prior
     state.log_weight += prior

@@ -1,7 +1,7 @@
 """A trial: hypotheses are run from each likely onset up to now, and the good ones join the bank.
 
 Every hypothesis is run from the likeliest onset. The best of those are then run from the others,
-with the tripped sensor's own, and the losses, which may have begun long before they showed.
+with the tripped sensor's own, and those that may have begun long before they showed.
 A trial can stop after any step, and go on in the next tick.
 """
 
@@ -46,7 +46,9 @@ _OUTLIER, _AFTER_OUTAGE, _RECOVERY = (
     Chance.AFTER_OUTAGE.value,
     Chance.RECOVERY.value,
 )
-_STUCK, _DEAD, _LOSS = Fault.STUCK.value, Fault.DEAD.value, Fault.LOSS.value
+_STUCK = Fault.STUCK.value
+# Faults that show nothing until the part is used.
+_LATENT = sum(1 << fault for fault in (Fault.DEAD, Fault.LOSS, Fault.SCALE, Fault.REVERSED))
 # Faults that leave nothing for another to add to.
 _GONE = 1 << Fault.DEAD | 1 << Fault.SEIZED
 
@@ -159,9 +161,13 @@ def _is_due(
     """Whether this pass runs the hypothesis from this step."""
     if step == trial.onsets.likeliest and not trial.replaces_newest:
         return trial.is_screening
-    is_listed = row.chance == _OUTLIER or row.fault in (_DEAD, _LOSS)
+    is_listed = row.chance == _OUTLIER or _LATENT >> row.fault & 1 == 1
     is_listed |= (
         row.fault != 0 and pool.steps - step <= SUDDEN_READINGS + 1 and row.part < work.commanded
+    )
+    # A gyro's fault is taken up by the filter, and shows in the attitude sensor's readings.
+    is_listed |= (
+        work.first_gyro <= row.part < work.end_gyro and not 0 <= trial.tripped < work.end_gyro
     )
     if trial.tripped >= 0:
         is_listed |= row.part in (trial.tripped, part_of(work, trial.tripped).partner)

@@ -18,6 +18,7 @@ from fsw.fdir.bank import (
     keep_leader_only,
     keep_snapshot,
     leader_of,
+    newest_hypothesis,
     prune,
     take_step,
 )
@@ -45,6 +46,7 @@ NOTHING = 0.01
 # A valve is shut, to see whether the torque ends, once a leak in it is this likely.
 _WORTH_TRYING = 0.1
 
+_VAGUE = sum(1 << fault for fault in (Fault.DRIFT, Fault.NOISY, Fault.ERRATIC))
 _LEAK, _EXCLUDED = Fault.LEAK.value, State.EXCLUDED.value
 
 
@@ -128,6 +130,15 @@ def _step_bank(
 
 
 @kernel
+def _is_plain(
+    settings: DiagnosisSettings, pool: Pool, table: Table, bank: Bank, trial: Trial
+) -> bool:
+    """Whether a trial has only just found the leader, with a fault that no slow one could imitate."""
+    fault = table.rows[max(newest_hypothesis(leader_of(bank)), 0)].fault
+    return pool.steps - trial.closed_step < settings.persistence and not _VAGUE >> fault & 1
+
+
+@kernel
 def run_test(
     model: Model,
     settings: DiagnosisSettings,
@@ -162,8 +173,12 @@ def run_test(
         _weigh(settings, work, bank, supervisor)
         # Rivals that have been dropped since the last trial might do better by now.
         is_new = bank.blamed[0] & ~supervisor.named != 0 and supervisor.unnamed >= SURE
-        is_stale = pool.steps - trial.closed_step >= settings.persistence
-        if is_new and is_stale and bank.blamed[0] != trial.confirmed and trial.spent < _MOST_SAVED:
+        if (
+            is_new
+            and not _is_plain(settings, pool, table, bank, trial)
+            and bank.blamed[0] != trial.confirmed
+            and trial.spent < _MOST_SAVED
+        ):
             open_trial(work, pool, bank, cusums, trial, -1)
     if trial.is_open:
         run_trial(model, settings, work, pool, table, bank, cusums, trial, trial.steps_per_tick)
@@ -171,8 +186,8 @@ def run_test(
         if not trial.is_open:
             _weigh(settings, work, bank, supervisor)
             trial.closed_step, trial.confirmed = pool.steps, bank.blamed[0] * (trial.tripped < 0)
-    is_fresh = pool.steps - trial.closed_step < settings.persistence
-    trial.confirmed = bank.blamed[0] if is_fresh and supervisor.unnamed >= SURE else trial.confirmed
+    if supervisor.unnamed >= SURE and _is_plain(settings, pool, table, bank, trial):
+        trial.confirmed = bank.blamed[0]
     if leader_of(bank).lineage != trial.lineage:
         trial.lineage = leader_of(bank).lineage
         reset(work, cusums)

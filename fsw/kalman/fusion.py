@@ -65,6 +65,7 @@ def begin_reading(work: Workspace, state: Filter, device: int, given: Input) -> 
     """Return whether there is a reading that says anything of the craft."""
     part, unit = part_of(work, device), unit_of(state, device)
     part.axes, part.is_outlier, work.term_count = 0, False, 0
+    part.is_mean = given.samples > 1
     if given.samples == 0:
         return False
     if unit.pending & DISCARDS and not unit.is_known:
@@ -86,7 +87,10 @@ def begin_reading(work: Workspace, state: Filter, device: int, given: Input) -> 
 @kernel
 def end_reading(work: Workspace, state: Filter, device: int) -> None:
     unit = unit_of(state, device)
-    unit.pending, unit.outliers = 0, (unit.outliers + 1) * part_of(work, device).is_outlier
+    # An offset may have begun part of the way through the samples of a mean.
+    unit.pending &= OPENS_OFFSET * (part_of(work, device).is_mean and unit.unsettled > 0.0)
+    unit.unsettled *= device < work.first_sensor
+    unit.outliers = (unit.outliers + 1) * part_of(work, device).is_outlier
     unit.is_known = True
     if unit.outliers and work.is_alone:
         unit.pending = OPENS_STATE * (unit.outliers > 1)

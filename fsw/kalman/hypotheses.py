@@ -24,10 +24,8 @@ from fsw.kalman.state import (
 _WANDER_S = 3600.0
 # An erratic fault may do so in this, at first. Its pace is then learnt.
 ERRATIC_S = 3.0
-# The sigma of a sensor's scale fault.
-_SCALE_FAULT = 0.3
-# And of a drive's loss and its bias, as shares of its full output.
-_LOSS_SIGMA, _BIAS_SHARE = 0.3, 0.3
+# The sigma of a slight fault and of a gross one, as shares of what the part gives or reads.
+SHARES = 0.02, 0.3
 
 
 class Prior(NamedTuple):
@@ -105,10 +103,15 @@ def sensor_hypotheses(axes: int, drift_sigma: float, scaled_axes: int = 3) -> It
     def each(role: int, sigma: float) -> list[Shift]:
         return [Shift(role + axis, sigma) for axis in range(axes)]
 
-    offsets, wild = each(OFFSET, 0.0), [erratic(DRIFT + a, 30 * drift_sigma) for a in range(axes)]
+    offsets, wild = (
+        each(OFFSET, 0.0),
+        [erratic(DRIFT + a, drift_sigma * max(SHARES) / min(SHARES)) for a in range(axes)],
+    )
     yield Hypothesis(Fault.OFFSET, offsets, pending=OPENS_OFFSET)
-    yield Hypothesis(Fault.DRIFT, offsets + each(DRIFT, drift_sigma), pending=OPENS_OFFSET)
-    yield Hypothesis(Fault.SCALE, each(SCALE, _SCALE_FAULT)[:scaled_axes])
+    yield Hypothesis(
+        Fault.DRIFT, offsets + each(DRIFT, drift_sigma), pending=OPENS_OFFSET, is_rare=True
+    )
+    yield Hypothesis(Fault.SCALE, each(SCALE, max(SHARES))[:scaled_axes])
     yield Hypothesis(Fault.STUCK)
     yield Hypothesis(Fault.NOISY, pending=OPENS_NOISE)
     yield Hypothesis(Fault.ERRATIC, offsets + wild, pending=OPENS_OFFSET, is_rare=True)
@@ -122,10 +125,10 @@ def drive_priors(model: Parameters, unit: Parameters) -> list[Prior]:
 
 def drive_hypotheses(full_output: float, has_bias: bool = True) -> Iterable[Hypothesis]:
     """What any drive can do."""
-    bias = _BIAS_SHARE * full_output * has_bias
+    share, bias = max(SHARES), max(SHARES) * full_output
     yield Hypothesis(Fault.DEAD, [Shift(GAIN, 0.0, -1.0), Shift(BIAS, 0.0, 0.0)])
-    yield Hypothesis(Fault.LOSS, [Shift(GAIN, _LOSS_SIGMA, -0.5)])
+    yield Hypothesis(Fault.LOSS, [Shift(GAIN, share, -0.5)])
     if has_bias:
-        yield Hypothesis(Fault.BIAS, [Shift(BIAS, bias)])
-    shifts = [erratic(GAIN, _LOSS_SIGMA), *[erratic(BIAS, bias)] * has_bias]
+        yield from (Hypothesis(Fault.BIAS, [Shift(BIAS, size * full_output)]) for size in SHARES)
+    shifts = [erratic(GAIN, share), *[erratic(BIAS, bias)] * has_bias]
     yield Hypothesis(Fault.ERRATIC, shifts, is_rare=True)

@@ -74,7 +74,7 @@ class Filter(Record, per="part"):
     acceleration_rad_s2: Stored3
     jolt_rad_s2: float  # the most that it has changed lately
     # The hypotheses that it has taken on.
-    fault_count: int
+    complexity: float  # in faults; zero if it has never had one
     born: int  # the step at which it joined the bank
     lineage: int  # the same for those that took on the same hypotheses at the same steps
     change_count: int

@@ -49,6 +49,7 @@ class Part(Record):
     innovation: Stored3
     normalised: Stored3  # over its sigma
     axes: int  # that were read
+    is_mean: bool
     is_outlier: bool
 
 

@@ -51,7 +51,8 @@ class Craft:
     @property
     def slowest_lag_s(self) -> float:
         """Of any actuator, since any may have to take over an axis."""
-        return float(max(u["lag"]["time_s"] for kind in self.capabilities for u in kind.units))
+        units = (unit for kind in self.capabilities for unit in kind.units)
+        return float(max(unit["lag"]["time_s"] + unit.get("delay_s", 0.0) for unit in units))
 
     @functools.cached_property
     def torquers(self) -> list[Fields]:

@@ -127,11 +127,12 @@ def test_an_impossible_design_names_its_cause(changes, message):
 
 @pytest.mark.parametrize(("kind", "value", "within_s"), [("loss", 0.3, 60), ("open", None, 3)])
 @pytest.mark.parametrize("number", range(1, 13))
-def test_any_thruster_is_isolated_and_latched_and_the_target_is_captured(
+def test_any_thruster_is_isolated_and_a_leak_is_latched_and_the_target_is_captured(
     number, kind, value, within_s
 ):
     run = mars(fault(f"thruster{number}", kind, value, at=100 + number / 7))
-    assert targets(run) == run["excluded"] == [f"thruster{number}"]
+    assert targets(run) == [f"thruster{number}"]
+    assert run["excluded"] == targets(run) * (kind == "open")
     assert (run["passed"], run["isolation_time_s"] < within_s, run["lateral_offset_m"] < 0.05) == (
         True,
     ) * 3

@@ -20,6 +20,7 @@ from fsw.kalman.effectors import (
     steady_profile,
 )
 from fsw.kalman.hypotheses import (
+    SHARES,
     Description,
     FilterModel,
     Hypothesis,
@@ -33,9 +34,6 @@ from fsw.kalman.state import BIAS, CENTRE, GAIN, MASS, Filter, unit_of, vector_o
 from fsw.kalman.workspace import Workspace, part_of
 from fsw.maths.matrices import row_of
 from fsw.maths.vectors import ZERO, add, add_scaled, basis, cross, scale, store, vector
-
-# Of full thrust, for a valve that is only partly open.
-_LEAK_SIGMA = 0.2
 
 
 @kernel
@@ -55,7 +53,7 @@ def move(
             unit.values[BIAS],
         )
         fired = sound_profile(unit, given)
-        if abs(fired[END]) < 1e-12 and unit.faults == 0:
+        if abs(fired[END]) + given.swing * thruster.delay_s < 1e-12 and unit.faults == 0:
             part.amount_variance = part.timing_variance = part.output = 0.0
             continue
         torque = add(vector(thruster.torque_body_nm), cross(force, vector_of(mass, CENTRE)))
@@ -72,7 +70,8 @@ def move(
         # A pulse may lie anywhere in its tick, and a delay is not quite a lag.
         edge_s, lag_s = min(given.swing * model.period_s, abs(profile[END])), thruster.lag.time_s
         part.timing_variance += (edge_s * model.period_s / length_s) ** 2 / 12.0
-        part.amount_variance += (given.swing * lag_s * min(lag_s / model.period_s, 1.0) / 3.0) ** 2
+        unsure_s = lag_s * min(lag_s / model.period_s, 1.0) + model.lag_error * thruster.delay_s
+        part.amount_variance += (given.swing * unsure_s) ** 2 / 3.0
         if leak != 0.0 and 0.0 < given.reading[0] < (1.0 - 1e-6) * length_s:
             part.timing_variance += (leak * length_s) ** 2 / 12.0
     for axis in range(3):
@@ -86,9 +85,7 @@ def _describe(parameters: Parameters, devices: DeviceTable, device: int) -> Desc
     hypotheses = [
         *drive_hypotheses(1.0, has_bias=False),
         Hypothesis(Fault.LEAK, [Shift(BIAS, max(model["torque_error"], 1e-3), 1.0)]),
-        Hypothesis(
-            Fault.LEAK, [erratic(BIAS, _LEAK_SIGMA)._replace(mean=_LEAK_SIGMA)], is_rare=True
-        ),
+        *(Hypothesis(Fault.LEAK, [erratic(BIAS, share)], is_rare=True) for share in SHARES),
     ]
     return Description(
         drive_priors(model, thruster), hypotheses, device, 1.0, thruster["lag"]["time_s"]

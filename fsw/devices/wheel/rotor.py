@@ -31,6 +31,7 @@ from fsw.kalman.effectors import (
     steady_profile,
 )
 from fsw.kalman.hypotheses import (
+    SHARES,
     Description,
     FilterModel,
     Hypothesis,
@@ -59,8 +60,6 @@ from fsw.maths.vectors import ZERO, Vec3, add_scaled, clip, dot, scale, store, v
 _SEIZED = Fault.SEIZED.value
 # A wheel with no stated limit is taken to turn no faster.
 _USUAL_TOP_RAD_S = 1000.0
-# Of full torque: the friction of a bearing that drags, and of one that grinds. Each is its own sigma.
-_FRICTION_SHARES = 0.04, 0.3
 
 
 @kernel
@@ -227,9 +226,12 @@ def _describe(parameters: Parameters, devices: DeviceTable, device: int) -> Desc
         Hypothesis(Fault.REVERSED, [backwards]),
         Hypothesis(Fault.REVERSED, turned),
     ]
-    for size_nm in (share * full_nm for share in _FRICTION_SHARES):
+    for size_nm in (share * full_nm for share in SHARES):
         shifts = Shift(FRICTION, size_nm, size_nm), Shift(VISCOUS, size_nm / top_rad_s)
         hypotheses.append(Hypothesis(Fault.FRICTION, shifts))
+    # Viscous drag that is gross at a slight share of the top speed.
+    drag = Shift(VISCOUS, max(SHARES) * full_nm / (min(SHARES) * top_rad_s))
+    hypotheses.append(Hypothesis(Fault.VISCOUS, [drag]))
     tachometer = devices.span("tachometer")[number]
     return Description(priors, hypotheses, tachometer, full_nm, wheel["lag"]["time_s"])
 

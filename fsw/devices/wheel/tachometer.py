@@ -9,6 +9,7 @@ from fsw.devices.model import Model
 from fsw.devices.wheel.rotor import top_speed_rad_s
 from fsw.kalman.fusion import add_vector_term, begin_reading, end_reading, fuse
 from fsw.kalman.hypotheses import (
+    SHARES,
     Description,
     FilterModel,
     Hypothesis,
@@ -20,9 +21,6 @@ from fsw.kalman.interval import Interval
 from fsw.kalman.state import AMOUNT, MOMENTUM, OFFSET, SCALE, Filter, unit_of
 from fsw.kalman.workspace import UNMODELLED, Workspace, add_term, part_of
 from fsw.maths.vectors import apply, dot, scale, vector
-
-# The sigma of its drift, as a share of the acceleration that its wheel is capable of.
-_DRIFT_SHARE = 0.03
 
 
 @kernel
@@ -59,7 +57,7 @@ def measure(
 def _describe(parameters: Parameters, devices: DeviceTable, device: int) -> Description:
     number = device - devices.span("tachometer").start
     wheel, sensor = parameters["model"]["wheels"][number], parameters["sensing"]["sensors"][device]
-    drift_rad_s2 = _DRIFT_SHARE * wheel["typical_torque_nm"] * wheel["inverse_inertia"]
+    drift_rad_s2 = min(SHARES) * wheel["typical_torque_nm"] * wheel["inverse_inertia"]
     backwards = Shift(SCALE, 0.0, -2.0)
     # If it has always been so, the wheel's speed has been wrong too.
     speed = Shift(AMOUNT, wheel["inertia_kg_m2"] * top_speed_rad_s(wheel), of_partner=True)

@@ -7,6 +7,7 @@ import numpy as np
 
 from fsw.core.records import MAX_THRUSTERS
 from fsw.devices.model import UNLIMITED
+from fsw.devices.thruster.tracking import MOST_DELAY_TICKS
 from ground.design.belief import Belief, Fields
 from ground.design.capability import (
     TORQUE_SHARE,
@@ -32,7 +33,9 @@ _MOST_SHARE = 0.6
 def _model(belief: Belief) -> Fields:
     units = [dict(unit) for unit in belief.actuators.get("thrusters", ())]
     for unit in units:
-        unit["lag"] = {"time_s": unit.pop("lag_s")}
+        ticks = min(int(unit["delay_s"] / belief.period_s + 1e-9), MOST_DELAY_TICKS)
+        unit["delay_s"] = ticks * belief.period_s
+        unit["lag"] = {"time_s": max(unit.pop("lag_s") - unit["delay_s"], 0.0)}
     return {"thruster_count": len(units), "thrusters": units}
 
 

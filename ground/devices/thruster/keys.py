@@ -56,6 +56,7 @@ class Thrusters(Sheet):
                 "torque_body_nm": wrench[3:],
                 "thrust_n": thrust_n,
                 "lag_s": delay_s + rise_s,
+                "delay_s": delay_s,
                 "least_pulse_s": pulse_s,
                 "valve_s": valve_s,
             }
