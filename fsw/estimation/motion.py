@@ -30,8 +30,8 @@ from fsw.kalman.state import (
     width_of,
 )
 from fsw.kalman.workspace import Workspace
+from fsw.maths.matrices import copy, set_diagonal
 from fsw.maths.matrices import row_of as vector_at
-from fsw.maths.matrices import set_diagonal
 from fsw.maths.orbit import gradient_torque
 from fsw.maths.quaternions import (
     IDENTITY,
@@ -146,14 +146,25 @@ def _integrate(
 
 @kernel
 def _add_body_columns(
-    work: Workspace, state: Filter, length_s: float, turned: Quaternion, mean_nms: Vec3
+    model: Model,
+    work: Workspace,
+    state: Filter,
+    length_s: float,
+    turned: Quaternion,
+    mean_nms: Vec3,
 ) -> None:
     body, total = unit_of(state, BODY), vector(work.total_nms)
     for axis in range(3):
         add_column(work, state, ATTITUDE + axis, to_body(turned, basis(axis)), ZERO)
-        coupled = apply(work.per_momentum, basis(axis))
-        rate = apply(work.inverse_inertia, add_scaled(basis(axis), 0.5, coupled))
-        add_column(work, state, MOMENTUM + axis, scale(length_s, rate), add(basis(axis), coupled))
+        # A new estimate of the inertia must leave the error of the rate as it was. Otherwise the
+        # filter would seem to learn of a rate that nothing measures, such as under a gyro's bias.
+        change = subtract(
+            vector_at(state.inverse_inertia, axis), vector_at(work.inverse_inertia, axis)
+        )
+        first = add(basis(axis), apply(model.free_inertia_kg_m2, change))
+        coupled = apply(work.per_momentum, first)
+        rate = apply(work.inverse_inertia, add_scaled(first, 0.5, coupled))
+        add_column(work, state, MOMENTUM + axis, scale(length_s, rate), add(first, coupled))
         place = body.places[DISTURBANCE + axis]
         add_effect(work, state, place, length_s, scale(length_s, basis(axis)), ZERO)
     for entry in range(6):
@@ -223,8 +234,9 @@ def end_motion(model: Model, work: Workspace, state: Filter, interval: Interval)
     turned, mean_rate, gyroscopic = _integrate(work, first, held, length_s, phase_rad)
     last = add(add(first, vector_at(work.impulse_nms, END)), gyroscopic)
     mean = add_scaled(add(first, vector_at(work.impulse_nms, MEAN)), 0.5, gyroscopic)
-    _add_body_columns(work, state, length_s, turned, mean)
+    _add_body_columns(model, work, state, length_s, turned, mean)
     _carry_covariance(work, state)
+    copy(state.inverse_inertia, work.inverse_inertia)
 
     rate, held = apply(work.inverse_inertia, last), add(held, vector_at(work.stored_nms, END))
     acceleration = scale(1.0 / length_s, subtract(rate, first_rate))

@@ -21,7 +21,7 @@ from fsw.kalman.state import (
     unit_of,
 )
 from fsw.kalman.workspace import Workspace, part_of
-from fsw.maths.matrices import set_diagonal
+from fsw.maths.matrices import copy, set_diagonal
 from fsw.maths.quaternions import IDENTITY, quaternion, store_quaternion
 from fsw.maths.vectors import apply, store, vector
 
@@ -89,6 +89,7 @@ def _take_first_readings(model: Model, work: Workspace, state: Filter, interval:
         for axis in range(3):
             unit_of(state, BODY).values[MOMENTUM + axis] = momentum[axis]
         begin_motion(work, state, 0.0)
+        copy(state.inverse_inertia, work.inverse_inertia)
         store(work.gyro_momentum_nms, momentum)
         set_diagonal(work.gyro_covariance, 0.0)
         work.unsteady_rad_s2 = 0.0

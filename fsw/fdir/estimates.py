@@ -98,13 +98,16 @@ def set_estimates(
         unit = unit_of(filter_at(work.acting), device)
         is_faulty = unit.faults != 0 and own.is_watched
         condition.is_accommodated |= is_faulty
-        condition.gain = 1.0 + _believed(work, unit, part, GAIN, is_faulty)
+        gain = 1.0 + _believed(work, unit, part, GAIN, is_faulty)
+        condition.gain = (
+            gain if is_faulty or abs(gain - condition.gain) > _WORTH_REVIEW else condition.gain
+        )
         condition.bias = _believed(work, unit, part, BIAS, is_faulty)
         condition.friction_nm = _believed(work, unit, part, FRICTION, is_faulty)
         condition.viscous_nm_s = _believed(work, unit, part, VISCOUS, is_faulty)
     else:
         condition.gain, condition.bias = 1.0, 0.0
-    bias = abs(condition.bias) + condition.friction_nm
+    bias = abs(condition.bias) + condition.friction_nm * condition.is_accommodated
     if (
         abs(condition.gain - own.reviewed_gain) > _WORTH_REVIEW
         or abs(bias - own.reviewed_bias) > _WORTH_REVIEW * part.full_output

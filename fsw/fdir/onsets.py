@@ -58,7 +58,7 @@ def choose_onsets(
 def choose_for_confirmation(onsets: Onsets, cusums: Cusums, claimed: int) -> None:
     """Around the onset that the leader claims, and before the last thing that surprised it."""
     onsets.likeliest, onsets.count = min(max(claimed, onsets.oldest), onsets.newest), 0
-    for back in (0, 1, SUDDEN_READINGS, SUDDEN_READINGS**2, claimed):
+    for back in (-2, -1, 0, 1, SUDDEN_READINGS, SUDDEN_READINGS**2, claimed):
         add_onset(onsets, claimed - back)
     if cusums.surprised_step > claimed + 1:
         add_onset(onsets, cusums.surprised_step - 1)

@@ -17,7 +17,7 @@ from fsw.devices.readings import Readings
 from fsw.fdir.bank import SURE
 from fsw.fdir.estimates import kind_size, set_estimates, strength
 from fsw.fdir.supervisor import State, Supervised, Supervisor
-from fsw.fdir.table import DiagnosisSettings
+from fsw.fdir.table import DiagnosisSettings, has_persisted
 from fsw.kalman.state import Unit, filter_at, has_fault, unit_of
 from fsw.kalman.workspace import Workspace, part_of
 
@@ -41,16 +41,22 @@ def _enter(own: Supervised, state: int, now_s: float) -> None:
 
 
 @kernel
+def _announcement(own: Supervised, fault: int) -> tuple[int, int]:
+    """The event and the finding of an isolation."""
+    if own.verdict.is_users:
+        return Event.USER_ISOLATED.value, Finding.USER.value
+    if fault == _IS_NOISY:
+        return Event.SENSOR_NOISY.value, Finding.NOISY.value
+    if fault == _IS_LEAK:
+        return Event.LEAK_ISOLATED.value, Finding.LEAK.value
+    return own.isolation, own.finding
+
+
+@kernel
 def _isolate(
     own: Supervised, log: EventLog, code: int, fault: int, size: float, now_s: float
 ) -> None:
-    event, own.found = own.isolation, own.finding
-    if own.verdict.is_users:
-        event, own.found = Event.USER_ISOLATED.value, Finding.USER.value
-    elif fault == _IS_NOISY:
-        event, own.found = Event.SENSOR_NOISY.value, Finding.NOISY.value
-    elif fault == _IS_LEAK:
-        event, own.found = Event.LEAK_ISOLATED.value, Finding.LEAK.value
+    event, own.found = _announcement(own, fault)
     log_event(log, event, code, size)
     _enter(own, _ISOLATED, now_s)
     own.said_kinds = own.probed_changes = own.retries = 0
@@ -170,7 +176,10 @@ def _identify(
     fault = unit_of(leader, device).newest_fault
     others = kinds & ~(1 << fault)
     is_news = kinds != own.said_kinds if others == 0 else kinds & own.said_kinds == 0
-    if is_news and fault and (others == 0 or now_s - own.kinds_s > _PATIENCE_S):
+    if is_news and fault and ((others | own.said_kinds) == 0 or now_s - own.kinds_s > _PATIENCE_S):
+        if _announcement(own, fault)[1] != own.found and others == 0 and fault != _IS_STUCK:
+            event, own.found = _announcement(own, fault)
+            log_event(log, event, code, unit_of(leader, device).effect)
         own.said_kinds, size = kinds, kind_size(work, leader, device)
         log_values(log, Event.FAULT_IDENTIFIED.value, code, (float(fault), size, float(others)))
 
@@ -190,11 +199,12 @@ def _judge(
     own, leader = supervisor.devices[device], filter_at(work.reporting)
     unit, is_sensor = unit_of(leader, device), device >= work.first_sensor
     if own.state < _ISOLATED:
-        has_lasted = unit.checks >= (
-            settings.persistence if is_sensor else settings.actuator_persistence
-        )
+        has_lasted = has_persisted(settings, work, leader, device)
         # Only shutting its valve tells a leak from a torque that merely acts like one.
-        has_lasted &= own.rested >= settings.persistence or not (
+        shut_s = (own.rested - settings.persistence) * settings.step_s - part_of(
+            work, device
+        ).settling_s
+        has_lasted &= shut_s > -settings.step_s or not (
             has_fault(unit, _IS_LEAK) and supervisor.accommodate
         )
         fits = not 0.0 < supervisor.misfit_s < _PATIENCE_S

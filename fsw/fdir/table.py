@@ -36,6 +36,7 @@ _CHANGES_PER_H = 0.2
 _RARE_NATS = 3.0
 
 _FAULT, _UPSET, _RARE_UPSET, _OUTLIER, _AFTER_OUTAGE, _RECOVERY = (kind.value for kind in Chance)
+_NOISY = Fault.NOISY.value
 
 
 class DiagnosisSettings(Record, section="diagnosis"):
@@ -115,8 +116,19 @@ def log_prior(
     if row.chance != _RARE_UPSET and (row.chance != _FAULT or faults):
         per_h = max(per_h, _CHANGES_PER_H)
     is_second_kind = row.fault != 0 and not row.replaces and faults & ~(1 << row.fault) != 0
-    nats = _RARE_NATS * (row.is_rare + is_second_kind) + SIZE_NATS * (row.pending != 0)
+    # Each change that a part has had makes it likelier that its fault is one that keeps changing.
+    is_rare = row.is_rare and unit_of(state, row.part).changes < 2
+    is_second_kind &= not row.is_rare
+    nats = _RARE_NATS * (is_rare + is_second_kind) + SIZE_NATS * (row.pending != 0)
     return math.log(per_h * window_s / 3600.0) - nats
+
+
+@kernel
+def has_persisted(settings: DiagnosisSettings, work: Workspace, state: Filter, part: int) -> bool:
+    """Any fault looks like noise at first, so that takes twice as long."""
+    unit = unit_of(state, part)
+    checks = settings.persistence if part >= work.first_sensor else settings.actuator_persistence
+    return unit.checks >= checks * (1 + (unit.newest_fault == _NOISY))
 
 
 @kernel

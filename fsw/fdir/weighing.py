@@ -25,7 +25,7 @@ from fsw.fdir.bank import (
 from fsw.fdir.cusum import Cusums, reset, watch
 from fsw.fdir.estimates import strength
 from fsw.fdir.supervisor import State, Supervisor
-from fsw.fdir.table import DiagnosisSettings, Table
+from fsw.fdir.table import DiagnosisSettings, Table, has_persisted
 from fsw.fdir.trial import Trial, open_trial, run_trial
 from fsw.kalman.state import (
     OTHER_PARTS,
@@ -173,6 +173,9 @@ def run_test(
         _weigh(settings, work, bank, supervisor)
         # Rivals that have been dropped since the last trial might do better by now.
         is_new = bank.blamed[0] & ~supervisor.named != 0 and supervisor.unnamed >= SURE
+        for device in range(work.device_count if is_new else 0):
+            if (bank.blamed[0] & ~supervisor.named) >> device & 1:
+                is_new &= has_persisted(settings, work, leader_of(bank), device)
         if (
             is_new
             and not _is_plain(settings, pool, table, bank, trial)

@@ -71,7 +71,7 @@ class Description(NamedTuple):
     partner: int = 0
     full_output: float = 0.0
     lag_s: float = 0.0
-    settling_s: float = 0.0  # the lag through which a fault shows
+    settling_s: float = 0.0  # that a fault, or shutting a valve, takes to show
     strength_role: int = GAIN  # the variable that says how much of its output it still gives
     spares: Sequence[int] = ()  # sensors that measure the same
 
@@ -125,10 +125,10 @@ def drive_priors(model: Parameters, unit: Parameters) -> list[Prior]:
 
 def drive_hypotheses(full_output: float, has_bias: bool = True) -> Iterable[Hypothesis]:
     """What any drive can do."""
-    share, bias = max(SHARES), max(SHARES) * full_output
     yield Hypothesis(Fault.DEAD, [Shift(GAIN, 0.0, -1.0), Shift(BIAS, 0.0, 0.0)])
-    yield Hypothesis(Fault.LOSS, [Shift(GAIN, share, -0.5)])
+    yield Hypothesis(Fault.LOSS, [Shift(GAIN, max(SHARES), -0.5)])
     if has_bias:
         yield from (Hypothesis(Fault.BIAS, [Shift(BIAS, size * full_output)]) for size in SHARES)
-    shifts = [erratic(GAIN, share), *[erratic(BIAS, bias)] * has_bias]
-    yield Hypothesis(Fault.ERRATIC, shifts, is_rare=True)
+    for size in SHARES:
+        shifts = [erratic(GAIN, size), *[erratic(BIAS, size * full_output)] * has_bias]
+        yield Hypothesis(Fault.ERRATIC, shifts, is_rare=True)

@@ -12,7 +12,7 @@ from fsw.core.kernel import kernel, out_of_line
 from fsw.core.kinds import MAX_DEVICES
 from fsw.core.lanes import LANES
 from fsw.core.pointers import address, numbers_at, record_reader
-from fsw.core.records import Bytes, Floats, Record, Stored3, Stored4
+from fsw.core.records import Bytes, Floats, Record, Stored3, Stored3x3, Stored4
 from fsw.maths.vectors import Vec3
 
 MAX_STATES, ROLES, ABSENT = 248, 10, 255
@@ -70,6 +70,7 @@ class Filter(Record, per="part"):
     attitude: Stored4
     has_attitude: bool
     coasted_s: float  # since an attitude reading was used
+    inverse_inertia: Stored3x3  # at which its last step was linearised
     stored_nms: Stored3  # by the rotors
     acceleration_rad_s2: Stored3
     jolt_rad_s2: float  # the most that it has changed lately

@@ -13,6 +13,8 @@ MAX_TERMS, MAX_ROWS = 640, 64
 # Of any impulse, the share that is put down to what the model leaves out: products of its errors,
 # a drive's ripple, and the integration. It is noise, so it does not add up as a fault would.
 UNMODELLED = 3e-3
+# An error that keeps its sign for many steps counts as noise of this many times its size.
+PERSISTENCE = 3.0
 
 
 class Sensor(Record):

@@ -28,7 +28,7 @@ class _Evidence:
         diagnosis = parameters["diagnosis"]
         step_s = max(diagnosis["step_s"], belief.period_s)
         nats = _EXTRA_NATS - math.log(diagnosis["faults_per_h"] * step_s / 3600)
-        self._sigmas, self.window_s = _MARGIN * math.sqrt(2 * nats), SLOW_STEPS * step_s
+        self._sigmas, self.window_s = _MARGIN * math.sqrt(2 * nats), 2 * SLOW_STEPS * step_s
         self._step_s = step_s
         self._sensors = dict(zip(belief.devices, parameters["sensing"]["sensors"], strict=True))
 
@@ -51,7 +51,7 @@ def _wheels(belief: Belief, model: dict[str, Any], evidence: _Evidence) -> Itera
     sizes_nm = [
         wheel["inertia_kg_m2"] * seen_rad_s2
         + _MARGIN * (1 + model["friction_error"]) * wheel["stiction_nm"]
-        + UNMODELLED * wheel["typical_torque_nm"]
+        + UNMODELLED / 3 * wheel["typical_torque_nm"]
         for wheel in model["wheels"]
     ]
     yield "wheel", "bias", max(sizes_nm), "N m"
@@ -60,24 +60,32 @@ def _wheels(belief: Belief, model: dict[str, Any], evidence: _Evidence) -> Itera
     yield "wheel", "loss", share + 2 * model["torque_error"], "of full torque"
 
 
-def _sensors(belief: Belief, evidence: _Evidence) -> Iterator[Size]:
+def _sensors(belief: Belief, model: dict[str, Any], evidence: _Evidence) -> Iterator[Size]:
     kind = "direction" if belief.directions else "tracker"
     fix_rad, fix_s = evidence.sigma(kind), belief.attitude_period_s
     gyro_rad_s = evidence.jump(evidence.sigma("gyro"), belief.gyro.period_s)
     yield "gyro", "bias", math.hypot(gyro_rad_s / 2, evidence.slope(fix_rad, fix_s)), "rad/s"
-    # A tracker fault's value is a turn about (1, 1, 1), which its three axes share.
-    yield kind, "bias", evidence.jump(fix_rad, math.inf), "" if belief.directions else "rad"
+    if belief.directions:
+        # Its twin shows the offset for as long as it lasts.
+        yield kind, "bias", evidence.slope(fix_rad, fix_s) * evidence.window_s / 2, ""
+    else:
+        # A smaller jump is put down to the filter.
+        yield kind, "bias", 2.5 * evidence.jump(fix_rad, math.inf), "rad"
     if "tachometer1" in belief.devices:
         yield "tachometer", "bias", evidence.jump(evidence.sigma("tachometer"), math.inf), "rad/s"
 
 
+_SIZES = {"wheels": _wheels, "sensors": _sensors}
+
+
 def smallest_faults(belief: Belief, parameters: dict[str, Any]) -> list[dict[str, Any]]:
     watches, evidence = parameters["diagnosis"]["watches"], _Evidence(belief, parameters)
-    sizes: list[Size] = []
-    if watches["wheels"]:
-        sizes += _wheels(belief, parameters["model"], evidence)
-    if watches["sensors"]:
-        sizes += _sensors(belief, evidence)
+    sizes = (
+        size
+        for kind, find in _SIZES.items()
+        if watches[kind]
+        for size in find(belief, parameters["model"], evidence)
+    )
     return [
         {"part": part, "kind": kind, "value": float(f"{value:.2g}"), "unit": unit}
         for part, kind, value, unit in sizes

@@ -82,10 +82,13 @@ def test_a_tachometer_back_from_a_long_silence_does_not_blame_its_wheel():
 def test_a_detection_is_put_down_to_the_fault_that_was_active():
     faint = fault("wheel3", "bias", 1e-6, at=2, until=3)
     run = fly(faults=[faint, fault("wheel3", "dead", at=10)])
-    assert [entry["isolation_time_s"] for entry in run["faults"]] == [None, 0.4]
+    assert [entry["isolation_time_s"] for entry in run["faults"]] == [None, 0.3]
+
+
+def test_a_monitor_alone_does_not_blame_its_parts_for_the_faults_of_others():
     alone = {"diagnosis.methods": ["wheel-monitor"]}
-    run = fly(alone, faults=[faint, fault("tachometer3", "drift", 2, at=40)])
-    assert (targets(run), run["false_alarms"]) == (["wheel3"], 1)
+    assert targets(fly(alone, faults=[fault("tachometer3", "drift", 2, at=40)])) == []
+    assert targets(fly(alone, faults=[fault("wheel3", "bias", 0.04, at=40)])) == ["wheel3"]
 
 
 @pytest.mark.parametrize(("kind", "value"), [("drop", 0.3), ("delay", 0.1), ("silent", None)])

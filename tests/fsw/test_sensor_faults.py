@@ -75,9 +75,9 @@ def test_a_trackers_offset_is_measured_and_is_dropped_when_the_fault_clears():
     assert_allclose(offsets[-1], 0, atol=2e-4)
 
 
-def test_a_slow_drift_that_either_could_cause_is_put_down_to_neither():
-    run = quick(faults=[fault("tracker", "drift", 5e-4, at=10)], duration=40)
-    assert (targets(run), run["suspects"][-1]) == ([], "tracker")
+def test_a_trackers_slow_drift_is_told_from_the_gyros_bias_and_taken_off():
+    run = quick(faults=[fault("tracker", "drift", 5e-4, at=10)])
+    assert (targets(run), run["final_error_deg"] < 0.4) == (["tracker"], True)
 
 
 def test_a_wheel_that_dies_after_its_tachometer_is_found_from_the_body():

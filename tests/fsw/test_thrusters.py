@@ -193,13 +193,26 @@ def test_without_the_lidar_the_approach_waits_and_then_goes_on():
         fault("link", "drop", 0.2, at=30),
         fault("link", "silent", at=30, until=33),
         fault("gyro2", "spike", 0.01, at=30, every=7),
-        fault("gyro1", "bias", 1e-3, at=30),
         fault("lidar", "spike", 3, at=30, every=7),
     ],
 )
 def test_other_trouble_blames_no_thruster(trouble):
     run = mars(trouble)
     assert (run["detections"], run["passed"]) == ([], True)
+
+
+@pytest.mark.parametrize(
+    ("target", "kind", "value"),
+    [
+        ("gyro1", "bias", 1e-3),
+        ("tracker", "bias", 0.01),
+        ("lidar", "bias", 0.5),
+        ("lidar", "noise", 0.1),
+    ],
+)
+def test_a_faulty_sensor_is_named_and_the_target_is_captured(target, kind, value):
+    run = mars(fault(target, kind, value, at=30))
+    assert (targets(run), run["passed"]) == ([target], True)
 
 
 def test_with_no_approach_the_craft_keeps_station():

@@ -11,9 +11,8 @@ from fsw.core.kernel import kernel
 from fsw.core.kinds import DeviceTable
 from fsw.core.pipeline import Parameters
 from fsw.devices.cmg.tracking import cmg_axes
-from fsw.devices.model import Model
+from fsw.devices.model import CmgModel, Model
 from fsw.kalman.effectors import (
-    accumulate,
     add_effect,
     depend,
     depend_on_drive,
@@ -36,7 +35,7 @@ from fsw.kalman.hypotheses import (
 )
 from fsw.kalman.interval import AFTER_GYRO, END, MEAN, Interval
 from fsw.kalman.state import ABSENT, AMOUNT, BIAS, GAIN, SURGE, Filter, extra_row, unit_of
-from fsw.kalman.workspace import UNMODELLED, Workspace, add_term, begin_row, part_of
+from fsw.kalman.workspace import PERSISTENCE, UNMODELLED, Workspace, add_term, begin_row, part_of
 from fsw.maths.vectors import Vec3, add_scaled, dot, scale, store, subtract, vector
 
 # How far a sound rotor may be from its stated speed, as a share of it; and how fast, per second, a
@@ -45,32 +44,38 @@ _SPEED_SIGMA, _RUNDOWN_PER_S = 0.01, 0.2
 
 
 @kernel
-def _store_change(work: Workspace, moment: int, change: Vec3) -> None:
-    for axis in range(3):
-        work.stored_nms[moment, axis] += change[axis]
-        work.impulse_nms[moment, axis] -= change[axis]
-
-
-@kernel
 def _move_rotor(
-    work: Workspace, state: Filter, interval: Interval, device: int, spin_nms: Vec3, turn_nms: Vec3
-) -> float:
-    """Return its mean share of the stated speed."""
+    work: Workspace, state: Filter, interval: Interval, device: int, spin_nms: Vec3, swept_nms: Vec3
+) -> Vec3:
+    """Return the profile of its share of the stated speed."""
     unit, part, length_s = unit_of(state, device), part_of(work, device), interval.length_s
-    profile, share = scale(unit.values[BIAS], steady_profile(interval)), 1.0 + unit.values[AMOUNT]
+    profile = scale(unit.values[BIAS], steady_profile(interval))
     set_direction(work, part, scale(-1.0, spin_nms), length_s, True)
     begin_row(work, unit, AMOUNT)
     add_term(work, state, unit, AMOUNT, 1.0)
-    add_effect(work, state, unit.places[AMOUNT], length_s, scale(-1.0, turn_nms), spin_nms)
+    add_effect(work, state, unit.places[AMOUNT], length_s, scale(-1.0, swept_nms), spin_nms)
     depend(work, state, device, BIAS, steady_profile(interval))
-    accumulate(work.impulse_nms, scale(-1.0, spin_nms), profile)
-    accumulate(work.stored_nms, spin_nms, profile)
     set_noise(state, unit, part, interval.inputs[device], profile[END], length_s)
     if unit.places[BIAS] != ABSENT:
-        part.amount_variance += extra_row(state, SURGE)[unit.places[BIAS]] * length_s**3 / 3.0
+        part.amount_variance += (
+            PERSISTENCE**2 * extra_row(state, SURGE)[unit.places[BIAS]] * length_s**3 / 3.0
+        )
     unit.values[AMOUNT] += profile[END]
     unit.effect = 1.0 + unit.values[AMOUNT]
-    return float(share + profile[MEAN])
+    return profile
+
+
+@kernel
+def _mean_axis(
+    cmg: CmgModel, angle_rad: float, share: float, turn_rad: float, change: float, spread: float
+) -> Vec3:
+    """Of the speed's share times the spin axis, over moments whose mean has this angle and share.
+
+    `spread` is one for moments that span the step evenly, and zero for a single one.
+    """
+    spin, across = cmg_axes(cmg, angle_rad)
+    mean = scale(share * (1.0 - spread * turn_rad**2 / 24.0), spin)
+    return add_scaled(mean, spread * turn_rad * change / 12.0, across)
 
 
 @kernel
@@ -78,36 +83,48 @@ def move(
     model: Model, work: Workspace, state: Filter, interval: Interval, first: int, end: int
 ) -> None:
     length_s, steady = interval.length_s, steady_profile(interval)
-    # The mean of a turning axis is shorter than it: over the step, and over the gyro's samples.
-    spread = 2.0 * (interval.gyro_age_s - interval.gyro_late_s) / length_s
+    spanned = 2.0 * (interval.gyro_age_s - interval.gyro_late_s) / length_s
     for device in range(first, end):
         cmg, unit, part = model.cmgs[device - first], unit_of(state, device), part_of(work, device)
-        given, angle_rad = interval.inputs[device], unit.values[AMOUNT]
+        given, angle_rad, full_nms = (
+            interval.inputs[device],
+            unit.values[AMOUNT],
+            cmg.rotor_inertia_kg_m2 * cmg.speed_rad_s,
+        )
         turn = add_scaled(
             scale(1.0 + unit.values[GAIN], sound_profile(unit, given)), unit.values[BIAS], steady
         )
         before, after = cmg_axes(cmg, angle_rad)[0], cmg_axes(cmg, angle_rad + turn[END])[0]
         spin, across = cmg_axes(cmg, angle_rad + turn[MEAN])
-        spin, full_nms = (
-            scale(1.0 - turn[END] ** 2 / 24.0, spin),
-            cmg.rotor_inertia_kg_m2 * cmg.speed_rad_s,
-        )
-        held_nms = full_nms * (1.0 + unit_of(state, part.partner).values[AMOUNT])
-        store(state.stored_nms, add_scaled(vector(state.stored_nms), held_nms, before))
-        swept = subtract(after, before)
-        held_nms = full_nms * _move_rotor(
+        share, swept = 1.0 + unit_of(state, part.partner).values[AMOUNT], subtract(after, before)
+        change = _move_rotor(
             work, state, interval, part.partner, scale(full_nms, spin), scale(full_nms, swept)
         )
-        sampled = cmg_axes(cmg, angle_rad + turn[END] - turn[AFTER_GYRO])[0]
-        sampled = scale(1.0 - spread * (2.0 - spread) * turn[END] ** 2 / 24.0, sampled)
-        _store_change(work, END, scale(held_nms, swept))
-        _store_change(work, MEAN, scale(held_nms, subtract(spin, before)))
-        _store_change(work, AFTER_GYRO, scale(held_nms, subtract(after, sampled)))
 
+        before, after = scale(share, before), scale(share + change[END], after)
+        mean = _mean_axis(
+            cmg, angle_rad + turn[MEAN], share + change[MEAN], turn[END], change[END], 1.0
+        )
+        angle_rad, sampled_share = (
+            angle_rad + turn[END] - turn[AFTER_GYRO],
+            share + change[END] - change[AFTER_GYRO],
+        )
+        sampled = _mean_axis(
+            cmg, angle_rad, sampled_share, turn[END], change[END], spanned * (2.0 - spanned)
+        )
+        store(state.stored_nms, add_scaled(vector(state.stored_nms), full_nms, before))
+        for moment, held in enumerate(
+            (subtract(after, before), subtract(mean, before), subtract(after, sampled))
+        ):
+            for axis in range(3):
+                work.stored_nms[moment, axis] += full_nms * held[axis]
+                work.impulse_nms[moment, axis] -= full_nms * held[axis]
+
+        held_nms = full_nms * (share + change[MEAN])
         set_direction(work, part, scale(-held_nms, across), length_s, True)
         begin_row(work, unit, AMOUNT)
         add_term(work, state, unit, AMOUNT, 1.0)
-        bent = scale(held_nms * turn[END], spin)
+        bent = add_scaled(scale(held_nms * turn[END], spin), -full_nms * change[END], across)
         add_effect(work, state, unit.places[AMOUNT], length_s, bent, scale(held_nms, across))
         depend_on_drive(work, state, device, given)
         depend(work, state, device, BIAS, steady)

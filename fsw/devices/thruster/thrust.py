@@ -88,7 +88,12 @@ def _describe(parameters: Parameters, devices: DeviceTable, device: int) -> Desc
         *(Hypothesis(Fault.LEAK, [erratic(BIAS, share)], is_rare=True) for share in SHARES),
     ]
     return Description(
-        drive_priors(model, thruster), hypotheses, device, 1.0, thruster["lag"]["time_s"]
+        drive_priors(model, thruster),
+        hypotheses,
+        device,
+        1.0,
+        thruster["lag"]["time_s"],
+        thruster["valve_s"],
     )
 
 

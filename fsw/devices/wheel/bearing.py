@@ -5,11 +5,10 @@ import math
 from fsw.core.kernel import kernel
 from fsw.devices.model import Model, WheelModel
 from fsw.kalman.state import BIAS, FRICTION, Filter, Unit, variance_of
+from fsw.kalman.workspace import PERSISTENCE
 from fsw.maths.vectors import clip
 
 NEVER = math.inf
-# Near rest the model errs in the same way for many steps, so the error counts this many times over.
-_PERSISTENCE = 3.0
 
 
 @kernel
@@ -23,7 +22,7 @@ def stribeck_nm(wheel: WheelModel, speed_rad_s: float) -> float:
 
 @kernel
 def stribeck_variance(model: Model, excess_nm: float, length_s: float) -> float:
-    return (_PERSISTENCE * model.friction_error * excess_nm * length_s) ** 2
+    return (PERSISTENCE * model.friction_error * excess_nm * length_s) ** 2
 
 
 @kernel
@@ -60,5 +59,5 @@ def resting_variance(
     spare_nm: float, band_nm: float, dry_nm: float, sigma_nms: float, length_s: float
 ) -> float:
     """Of the impulse, where stiction may or may not hold, and the speed may have either sign."""
-    stuck_nms = _PERSISTENCE * clip(spare_nm, 0.0, band_nm) * length_s
-    return stuck_nms**2 + min(sigma_nms, _PERSISTENCE * 2.0 * dry_nm * length_s) ** 2
+    stuck_nms = PERSISTENCE * clip(spare_nm, 0.0, band_nm) * length_s
+    return stuck_nms**2 + min(sigma_nms, PERSISTENCE * 2.0 * dry_nm * length_s) ** 2

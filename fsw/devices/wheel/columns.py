@@ -53,9 +53,8 @@ def review_wheels(
         usable |= is_usable << index
         drive.effectiveness = max(abs(motor.gain), LEAST_EFFECTIVENESS) * is_usable
         full_nm = drive.effectiveness * wheel.max_torque_nm
-        drive.spare_nm = max(
-            full_nm - abs(motor.bias) - wheel.coulomb_nm - motor.friction_nm, 0.05 * full_nm
-        )
+        lost_nm = abs(motor.bias) + wheel.coulomb_nm + motor.friction_nm * motor.is_accommodated
+        drive.spare_nm = max(full_nm - lost_nm, 0.05 * full_nm)
         share_nm = drive.effectiveness * wheel.typical_torque_nm
         column.share, has_changed = share_nm, has_changed or share_nm != column.share
         store(column.torque_body_nm, scale(-1.0, vector(wheel.axis_body)))
