@@ -23,24 +23,29 @@ _cgutils: Any = cgutils
 
 def _sum_block(builder: Any, width: int, values: Any) -> None:
     target, sources, weights, step, count, is_subtracted, _, shift = values
-    number, block = ir.DoubleType(), ir.VectorType(ir.DoubleType(), width)
-    lanes = ir.VectorType(ir.IntType(32), width)(None)
+    whole, vector = ir.IntType(64), ir.VectorType(ir.DoubleType(), LANES)
 
-    def load(kind: Any, address: Any) -> Any:
-        return builder.load(builder.inttoptr(address, kind.as_pointer()), align=8)
+    def at(kind: Any, address: Any, offset: int = 0) -> Any:
+        return builder.inttoptr(builder.add(address, whole(8 * offset)), kind.as_pointer())
 
-    target = builder.add(target, shift)
-    total = _cgutils.alloca_once_value(builder, block(None))
+    totals = {first: _cgutils.alloca_once(builder, vector) for first in range(0, width, LANES)}
+    for total in totals.values():
+        builder.store(vector(None), total)
     with _cgutils.for_range(builder, count) as loop:
-        source = load(ir.IntType(64), builder.add(sources, builder.shl(loop.index, step.type(3))))
-        weight = load(number, builder.add(weights, builder.mul(loop.index, step)))
-        spread = builder.insert_element(block(None), weight, ir.IntType(32)(0))
-        spread = builder.shuffle_vector(spread, spread, lanes)
-        term = builder.fmul(spread, load(block, builder.add(source, shift)))
-        builder.store(builder.fadd(builder.load(total), term), total)
-    with builder.if_then(builder.icmp_signed("!=", is_subtracted, is_subtracted.type(0))):
-        builder.store(builder.fsub(load(block, target), builder.load(total)), total)
-    builder.store(builder.load(total), builder.inttoptr(target, block.as_pointer()), align=8)
+        source = builder.load(at(whole, builder.add(sources, builder.mul(loop.index, whole(8)))))
+        weight = builder.load(
+            at(ir.DoubleType(), builder.add(weights, builder.mul(loop.index, step)))
+        )
+        spread = builder.insert_element(vector(None), weight, ir.IntType(32)(0))
+        spread = builder.shuffle_vector(spread, spread, ir.VectorType(ir.IntType(32), LANES)(None))
+        for first, total in totals.items():
+            row = builder.load(at(vector, builder.add(source, shift), first), align=8)
+            builder.store(builder.fadd(builder.load(total), builder.fmul(spread, row)), total)
+    for first, total in totals.items():
+        place = at(vector, builder.add(target, shift), first)
+        with builder.if_then(builder.icmp_signed("!=", is_subtracted, whole(0))):
+            builder.store(builder.fsub(builder.load(place, align=8), builder.load(total)), total)
+        builder.store(builder.load(total), place, align=8)
 
 
 def _sum(_: Any, a: Any, b: Any, c: Any, d: Any, e: Any, f: Any, g: Any, h: Any) -> Any:

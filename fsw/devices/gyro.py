@@ -10,7 +10,7 @@ from fsw.core.kernel import kernel
 from fsw.core.kinds import DeviceTable
 from fsw.core.pipeline import Cue, Parameters, Step
 from fsw.devices.model import Model
-from fsw.devices.readings import Readings, Sensing
+from fsw.devices.readings import UNBOUNDED, Readings, Sensing
 from fsw.kalman.fusion import add_vector_term, begin_reading, end_reading, fuse
 from fsw.kalman.hypotheses import (
     Description,
@@ -67,7 +67,7 @@ _SLOW_FAULT_S = 30.0
 
 @kernel
 def take_body_rate(readings: Readings, health: Health) -> None:
-    """For a gyro on the body's axes."""
+    """For a gyro on the body's axes, with no limit to its range."""
     unusable = 0
     for axis in range(3):
         sample, condition = (
@@ -209,4 +209,5 @@ FILTER = FilterModel(_describe, measure=measure, isolation=(Event.GYRO_ISOLATED,
 def steps(parameters: Parameters) -> list[Step]:
     gyros = [own for own in parameters["sensing"]["sensors"] if any(own.get("axis_body", ()))]
     is_plain = [own["axis_body"] for own in gyros] == np.eye(3).tolist()
+    is_plain &= all(own["most_squared"] == UNBOUNDED for own in gyros)
     return [Step(Stage.READINGS, take_body_rate if is_plain else fit_body_rate, Cue.NEW_FRAME)]

@@ -23,16 +23,17 @@ ENDLESS = 2**40
 FEWEST_REPEATS = 3
 
 
+UNBOUNDED = 1e60
 # For each kind: the least sigma, below which the filter's own arithmetic would show; and bounds on
 # the squared length of a reading that can be used.
 _LIMITS = {
-    "gimbal": (1e-6, 0.0, 1e60),
-    "rotor": (1e-4, 0.0, 1e60),
-    "tachometer": (1e-4, 0.0, 1e60),
-    "gyro": (1e-6, 0.0, 1e60),
+    "gimbal": (1e-6, 0.0, UNBOUNDED),
+    "rotor": (1e-4, 0.0, UNBOUNDED),
+    "tachometer": (1e-4, 0.0, UNBOUNDED),
+    "gyro": (1e-6, 0.0, UNBOUNDED),
     "tracker": (1e-6, 0.5, 2.0),
     "direction": (1e-6, 0.01, 100.0),
-    "lidar": (1e-4, 0.0, 1e60),
+    "lidar": (1e-4, 0.0, UNBOUNDED),
 }
 
 
@@ -109,7 +110,7 @@ def take_readings(
         # A saturated sensor is alive, though it repeats itself and tells nothing.
         is_saturated, is_slow = (
             squared >= sensor.most_squared,
-            time_s - sample.time_s > sensing.step_s,
+            time_s - sample.time_s > sensing.step_s - 1e-6,
         )
         is_repeat = mark == sample.mark and sample.has_reading and not is_saturated
         sample.repeats = (sample.repeats + 1) * is_repeat

@@ -5,11 +5,9 @@
 The momentum p is the state, and not the rate, so that an error E in the inertia does not add up.
 """
 
-import numpy as np
-
 from fsw.core.kernel import kernel
 from fsw.core.lanes import LANES, sum_rows
-from fsw.core.pointers import address, numbers_at
+from fsw.core.pointers import address, copy_bytes, numbers_at
 from fsw.devices.model import Model
 from fsw.estimation.noise import add_noise
 from fsw.kalman.effectors import accumulate, add_column, add_effect, steady_profile
@@ -24,6 +22,7 @@ from fsw.kalman.state import (
     MASS,
     MOMENTUM,
     Filter,
+    row_address,
     row_of,
     unit_of,
     vector_of,
@@ -192,26 +191,23 @@ def _sum_transition_row(work: Workspace, row: int, width: int) -> None:
 @kernel
 def _carry_covariance(work: Workspace, state: Filter) -> None:
     """F P F', where F differs from the identity only in its first rows."""
-    count, size = 6 + work.row_count, state.state_count
+    count, size, dynamic = 6 + work.row_count, state.state_count, work.dynamic
+    cells, pitch = row_of(state, 0), state.pitch
     for row in range(count):
         _sum_transition_row(work, row, width_of(state))
     for row in range(count):
-        place = np.uint32(row if row < 6 else work.rows[row - 6].place)
-        summed, own = numbers_at(work.taken_addresses[row]), row_of(state, place)
-        for other in range(work.dynamic, size):
-            own[other] = summed[other]
-    for row in range(count):
-        place = np.uint32(row if row < 6 else work.rows[row - 6].place)
-        summed = numbers_at(work.taken_addresses[row])
+        place, summed = row if row < 6 else work.rows[row - 6].place, work.taken_addresses[row]
+        copy_bytes(
+            row_address(state, place) + 8 * dynamic, summed + 8 * dynamic, 8 * (size - dynamic)
+        )
         for other in range(size):
-            row_of(state, other)[place] = summed[other]
+            cells[other * pitch + place] = numbers_at(summed)[other]
     for row in range(count):
-        _sum_transition_row(work, row, (work.dynamic + LANES - 1) & -LANES)
+        _sum_transition_row(work, row, (dynamic + LANES - 1) & -LANES)
     for row in range(count):
-        place = np.uint32(row if row < 6 else work.rows[row - 6].place)
-        summed = numbers_at(work.taken_addresses[row])
-        for other in range(work.dynamic):
-            row_of(state, place)[other] = row_of(state, other)[place] = summed[other]
+        place, summed = row if row < 6 else work.rows[row - 6].place, work.taken_addresses[row]
+        for other in range(dynamic):
+            cells[place * pitch + other] = cells[other * pitch + place] = numbers_at(summed)[other]
 
 
 @kernel

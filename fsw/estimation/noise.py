@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from fsw.core.kernel import kernel
+from fsw.core.records import Floats
 from fsw.kalman.interval import END, Interval
 from fsw.kalman.state import (
     ABSENT,
@@ -39,9 +40,10 @@ _ORBIT_RAD_S = 1e-3
 
 
 @kernel
-def _share(state: Filter, first: int, second: int, covariance: float) -> None:
-    row_of(state, first)[second] += covariance
-    row_of(state, second)[first] += covariance
+def _share(matrix: tuple[Floats, int], first: int, second: int, covariance: float) -> None:
+    cells, pitch = matrix
+    cells[first * pitch + second] += covariance
+    cells[second * pitch + first] += covariance
 
 
 @kernel
@@ -50,6 +52,7 @@ def _sum_actuators(
 ) -> tuple[float, float]:
     """Return the variances of the amount and the timing, summed over the axes."""
     amount = timing = unsteady = 0.0
+    matrix = row_of(state, 0), state.pitch
     after = interval.gyro_age_s / interval.length_s
     set_diagonal(work.amount_covariance, 0.0)
     set_diagonal(work.timing_covariance, 0.0)
@@ -69,21 +72,25 @@ def _sum_actuators(
             row_of(state, place)[place] += variance
             for axis in range(3):
                 _share(
-                    state,
+                    matrix,
                     place,
                     ATTITUDE + axis,
                     0.5 * interval.length_s * variance * turning[axis],
                 )
-                _share(state, place, MOMENTUM + axis, variance * impulse[axis])
+                _share(matrix, place, MOMENTUM + axis, variance * impulse[axis])
                 if sampled != ABSENT:
-                    _share(state, place, sampled + axis, -after * variance * turning[axis])
+                    _share(matrix, place, sampled + axis, -after * variance * turning[axis])
     work.unsteady_rad_s2 = max(math.sqrt(unsteady), state.jolt_rad_s2)
     return amount, timing
 
 
 @kernel
 def _add_impulses(work: Workspace, state: Filter, interval: Interval, sampled: int) -> None:
-    length_s, inverse = interval.length_s, work.inverse_inertia
+    length_s, inverse, matrix = (
+        interval.length_s,
+        work.inverse_inertia,
+        (row_of(state, 0), state.pitch),
+    )
     after, late = interval.gyro_age_s / length_s, interval.gyro_late_s / length_s
     # How nearly the samples' mean is the step's: none of it with one sample, at the end.
     spanned = min(2.0 * after - 2.0 * late, 1.0)
@@ -96,36 +103,36 @@ def _add_impulses(work: Workspace, state: Filter, interval: Interval, sampled: i
             if column >= row:
                 half = 0.5 if column == row else 1.0
                 _share(
-                    state,
+                    matrix,
                     ATTITUDE + row,
                     ATTITUDE + column,
                     half * length_s**2 * (0.25 * amount + timing),
                 )
                 _share(
-                    state,
+                    matrix,
                     MOMENTUM + row,
                     MOMENTUM + column,
                     half * work.amount_covariance[row, column],
                 )
-            _share(state, ATTITUDE + row, MOMENTUM + column, 0.5 * length_s * mixed[column])
+            _share(matrix, ATTITUDE + row, MOMENTUM + column, 0.5 * length_s * mixed[column])
             own = after * after * amount + spanned * spanned * timing
             apart = late * amount + (after > 0.0) * (1.0 - spanned) ** 2 * timing
             work.gyro_covariance[row, column] = apart + own * (sampled == ABSENT)
             if sampled != ABSENT:
                 if column >= row:
                     _share(
-                        state,
+                        matrix,
                         sampled + row,
                         sampled + column,
                         own * (0.5 if column == row else 1.0),
                     )
                 _share(
-                    state,
+                    matrix,
                     sampled + row,
                     ATTITUDE + column,
                     length_s * (spanned * timing - 0.5 * after * amount),
                 )
-                _share(state, sampled + row, MOMENTUM + column, -after * mixed[column])
+                _share(matrix, sampled + row, MOMENTUM + column, -after * mixed[column])
 
 
 @kernel
@@ -162,5 +169,6 @@ def add_noise(
     body.unsettled = 0.0
     _add_impulses(work, state, interval, sampled)
     walks, surges = extra_row(state, WALK), extra_row(state, SURGE)
+    cells, diagonal, length_s = row_of(state, 0), state.pitch + 1, interval.length_s
     for place in range(state.state_count):
-        row_of(state, place)[place] += (walks[place] + surges[place]) * interval.length_s
+        cells[place * diagonal] += (walks[place] + surges[place]) * length_s

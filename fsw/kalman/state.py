@@ -144,8 +144,9 @@ def add_variance(state: Filter, unit: Unit, role: int, variance: float) -> None:
 
 @kernel
 def decouple(state: Filter, place: int) -> None:
+    cells, pitch = row_of(state, 0), state.pitch
     for other in range(state.state_count):
-        row_of(state, place)[other] = row_of(state, other)[place] = 0.0
+        cells[place * pitch + other] = cells[other * pitch + place] = 0.0
 
 
 @kernel
