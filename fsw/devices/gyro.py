@@ -13,6 +13,7 @@ from fsw.devices.model import Model
 from fsw.devices.readings import UNBOUNDED, Readings, Sensing
 from fsw.kalman.fusion import add_vector_term, begin_reading, end_reading, fuse
 from fsw.kalman.hypotheses import (
+    SHARES,
     Description,
     FilterModel,
     Hypothesis,
@@ -31,6 +32,7 @@ from fsw.kalman.state import (
     MASS,
     MOMENTUM,
     OFFSET,
+    OPENS_OFFSET,
     OPENS_STATE,
     SAMPLING,
     SCALE,
@@ -198,9 +200,16 @@ def _describe(parameters: Parameters, devices: DeviceTable, device: int) -> Desc
     momentum = np.array(parameters["model"]["free_inertia_kg_m2"]) @ sensor["axis_body"]
     shifts = Shift(OFFSET, size_rad_s), Shift(DRIFT, size_rad_s / _SLOW_FAULT_S)
     slow = Hypothesis(
-        Fault.DRIFT, shifts, absorbed_body_nms=momentum.tolist(), absorbed_s=_SLOW_FAULT_S
+        Fault.DRIFT, shifts, absorbed_body_nms=momentum.tolist(), absorbed_s=_SLOW_FAULT_S / 2
     )
-    return Description(priors, [*sensor_hypotheses(1, _DRIFT_RAD_S2), slow])
+    hypotheses, gyros = [*sensor_hypotheses(1, _DRIFT_RAD_S2), slow], devices.span("gyro")
+    if device == gyros.start:
+        # What the axes share, such as their supply or their temperature, may spoil them all.
+        shifts = Shift(OFFSET, 0.0), Shift(SCALE, max(SHARES))
+        hypotheses.append(
+            Hypothesis(Fault.SCALE, shifts, pending=OPENS_OFFSET, others=len(gyros) - 1)
+        )
+    return Description(priors, hypotheses)
 
 
 FILTER = FilterModel(_describe, measure=measure, isolation=(Event.GYRO_ISOLATED, Finding.OFFSET))

@@ -41,7 +41,7 @@ def make_sound(work: Workspace, state: Filter, part: int) -> None:
         if (unit.opened & ~part_of(work, part).dynamic) >> role & 1:
             restore_prior(work, state, part, role)
     unit.faults = unit.opened = unit.newest_fault = unit.pending = 0
-    unit.noise = 1.0
+    unit.noise, unit.may_share = 1.0, False
 
 
 @kernel

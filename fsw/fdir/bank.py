@@ -8,7 +8,7 @@ from fsw.core.records import Integers, Record
 from fsw.devices.model import Model
 from fsw.estimation.pool import Pool, copy_filter, interval_of
 from fsw.estimation.step import advance
-from fsw.fdir.bounds import is_out_of_bounds
+from fsw.fdir.bounds import blame_sharers, is_out_of_bounds
 from fsw.kalman.state import (
     REMEMBERED_CHANGES,
     Filter,
@@ -64,6 +64,8 @@ def take_step(model: Model, work: Workspace, pool: Pool, state: Filter) -> float
     state.log_weight -= _CHARGE_NATS * state.complexity
     for device in range(work.commanded):
         state.log_weight -= is_out_of_bounds(work, state, device)
+    if state.complexity:
+        blame_sharers(work, state)
     if not math.isfinite(state.log_weight):
         state.log_weight = -math.inf
     interval.best_log_weight = max(interval.best_log_weight, state.log_weight)

@@ -8,13 +8,26 @@ import math
 
 from fsw.core.health import Fault
 from fsw.core.kernel import kernel
-from fsw.kalman.state import BIAS, FRICTION, GAIN, Filter, Unit, has_fault, unit_of, variance_of
+from fsw.kalman.fusion import GATE_SIGMAS
+from fsw.kalman.state import (
+    BIAS,
+    FRICTION,
+    GAIN,
+    OFFSET,
+    SCALE,
+    Filter,
+    Unit,
+    has_fault,
+    unit_of,
+    variance_of,
+)
 from fsw.kalman.workspace import Workspace, part_of
 
 # A sound actuator's gain and friction are within this many times their stated bounds, plus this
 # share of its full output.
 _MARGIN, _LEAST_SHARE = 2.0, 0.02
 
+_SCALE = Fault.SCALE.value
 _LEAK, _LOSS, _FRICTION = Fault.LEAK.value, Fault.LOSS.value, Fault.FRICTION.value
 
 
@@ -37,3 +50,19 @@ def is_out_of_bounds(work: Workspace, state: Filter, device: int) -> bool:
             is_out |= _is_surely_over(state, unit, role, excess)
     is_out |= has_fault(unit, _LEAK) and _is_surely_over(state, unit, BIAS, -unit.values[BIAS])
     return is_out and part.full_output > 0.0
+
+
+@kernel
+def blame_sharers(work: Workspace, state: Filter) -> None:
+    """Of sensors that may share a fault, those whose offset or scale now stands out."""
+    for device in range(work.first_sensor, work.device_count):
+        unit = unit_of(state, device)
+        if unit.may_share and unit.faults == 0:
+            # The two may be sure only together, while the reading stays the same.
+            is_sure = (
+                unit.effect / (GATE_SIGMAS * part_of(work, device).sensor.sigma[0])
+            ) ** 2 > 4.0
+            for role in (OFFSET, SCALE):
+                is_sure |= unit.values[role] ** 2 > GATE_SIGMAS**2 * variance_of(state, unit, role)
+            if is_sure:
+                unit.faults, unit.newest_fault, unit.changes = 1 << _SCALE, _SCALE, 1

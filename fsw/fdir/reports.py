@@ -140,7 +140,7 @@ def report_attitude_sensors(
         if work.reporting:
             gyro = unit_of(filter_at(work.reporting), device)
             own_rad_s = gyro.values[OWN_BIAS]
-            if gyro.faults and supervisor.devices[device].is_watched:
+            if gyro.opened and supervisor.devices[device].is_watched:
                 fault_rad_s = gyro.values[OFFSET] + gyro.values[SCALE] * dot(
                     axis, vector(estimate.rate_body_rad_s)
                 )

@@ -13,9 +13,6 @@ from fsw.kalman.fusion import OUTLIER_NATS, SIZE_NATS
 from fsw.kalman.hypotheses import Chance, Hypothesis
 from fsw.kalman.state import (
     ABSENT,
-    ATTITUDE,
-    BODY,
-    MOMENTUM,
     REMEMBERED_CHANGES,
     SURGE,
     Filter,
@@ -27,7 +24,7 @@ from fsw.kalman.state import (
     unit_of,
 )
 from fsw.kalman.workspace import Workspace, part_of
-from fsw.maths.vectors import apply, vector
+from fsw.maths.vectors import apply, scale, vector
 
 MAX_SHIFTS, MAX_HYPOTHESES = 6, 1024
 # How often, in an hour, a given upset comes, or a given change in a part that has a fault.
@@ -65,6 +62,7 @@ class Row(Record):
     replaces: bool  # the part's earlier faults; otherwise it adds to them
     absorbed_body_nms: Stored3
     absorbed_s: float
+    others: int
     shift_count: int
     shifts: Annotated[list[Shift], MAX_SHIFTS]
 
@@ -82,7 +80,7 @@ def hypotheses_of(parts: Descriptions) -> list[tuple[int, Hypothesis, bool]]:
         if part >= 0 and own and not any(row.chance == Chance.RECOVERY for row in own):
             own.append(Hypothesis(Fault.NONE, chance=Chance.RECOVERY))
         found += [(part, row, row.chance == Chance.RECOVERY) for row in own]
-        found += [(part, row, True) for row in own if row.fault]
+        found += [(part, row, True) for row in own if row.fault and not row.others]
     return found
 
 
@@ -99,7 +97,7 @@ def fill_table(memory: Memory, parts: Descriptions) -> None:
     cast(Any, table.rows)[:] = [
         (
             *(part, row.fault, row.chance, row.pending, row.is_rare, replaces),
-            *(row.absorbed_body_nms, row.absorbed_s, len(row.shifts), shifts(row)),
+            *(row.absorbed_body_nms, row.absorbed_s, row.others, len(row.shifts), shifts(row)),
         )
         for part, row, replaces in rows
     ]
@@ -107,13 +105,17 @@ def fill_table(memory: Memory, parts: Descriptions) -> None:
 
 @kernel
 def log_prior(
-    settings: DiagnosisSettings, table: Table, row: Row, state: Filter, window_s: float
+    settings: DiagnosisSettings, table: Table, hypothesis: int, state: Filter, window_s: float
 ) -> float:
     """That it began within a window of time."""
+    row, repeats = table.rows[hypothesis], 0
+    for index in range(min(state.change_count, REMEMBERED_CHANGES) if row.chance == _UPSET else 0):
+        repeats += state.changes[index].hypothesis == hypothesis
     if row.chance == _OUTLIER:
         return -OUTLIER_NATS
     per_h, faults = 2.0 * settings.faults_per_h / table.count, unit_of(state, row.part).faults
-    if row.chance != _RARE_UPSET and (row.chance != _FAULT or faults):
+    # An upset may come and go. One that keeps coming is a sign of something else.
+    if row.chance != _RARE_UPSET and repeats < 2 and (row.chance != _FAULT or faults):
         per_h = max(per_h, _CHANGES_PER_H)
     is_second_kind = row.fault != 0 and not row.replaces and faults & ~(1 << row.fault) != 0
     # Each change that a part has had makes it likelier that its fault is one that keeps changing.
@@ -141,22 +143,27 @@ def mark_of(hypothesis: int, step: int) -> int:
 @kernel
 def _absorb(work: Workspace, state: Filter, row: Row) -> None:
     """The fault has already passed for the body's motion, so their errors are opposite."""
-    place, variance = unit_of(state, row.part).places[row.shifts[0].role], row.shifts[0].sigma ** 2
-    rate = apply(work.inverse_inertia, vector(row.absorbed_body_nms))
-    for axis in range(0 if place == ABSENT else 3):
-        shared = variance * row.absorbed_body_nms[axis]
-        row_of(state, place)[MOMENTUM + axis] -= shared
-        row_of(state, MOMENTUM + axis)[place] -= shared
-        for other in range(3):
-            row_of(state, MOMENTUM + axis)[MOMENTUM + other] += (
-                shared * row.absorbed_body_nms[other]
-            )
-        add_variance(
-            state,
-            unit_of(state, BODY),
-            ATTITUDE + axis,
-            variance * (rate[axis] * row.absorbed_s) ** 2,
-        )
+    place, sigma = unit_of(state, row.part).places[row.shifts[0].role], row.shifts[0].sigma
+    momentum = scale(-sigma, vector(row.absorbed_body_nms))
+    errors = scale(row.absorbed_s, apply(work.inverse_inertia, momentum)) + momentum
+    for first in range(0 if place == ABSENT else len(errors)):
+        row_of(state, place)[first] += sigma * errors[first]
+        row_of(state, first)[place] += sigma * errors[first]
+        for second in range(len(errors)):
+            row_of(state, first)[second] += errors[first] * errors[second]
+
+
+@kernel
+def _shift(work: Workspace, state: Filter, part: int, shift: Shift) -> None:
+    unit = unit_of(state, part)
+    unit.opened |= (part >= 0) << shift.role
+    if shift.is_absolute:
+        walk = part_of(work, part).walks[shift.role]
+        restart(state, part, shift.role, shift.value, shift.sigma, walk)
+    elif ensure_state(state, part, shift.role):
+        add_variance(state, unit, shift.role, shift.sigma**2)
+    if shift.surge > 0.0 and unit.places[shift.role] != ABSENT:
+        extra_row(state, SURGE)[unit.places[shift.role]] = shift.surge
 
 
 @kernel
@@ -170,38 +177,26 @@ def take_on(work: Workspace, table: Table, state: Filter, hypothesis: int, prior
         state.complexity += 0.5 ** ((unit.faults != 0) + (row.chance == _RECOVERY))
     if row.replaces:
         make_sound(work, state, row.part)
-        if unit_of(state, partner).faults == 0:
+        if partner >= work.first_sensor and unit_of(state, partner).faults == 0:
             make_sound(work, state, partner)
-    for index in range(row.shift_count):
-        shift = row.shifts[index]
-        part = partner if shift.of_partner else row.part
-        shifted = unit_of(state, part)
-        shifted.opened |= (part >= 0) << shift.role
-        if shift.is_absolute:
-            restart(
-                state,
-                part,
-                shift.role,
-                shift.value,
-                shift.sigma,
-                part_of(work, part).walks[shift.role],
+    for part in range(row.part, row.part + row.others + 1):
+        for index in range(row.shift_count):
+            _shift(
+                work, state, partner if row.shifts[index].of_partner else part, row.shifts[index]
             )
-        elif ensure_state(state, part, shift.role):
-            add_variance(state, shifted, shift.role, shift.sigma**2)
-        if shift.surge > 0.0 and shifted.places[shift.role] != ABSENT:
-            extra_row(state, SURGE)[shifted.places[shift.role]] = shift.surge
+        unit_of(state, part).pending |= row.pending
+        unit_of(state, part).unsettled = 1.0
+        unit_of(state, part).may_share |= row.others > 0
     if row.absorbed_s > 0.0:
         _absorb(work, state, row)
-    unit.pending |= row.pending
     if row.chance == _RECOVERY:
         unit.changes = unit.checks = 0
-    if row.fault:
+    if row.fault and not row.others:
         unit.faults |= 1 << row.fault
         unit.newest_fault = row.fault
         unit.changes += 1
-    unit.unsettled = 1.0
     change = state.changes[state.change_count % REMEMBERED_CHANGES]
     change.hypothesis, change.step, change.log_prior = hypothesis, state.step, prior
-    state.log_weight += prior
     state.change_count += 1
     state.lineage += mark_of(hypothesis, state.step)
+    state.log_weight += prior

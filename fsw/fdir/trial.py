@@ -245,7 +245,7 @@ def _next_candidate(
                     trial.past[index].hypothesis,
                     trial.past[index].log_prior,
                 )
-        trial.prior_nats = -log_prior(settings, table, table.rows[hypothesis], candidate, window_s)
+        trial.prior_nats = -log_prior(settings, table, hypothesis, candidate, window_s)
         take_on(work, table, candidate, hypothesis, -trial.prior_nats)
         trial.is_running = True
 

@@ -63,6 +63,8 @@ class Hypothesis(NamedTuple):
     # The body's momentum that the filter has wrongly taken up, for each unit of the first shift.
     absorbed_body_nms: Sequence[float] = (0.0, 0.0, 0.0)
     absorbed_s: float = 0.0  # and for how long
+    # So many of the next parts share it. Each is blamed only once its own estimate stands out.
+    others: int = 0
 
 
 class Description(NamedTuple):
@@ -107,11 +109,13 @@ def sensor_hypotheses(axes: int, drift_sigma: float, scaled_axes: int = 3) -> It
         each(OFFSET, 0.0),
         [erratic(DRIFT + a, drift_sigma * max(SHARES) / min(SHARES)) for a in range(axes)],
     )
+    scales = each(SCALE, max(SHARES))[:scaled_axes]
     yield Hypothesis(Fault.OFFSET, offsets, pending=OPENS_OFFSET)
     yield Hypothesis(
         Fault.DRIFT, offsets + each(DRIFT, drift_sigma), pending=OPENS_OFFSET, is_rare=True
     )
-    yield Hypothesis(Fault.SCALE, each(SCALE, max(SHARES))[:scaled_axes])
+    yield Hypothesis(Fault.SCALE, scales)
+    yield Hypothesis(Fault.SCALE, offsets + scales, pending=OPENS_OFFSET, is_rare=True)
     yield Hypothesis(Fault.STUCK)
     yield Hypothesis(Fault.NOISY, pending=OPENS_NOISE)
     yield Hypothesis(Fault.ERRATIC, offsets + wild, pending=OPENS_OFFSET, is_rare=True)

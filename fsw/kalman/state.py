@@ -41,6 +41,7 @@ class Unit(Record):
     places: Annotated[Bytes, ROLES]  # among the states, or ABSENT
     is_known: bool  # a reading has given its first value
     is_held: bool  # at rest, where friction may be all that stops it
+    may_share: bool  # in a fault of several parts
     faults: int  # a bit for each
     newest_fault: int
     changes: int  # since it was last sound
