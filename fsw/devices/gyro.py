@@ -209,7 +209,11 @@ def _describe(parameters: Parameters, devices: DeviceTable, device: int) -> Desc
         hypotheses.append(
             Hypothesis(Fault.SCALE, shifts, pending=OPENS_OFFSET, others=len(gyros) - 1)
         )
-    return Description(priors, hypotheses)
+    # The filter takes up a slight one, which shows only later, in the attitude sensor's readings.
+    slight = Fault.OFFSET, Fault.SCALE, Fault.DRIFT
+    return Description(
+        priors, [h._replace(is_latent=h.fault in slight and not h.is_rare) for h in hypotheses]
+    )
 
 
 FILTER = FilterModel(_describe, measure=measure, isolation=(Event.GYRO_ISOLATED, Finding.OFFSET))

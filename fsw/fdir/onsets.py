@@ -9,6 +9,8 @@ from fsw.fdir.cusum import NOISE_TEST, SHIFT_TESTS, Cusums, first_bad_step
 _MAX_ONSETS = 12
 # Evidence that took more readings than this to build up may be of a fault that is older still.
 SUDDEN_READINGS = 3
+# By so many steps, unless a trial has already looked that far in vain.
+_LOOK_BACK = SUDDEN_READINGS**3
 
 
 class Onsets(Record):
@@ -46,7 +48,12 @@ def choose_onsets(
     for step in (first, first - gap, first - gap // 2, first - gap + 1, first + 1):
         add_onset(onsets, step)
     if is_repeat or age > SUDDEN_READINGS * gap or not channel.is_sudden:
-        for step in (onsets.oldest, leaning, 2 * leaning - onsets.newest - 1, first + age // 2):
+        for step in (
+            0 if is_repeat else first - _LOOK_BACK,
+            leaning,
+            2 * leaning - onsets.newest - 1,
+            first + age // 2,
+        ):
             add_onset(onsets, step)
     for device in range(count):
         step = first_bad_step(cusums.channels[device], NOISE_TEST)
@@ -58,7 +65,7 @@ def choose_onsets(
 def choose_for_confirmation(onsets: Onsets, cusums: Cusums, claimed: int) -> None:
     """Around the onset that the leader claims, and before the last thing that surprised it."""
     onsets.likeliest, onsets.count = min(max(claimed, onsets.oldest), onsets.newest), 0
-    for back in (-2, -1, 0, 1, SUDDEN_READINGS, SUDDEN_READINGS**2, claimed):
+    for back in (-2, -1, 0, 1, SUDDEN_READINGS, SUDDEN_READINGS**2, _LOOK_BACK):
         add_onset(onsets, claimed - back)
     if cusums.surprised_step > claimed + 1:
         add_onset(onsets, cusums.surprised_step - 1)

@@ -59,6 +59,7 @@ class Row(Record):
     chance: int
     pending: int
     is_rare: bool
+    is_latent: bool
     replaces: bool  # the part's earlier faults; otherwise it adds to them
     absorbed_body_nms: Stored3
     absorbed_s: float
@@ -96,7 +97,7 @@ def fill_table(memory: Memory, parts: Descriptions) -> None:
     table.count = len(rows)
     cast(Any, table.rows)[:] = [
         (
-            *(part, row.fault, row.chance, row.pending, row.is_rare, replaces),
+            *(part, row.fault, row.chance, row.pending, row.is_rare, row.is_latent, replaces),
             *(row.absorbed_body_nms, row.absorbed_s, row.others, len(row.shifts), shifts(row)),
         )
         for part, row, replaces in rows
@@ -113,7 +114,9 @@ def log_prior(
         repeats += state.changes[index].hypothesis == hypothesis
     if row.chance == _OUTLIER:
         return -OUTLIER_NATS
-    per_h, faults = 2.0 * settings.faults_per_h / table.count, unit_of(state, row.part).faults
+    per_h, faults = 2.0 * settings.faults_per_h / table.count, 0
+    for part in range(row.part, row.part + row.others + 1):
+        faults |= unit_of(state, part).faults
     # An upset may come and go. One that keeps coming is a sign of something else.
     if row.chance != _RARE_UPSET and repeats < 2 and (row.chance != _FAULT or faults):
         per_h = max(per_h, _CHANGES_PER_H)

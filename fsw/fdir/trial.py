@@ -47,8 +47,6 @@ _OUTLIER, _AFTER_OUTAGE, _RECOVERY = (
     Chance.RECOVERY.value,
 )
 _STUCK = Fault.STUCK.value
-# Faults that show nothing until the part is used.
-_LATENT = sum(1 << fault for fault in (Fault.DEAD, Fault.LOSS, Fault.SCALE, Fault.REVERSED))
 # Faults that leave nothing for another to add to.
 _GONE = 1 << Fault.DEAD | 1 << Fault.SEIZED
 
@@ -159,23 +157,18 @@ def _is_due(
     work: Workspace, pool: Pool, trial: Trial, row: Row, hypothesis: int, step: int
 ) -> bool:
     """Whether this pass runs the hypothesis from this step."""
-    if step == trial.onsets.likeliest and not trial.replaces_newest:
-        return trial.is_screening
-    is_listed = row.chance == _OUTLIER or _LATENT >> row.fault & 1 == 1
-    is_listed |= (
-        row.fault != 0 and pool.steps - step <= SUDDEN_READINGS + 1 and row.part < work.commanded
-    )
-    # A gyro's fault is taken up by the filter, and shows in the attitude sensor's readings.
-    is_listed |= (
-        work.first_gyro <= row.part < work.end_gyro and not 0 <= trial.tripped < work.end_gyro
-    )
-    if trial.tripped >= 0:
-        is_listed |= row.part in (trial.tripped, part_of(work, trial.tripped).partner)
+    if trial.is_screening or (step == trial.onsets.likeliest and not trial.replaces_newest):
+        return trial.is_screening and step == trial.onsets.likeliest and not trial.replaces_newest
     if trial.replaces_newest and step == trial.past[trial.past_count - 1].step:
-        is_listed = True
+        return True
+    is_recent, tripped = pool.steps - step <= SUDDEN_READINGS + 1, trial.tripped
+    if row.chance == _OUTLIER:
+        return row.part == tripped or is_recent
+    is_listed = row.is_latent or (is_recent and 0 <= row.part < work.commanded)
+    is_listed |= tripped >= 0 and row.part in (tripped, part_of(work, tripped).partner)
     for index in range(_SHORT_LIST):
         is_listed |= trial.short_list[index] == hypothesis
-    return is_listed and not trial.is_screening
+    return is_listed
 
 
 @kernel

@@ -60,6 +60,7 @@ class Hypothesis(NamedTuple):
     chance: Chance = Chance.FAULT
     pending: int = 0
     is_rare: bool = False  # among faults
+    is_latent: bool = False  # it may have begun long before it shows
     # The body's momentum that the filter has wrongly taken up, for each unit of the first shift.
     absorbed_body_nms: Sequence[float] = (0.0, 0.0, 0.0)
     absorbed_s: float = 0.0  # and for how long
@@ -129,8 +130,8 @@ def drive_priors(model: Parameters, unit: Parameters) -> list[Prior]:
 
 def drive_hypotheses(full_output: float, has_bias: bool = True) -> Iterable[Hypothesis]:
     """What any drive can do."""
-    yield Hypothesis(Fault.DEAD, [Shift(GAIN, 0.0, -1.0), Shift(BIAS, 0.0, 0.0)])
-    yield Hypothesis(Fault.LOSS, [Shift(GAIN, max(SHARES), -0.5)])
+    yield Hypothesis(Fault.DEAD, [Shift(GAIN, 0.0, -1.0), Shift(BIAS, 0.0, 0.0)], is_latent=True)
+    yield Hypothesis(Fault.LOSS, [Shift(GAIN, max(SHARES), -0.5)], is_latent=True)
     if has_bias:
         yield from (Hypothesis(Fault.BIAS, [Shift(BIAS, size * full_output)]) for size in SHARES)
     for size in SHARES:
