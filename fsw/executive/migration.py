@@ -16,6 +16,7 @@ _CLUSTER_SHARE = 0.16
 _TESTS = 64
 _STEP_S = 0.1
 _DROPPED = "speed_repeats", "momentum_sigma_nms"
+_OF_LIDAR = "repeats", "timeout_s"
 
 
 def _devices(model: Parameters) -> list[str]:
@@ -36,10 +37,10 @@ def _known(unit: Parameters) -> dict[str, Any]:
 def _sensor(old: Parameters, name: str) -> dict[str, Any]:
     model, timeouts, (kind, number) = old["model"], old["timeouts"], split_name(name)
     index = (number or 1) - 1
-    if kind == "gimbal":
-        return sensor_fields(kind, [model["cmgs"][index]["angle_sigma_rad"]])
-    if kind == "rotor":
-        return sensor_fields(kind, [model["cmgs"][index]["speed_doubt_rad_s"] / 4])
+    if kind in ("gimbal", "rotor"):
+        cmg = model["cmgs"][index]
+        sigma = cmg["angle_sigma_rad"] if kind == "gimbal" else cmg["speed_doubt_rad_s"] / 4
+        return sensor_fields(kind, [sigma], timeout_s=timeouts["tachometer_s"])
     if kind == "tachometer":
         wheel = model["wheels"][index]
         sigmas, own = [wheel["speed_sigma_rad_s"]], {"repeats": wheel["speed_repeats"]}
@@ -53,7 +54,7 @@ def _sensor(old: Parameters, name: str) -> dict[str, Any]:
         }
         return sensor_fields(kind, [model["gyro_sigma_rad_s"][index]], **own)
     if kind == "lidar":
-        own = {key: old["position"][key] for key in ("repeats", "timeout_s")}
+        own = {key: old["position"][key] for key in _OF_LIDAR}
         return sensor_fields(kind, old["position"]["sigma_m"], **own)
     own = {"repeats": model["attitude_repeats"], "timeout_s": timeouts["attitude_s"]}
     is_sensor = kind in ("tracker", "direction")
@@ -110,7 +111,11 @@ def migrated(old: Parameters) -> Parameters:
         "allocator": "bounded",
         "unloading": old["dumping"],
         "modes": modes | {"link_timeout_s": old["timeouts"]["link_s"]},
-        "sensing": {"step_s": _STEP_S, "sensors": [_sensor(old, name) for name in devices]},
+        "sensing": {
+            "step_s": _STEP_S,
+            "latency_s": 0.0,
+            "sensors": [_sensor(old, name) for name in devices],
+        },
         "estimator": _estimator(old),
         "diagnosis": _diagnosis(old),
     }
@@ -134,6 +139,7 @@ def migrated(old: Parameters) -> Parameters:
         thrusters, gain_per_s = dict(old["thrusters"]), old["speed_gain_per_s"]
         new["allocator"] = "fixed-point" if thrusters.pop("fixed_point") else "bounded"
         new["thrusters"] = thrusters | {"translates": True, "turning_rad_s2": old["turning_rad_s2"]}
+        new["position"] = {k: v for k, v in old["position"].items() if k not in _OF_LIDAR}
         new["position_control"] = {
             "speed_gain_per_s": gain_per_s,
             "usable_sigma_m_s": gain_per_s * old["position"]["sigma_m"][0],

@@ -39,6 +39,7 @@ def status_after(events: Iterable[Event]) -> dict[str, Any]:
     faults: list[dict[str, str]] = []
     parts: dict[str, set[str]] = {"isolated": set(), "excluded": set(), "stale": set()}
     doubts: list[set[str]] = []
+    switched_off: set[str] = set()  # by the operator, who alone can undo that
     for event in events:
         name, target = event["event"], event["target"]
         if name == "mode_changed":
@@ -57,17 +58,22 @@ def status_after(events: Iterable[Event]) -> dict[str, Any]:
             if name == "user_isolated":
                 parts["excluded"].add(target)
             doubts = [suspects for suspects in doubts if target not in suspects]
+        elif name == "part_excluded":
+            switched_off.add(target)
         elif name.endswith(_EXCLUSIONS):
             parts["excluded"].add(target)
         elif name == "sensor_stale":
             parts["stale"].add(target)
         elif name == "sensor_restored":
             parts["stale"].discard(target)
-        elif name in ("part_restored", "rotor_restored"):
+        elif name in ("part_readmitted", "rotor_restored"):
             parts["excluded"].discard(target)
+        elif name in ("part_restored", "part_recovered"):
+            for names in (parts["isolated"], parts["excluded"], *doubts):
+                names.discard(target)
             if name == "part_restored":
-                for names in (parts["isolated"], *doubts):
-                    names.discard(target)
+                switched_off.discard(target)
+    parts["excluded"] |= switched_off
     parts["suspected"] = set().union(*doubts)
     return {
         "flight": {"mode": mode} | {key: sorted(names) for key, names in parts.items()},

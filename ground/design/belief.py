@@ -86,7 +86,6 @@ class Belief:
     executive: Executive
     diagnosis_methods: frozenset[str]
     allocation_method: str
-    check_period_s: float
     position_bandwidth_rad_s: float
     position_damping: float
     link_timeout_s: float

@@ -15,7 +15,6 @@ from ground.devices.registry import ACTUATORS
 from ground.devices.sensors import believed_sensor
 from ground.devices.tachometer import believed_tachometer
 from ground.devices.tracker import believed_trackers, fitted_trackers
-from ground.devices.wheel.keys import check_period_s
 from ground.scenario import craft
 from ground.scenario.modes import flexible_share
 from ground.scenario.plan import (
@@ -134,7 +133,6 @@ def believe(scenario: Scenario) -> Belief:
         executive=scenario.executive,
         diagnosis_methods=frozenset(scenario.diagnosis_methods),
         allocation_method=scenario.allocation_method,
-        check_period_s=check_period_s(scenario),
         position_bandwidth_rad_s=position_bandwidth(scenario),
         position_damping=POSITION_DAMPING,
         link_timeout_s=scenario.link_timeout_s,

@@ -31,10 +31,14 @@ from ground.scenario.loading import from_document
 from ground.scenario.schema import Scenario
 
 _Answer = tuple[int, list[float]]  # a tick, and its mode and commands
-# The flight side's own events, by the conclusion that each gives about its part.
+# For each conclusion about a part, the flight side's events that give it and those that end it.
+_CLEARED = "part_restored", "part_recovered"
 _CONCLUSIONS = {
-    "isolated": ("_isolated", "sensor_stuck", "sensor_noisy"),
-    "excluded": ("_excluded", "valve_shut", "user_isolated"),
+    "isolated": (("_isolated", "sensor_stuck", "sensor_noisy"), _CLEARED),
+    "excluded": (
+        ("_excluded", "valve_shut", "user_isolated"),
+        (*_CLEARED, "part_readmitted", "rotor_restored"),
+    ),
 }
 
 
@@ -64,12 +68,14 @@ def _recorded_answers(recording: Recording, names: Iterable[str], rate: float) -
             yield from zip(np.rint(batch["time_s"] * rate).astype(int).tolist(), rows, strict=True)
 
 
-def _concluded(events: Iterable[dict[str, Any]], endings: Sequence[str], by_s: float) -> list[str]:
+def _concluded(
+    events: Iterable[dict[str, Any]], endings: Sequence[str], undoing: Sequence[str], by_s: float
+) -> list[str]:
     parts = set()
     for event in events:
         if event["time_s"] <= by_s and event["event"].endswith(tuple(endings)):
             parts.add(event["target"])
-        elif event["time_s"] <= by_s and event["event"] in ("part_restored", "rotor_restored"):
+        elif event["time_s"] <= by_s and event["event"] in undoing:
             parts.discard(event["target"])
     return sorted(parts)
 
@@ -104,8 +110,8 @@ class _Comparison:
         modes = [(name, *(Mode(int(m)).name.lower() for m in both)) for name, *both in pairs[:1]]
         by_s, logs = (tick + 0.5) * self._period_s, (self._recording.events, events)
         parts = [
-            (name, *(_concluded(log, endings, by_s) for log in logs))
-            for name, endings in _CONCLUSIONS.items()
+            (name, *(_concluded(log, *names, by_s) for log in logs))
+            for name, names in _CONCLUSIONS.items()
         ]
         return {
             "compared_time_s": round(tick * self._period_s, 9),

@@ -9,14 +9,14 @@ from scipy.spatial.transform import Rotation
 
 from fsw.core.health import EXCLUDED
 from fsw.core.refusal import RefusedError
-from fsw.devices.combined import Combined
+from fsw.devices.readings import Readings
 from fsw.executive.operator import Operator
 from hil import bench
 from tests.support import Loop, fault, fly, scenario, seeds, targets
 
 AXES = [[1, 0, 0], [0, 1, 0], [0, 0, 1], [3**-0.5] * 3]
 TRACKER = {"rate": 10, "noise": "10 arcsec"}
-# No two have the same bias, so that each change of source is a step that must not raise an alarm.
+# No two have the same bias, and that must not raise an alarm.
 CRAFT = {
     "sensors.gyro.axes": AXES,
     "sensors.gyro.bias": [5e-4, -5e-4, 2e-4, -9e-4],
@@ -40,7 +40,7 @@ def flown(*faults, **more):
 
 @settings(max_examples=10)
 @given(seeds)
-def test_the_body_rate_is_scipys_weighted_least_squares(seed):
+def test_the_gyros_own_body_rate_is_scipys_least_squares(seed):
     random = np.random.default_rng(seed)
     axes = Rotation.random(rng=random).apply([*AXES, [0.6, -0.8, 0]])
     sigmas = random.uniform(1e-4, 3e-4, 5)
@@ -49,8 +49,8 @@ def test_the_body_rate_is_scipys_weighted_least_squares(seed):
     loop = Loop(scenario(CRAFT | changes))
     readings = np.array([loop.reading(f"gyro{n}").value[0] for n in range(1, 6)])
     loop.step()
-    rate = loop.flight.memory[Combined].readings["value"][:3, 0]
-    assert_allclose(rate, lstsq(axes / sigmas[:, None], readings / sigmas)[0], atol=1e-8)
+    rate = loop.flight.memory[Readings].rate_body_rad_s
+    assert_allclose(rate, lstsq(axes, readings)[0], atol=1e-8)
 
 
 def test_it_loses_a_wheel_and_blames_no_sensor():
@@ -73,16 +73,14 @@ def test_silence_and_sticking_are_named_for_the_real_device(target, kind):
     assert named == {target}
 
 
-@pytest.mark.parametrize("target", ["gyro1", "gyro4"])
-def test_a_bias_in_a_shared_rate_gives_suspects_and_no_isolation(target):
+@pytest.mark.parametrize("target", ["gyro1", "gyro2", "gyro3", "gyro4", "tracker1", "tracker2"])
+def test_a_biased_device_is_isolated_by_name_and_stays_in_use(target):
     run = flown(fault(target, "bias", 0.01, at=20))
-    assert (targets(run), run["excluded"]) == ([], [])
-    assert target in run["suspects"]
-    assert run.times_of("fault_narrowed")
-    assert not run.times_of("gyro_isolated")
+    assert (targets(run), run["excluded"], run["suspects"]) == ([target], [], [])
+    assert run["sensor_isolation_time_s"] < 2
 
 
-def test_a_rate_from_one_axis_alone_isolates_that_axis():
+def test_a_biased_axis_is_isolated_after_another_has_gone_silent():
     axes = {"sensors.gyro.axes": [AXES[3], *AXES[:3]]}
     run = flown(fault("gyro1", "silent", at=5), fault("gyro4", "bias", 0.01, at=30), **axes)
     assert targets(run) == ["gyro1", "gyro4"]
@@ -94,12 +92,9 @@ def test_a_conclusion_is_about_the_tracker_in_use():
     assert targets(run) == ["tracker1", "tracker2"]
 
 
-def test_a_tracker_that_is_excluded_gives_way_to_the_next():
-    # It takes fine tachometers to tell a drift of the tracker from one of the gyro.
-    run = flown(
-        fault("tracker1", "drift", 2e-3, at=20), **{"sensors.tachometer.edges_per_turn": 10**5}
-    )
-    assert (targets(run), run["excluded"]) == (["tracker1"], ["tracker1"])
+@pytest.mark.parametrize("target", ["tracker1", "tracker2"])
+def test_the_one_of_two_trackers_that_drifts_is_isolated(target):
+    assert targets(flown(fault(target, "drift", 2e-3, at=20))) == [target]
 
 
 def test_a_saturated_gyro_is_not_blamed():
@@ -112,11 +107,13 @@ def test_the_operator_excludes_and_restores_each_device(part):
     operator, device = Operator(loop.flight), loop.devices.names.index(part)
 
     def is_in_use():
+        taken = 0
         for _ in range(40):
             loop.step()
+            taken += loop.flight.memory[Readings].samples[device].is_new
         statuses = loop.flight.commands.devices["status"]
         assert statuses.sum() == statuses[device]
-        return any(sources >> device & 1 for sources in loop.flight.memory[Combined].sources)
+        return taken > 1
 
     with pytest.raises(RefusedError, match="neither"):
         operator.apply("restore", {"part": part})
@@ -124,7 +121,7 @@ def test_the_operator_excludes_and_restores_each_device(part):
     assert not is_in_use()
     assert loop.flight.commands.devices[device].status == EXCLUDED
     operator.apply("restore", {"part": part})
-    assert is_in_use() == (part != "tracker2")
+    assert is_in_use()
     assert bench.outcome(loop.bench)["excluded"] == []
 
 

@@ -10,7 +10,6 @@ from fsw.core.records import new
 from fsw.maths import quaternions as q
 from fsw.maths import vectors as v
 from fsw.maths.bounded import BoundedProblem, solve_bounded
-from fsw.maths.jitter import Jitter, follow_jitter
 from fsw.maths.matrices import diagonalise, invert
 from tests.support import quaternions, rotation, seeds, vectors
 
@@ -90,17 +89,3 @@ def test_bounded_solver_agrees_with_daqp_and_scipy(seed, count, rows, regularisa
 
 def test_bounded_solver_leaves_a_pinned_unknown_alone():
     assert_allclose(solve(np.eye(2), [5, 0.5], [0.2, -1], [0.2, 1], [0, 0]), [0.2, 0.5])
-
-
-@given(seeds, st.floats(-1e3, 1e3), st.floats(5, 1e3))
-def test_jitter_rises_with_noise_but_not_with_a_ramp_step_or_spike(seed, size, sigma):
-    def excess(readings):
-        jitter = new(Jitter)
-        for change in np.diff(readings):
-            follow_jitter(jitter, change, 1.0)
-        return jitter.excess
-
-    times = np.arange(200.0)
-    for shape in (times, times > 190, times == 190):
-        assert excess(size * shape) == 0
-    assert 0.3 < excess(np.random.default_rng(seed).normal(0, sigma, 200)) / sigma**2 < 10

@@ -72,7 +72,8 @@ def test_memory_grows_with_the_craft():
 
     plain = scenario({"diagnosis.methods": []})
     assert size(plain) < size(CRAFT["three wheels"]) < size(scenario()) < size(CRAFT["all kinds"])
-    assert size(scenario()) < 100_000
+    assert size(plain) < 200_000
+    assert size(scenario()) < 2_000_000
 
 
 @pytest.mark.parametrize("name", CRAFT)

@@ -10,7 +10,7 @@ from fsw.core.records import to_plain
 from fsw.core.refusal import RefusedError
 from fsw.executive.assembly import Flight, chosen_steps
 from fsw.executive.operator import Operator
-from fsw.executive.table import checked_records
+from fsw.executive.table import checked_records, require_room
 from ground.design import table as tables
 from ground.errors import InputError
 from ground.recording.reader import open_recording
@@ -120,19 +120,79 @@ def chaser():
         ("model.thruster_count", 2**70, "table"),
         ("unknown_input.group_of", [0] * 17, "table"),
         ("model", None, "table"),
+        ("sensing.step_s", 0.0, "step_s is out of range"),
+        ("sensing.latency_s", -1.0, "latency_s is out of range"),
+        ("sensing.sensors", [{}] * 16, "16 sensors for 17 devices"),
+        ("sensing.sensors", [{}] * 18, "18 sensors for 17 devices"),
+        ("sensing.sensors.12", {}, "table"),
+        ("sensing.sensors.12.sigma", [0.0], "sigma for gyro1"),
+        ("sensing.sensors.12.sigma", [1.0] * 3, "sigma for gyro1"),
+        ("sensing.sensors.15.sigma", [1.0], "sigma for tracker"),
+        ("sensing.sensors.16.sigma.2", -1.0, "sigma for lidar"),
+        ("sensing.sensors.15.repeats", 0, "repeats for tracker"),
+        ("sensing.sensors.15.timeout_s", 0.0, "timeout_s for tracker"),
+        ("sensing.sensors.15.hidden_s", -0.1, "hidden_s for tracker"),
+        ("sensing.sensors.15.most_squared", 0.1, "most_squared for tracker"),
+        ("sensing.sensors.12.bias_sigma", -1e-3, "bias_sigma for gyro1"),
+        ("sensing.sensors.12.axis_body", [2.0, 0.0, 0.0], "axis_body for gyro1"),
+        ("sensing.sensors.12.axis_body", [0.0, 1.0, 0.0], "axis_body for the gyro"),
+        ("estimator.disturbance_nm", 0.0, "disturbance_nm is out of range"),
+        ("estimator.torque_nm", float("inf"), "torque_nm is out of range"),
+        ("estimator.mass_error", float("nan"), "mass_error is out of range"),
+        ("estimator.gyro_bias_walk_rad2_s3", -1.0, "gyro_bias_walk_rad2_s3 is out of range"),
+        ("estimator.centre_error_m", "much", "table"),
+        ("estimator.centre_error_m", 1e200, "model of the craft"),
+        ("estimator", {}, "table"),
+        ("diagnosis.faults_per_h", 0.0, "faults_per_h is out of range"),
+        ("diagnosis.step_s", -0.1, "step_s is out of range"),
+        ("diagnosis.persistence", 0, "persistence is out of range"),
+        ("diagnosis.exclude_below", 1.5, "exclude_below is out of range"),
+        ("diagnosis.watches", {"thrusters": True}, "watches is out of range"),
+        ("model.torque_error", -0.1, "torque_error is out of range"),
+        ("model.free_inertia_kg_m2.0.0", 0.0, "free_inertia_kg_m2 is out of range"),
+        ("model.inverse_free_inertia.1.1", -1.0, "inverse_free_inertia is out of range"),
+        ("model.thrusters.2.lag.time_s", -0.1, "model of thruster3"),
+        ("position.push_walk_m2_s5", -1.0, "model of the craft"),
     ],
 )
 def test_a_table_that_could_index_out_of_range_is_refused(chaser, tmp_path, path, value, reason):
     told, table, flight = chaser
     before, table = taken(flight), table | {"parameters": changed(table["parameters"], path, value)}
-    sent = zlib.compress(json.dumps(table["parameters"]).encode())
     with pytest.raises(RefusedError, match=reason):
-        Operator(flight).apply("table", {"parameters": sent})
+        upload(flight, table["parameters"])
     assert taken(flight) == before
 
     tables.write_table(table | {"checksum": tables._checksum(table)}, tmp_path / "forged.json")
     with pytest.raises(InputError, match=reason):
         tables.read_table(tmp_path / "forged.json", told)
+
+
+def upload(flight, parameters):
+    Operator(flight).apply("table", {"parameters": zlib.compress(json.dumps(parameters).encode())})
+
+
+@pytest.mark.parametrize("key", ["inertia_kg_m2", "max_speed_rad_s", "typical_torque_nm"])
+def test_a_wheel_that_the_filter_could_not_carry_is_refused(key):
+    flight = Flight(tables.design_table(scenario())["parameters"])
+    with pytest.raises(RefusedError, match="model of wheel2 is out of range"):
+        upload(flight, changed(flight.parameters, f"model.wheels.1.{key}", 0.0))
+
+
+def test_a_table_may_add_states_to_the_filter_only_while_there_is_room():
+    exact = {f"model.{name}_error": 0 for name in ("inertia", "torque", "lag")}
+    rubbing = {"wheels.coulomb_friction": 1e-3, "wheels.viscous_friction": 1e-5}
+    small, larger, largest = (
+        tables.design_table(scenario(changes | {"control.method": "pd"}))["parameters"]
+        for changes in (exact, exact | rubbing, rubbing | {"model.gyro_scale_error": 0.01})
+    )
+    flight = Flight(small)
+    require_room(larger, flight.memory)
+    with pytest.raises(RefusedError, match="larger filter"):
+        require_room(largest, flight.memory)
+    before = taken(flight)
+    with pytest.raises(RefusedError, match="larger filter"):
+        upload(flight, largest)
+    assert taken(flight) == before
 
 
 def test_every_whole_number_in_a_table_has_been_thought_about():
@@ -154,7 +214,7 @@ def test_every_whole_number_in_a_table_has_been_thought_about():
                     for key in after
                     if type(after[key]) is int and after[key] != before[key]
                 }
-    compared = {"law", "landmarks", "persistence"}
+    compared = {"law", "landmarks", "persistence", "actuator_persistence"}
     assert {name for name in unbounded if not name.endswith("repeats")} == compared
 
 

@@ -222,11 +222,10 @@ CHANGES |= {
     "environment.torque_pulse.duration": 2,
     "environment.torque_pulse.torque": [0, 0.01, 0],
 }
-SHEET = ("min_torque", "torque_step", "torque_at_max_speed", "stribeck_speed", "positions")
 # These reach the belief, and the flight side has no use for them.
 BELIEVED_ONLY = {
-    *(f"model.wheels.{key}" for key in (*SHEET, "static_imbalance", "dynamic_imbalance")),
-    *("wheels.bias_speed", "model.lowest_mode", "model.flexible_share"),
+    *(f"model.wheels.{key}" for key in ("positions", "static_imbalance", "dynamic_imbalance")),
+    *("model.lowest_mode", "model.flexible_share"),
 }
 CONTEXTS = {
     **dict.fromkeys(ARMS, ARMS),

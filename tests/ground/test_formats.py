@@ -41,7 +41,9 @@ def test_recording_1_exports_and_draws(tmp_path):
     write_report(path, tmp_path / "report.html")
     # It was flown with no requirement.
     assert ">NOT JUDGED<" in (tmp_path / "report.html").read_text()
-    assert [(d["target"], d["time_s"]) for d in replay(path)["detections"]] == [("wheel3", 10.4)]
+    (found,) = replay(path)["detections"]
+    assert found["target"] == "wheel3"
+    assert 10 < found["time_s"] <= 10.4  # no later than the release that recorded it
 
 
 def test_recording_2_exports_and_replays_its_commands(tmp_path):

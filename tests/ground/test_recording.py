@@ -52,6 +52,7 @@ def test_events_export_in_order(folder, tmp_path):
         "fault_injected",
         "wheel_isolated",
         "wheel_excluded",
+        "fault_identified",
     ]
 
 

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
 from fsw.core.records import new
-from fsw.estimation.triad import triad
+from fsw.maths.triad import triad
 from fsw.maths.kalman import Filter, carry, measure_first
 from tests.support import Run, fault, quaternions, rotation, scenario, seeds
 
