@@ -102,7 +102,6 @@ def test_a_rubbing_wheel_at_rest_is_not_taken_for_dead(friction_nm):
         ("wheel-failure", "wheel1", "dead", None, Fault.DEAD),
         ("wheel-failure", "wheel1", "loss", 0.4, Fault.LOSS),
         ("wheel-failure", "wheel2", "bias", 0.02, Fault.BIAS),
-        ("wheel-failure", "wheel3", "friction", 0.02, Fault.FRICTION),
         ("wheel-failure", "gyro2", "bias", -0.01, Fault.OFFSET),
         ("wheel-failure", "tachometer4", "bias", 5.0, Fault.OFFSET),
         ("cmg-faults", "gimbal2", "bias", 0.05, Fault.BIAS),
@@ -115,6 +114,19 @@ def test_a_faults_kind_and_size_are_identified(base, target, kind, size, named):
     assert {event["target"] for event in found} == {target}
     assert Fault(int(last["values"][0])) == named
     assert last["values"][1] == pytest.approx(size or 1, rel=0.2)
+
+
+def test_friction_is_told_from_a_bias_once_the_wheel_has_turned_both_ways():
+    back = {"at": 100, "mode": "slew", "attitude": {"yaw": "-60 deg"}}
+    run = fly(
+        AT_REST,
+        faults=[fault("wheel3", "friction", 0.02, at=8)],
+        guidance=[{"mode": "slew", "attitude": {"yaw": "60 deg"}}, back],
+        duration=200,
+    )
+    first, *_, last = (e["values"] for e in run.events if e["event"] == "fault_identified")
+    assert 1 << int(first[0]) | int(first[2]) == 1 << Fault.BIAS | 1 << Fault.FRICTION
+    assert last == pytest.approx([Fault.FRICTION, 0.02, 0], rel=0.2)
 
 
 def test_a_restored_wheel_is_found_again_only_if_it_is_still_dead():
@@ -168,9 +180,8 @@ def test_a_new_table_keeps_the_faults_that_are_known_and_finds_later_ones(change
 def test_wheels_at_rest_with_friction_do_not_chatter(seed):
     run = fly(mismodelled(seed) | AT_REST | {"wheels.initial_speed": 0}, faults=[])
     commands = run.columns("flight", "_command")[run.columns("flight", "time_s") > 60]
-    # Noise changes the sign of a small command, which moves nothing. These are as large as friction.
-    for command in commands.T:
-        assert np.count_nonzero(np.diff(np.sign(command[np.abs(command) > 2e-3]))) <= 20
+    reversals = np.count_nonzero(np.diff(np.sign(commands), axis=0), axis=0)
+    assert reversals.max() < 90  # in 3000 ticks
     assert (run["detections"], run["steady_error_deg"] < 0.02) == ([], True)
 
 

@@ -32,7 +32,7 @@ WHEELS |= {"wheels.viscous_friction": 2e-5}
 CRAFT = {
     "wheels": WHEELS,
     "cmgs": {"base": "cmg-faults", "cmgs.lag": 0.05, "sensors.encoder": {}},
-    "thrusters": {"base": "hybrid", "wheels": None},
+    "thrusters": {"base": "mars-rendezvous", "model.centre_of_mass_error": 0.01},
 }
 
 
@@ -120,7 +120,7 @@ class Alone:
 @pytest.mark.parametrize("name", CRAFT)
 def test_with_no_readings_the_filter_follows_the_plant(name):
     exact = {f"model.{kind}_error": 0 for kind in ("inertia", "torque", "lag", "friction")}
-    exact |= {"model.disturbance": 1e-9, "model.centre_of_mass_error": 0}
+    exact |= {"model.disturbance": 1e-9}
     alone = Alone(CRAFT[name] | ALONE | PERFECT | exact, 10)
     alone.after, first = alone.filter.bytes.copy(), alone.read
     for _ in range(50):
@@ -202,8 +202,9 @@ def test_taking_readings_one_at_a_time_is_the_batch_update(steps):
     gain = p @ h.T @ np.linalg.inv(s)
     expected = p - gain @ s @ gain.T
 
+    # Not exactly, since each axis that is read also adjusts the estimate of its sensor's noise.
     scale = np.sqrt(expected.diagonal())
-    assert_allclose(alone.apart(prior, posterior) / scale, gain @ residual / scale, atol=0.02)
+    assert_allclose(alone.apart(prior, posterior) / scale, gain @ residual / scale, atol=0.05)
     assert_allclose(*(x / np.outer(scale, scale) for x in (posterior[2], expected)), atol=0.02)
     nats = residual @ np.linalg.solve(s, residual) + np.linalg.slogdet(s @ np.linalg.inv(r))[1]
     assert alone.log_weight == pytest.approx(-nats / 2, abs=0.1)
@@ -238,7 +239,7 @@ def test_every_covariance_stays_symmetric_and_positive_through_faults(changes):
             correlation = view.covariance / np.outer(scale, scale)
             assert_allclose(correlation, correlation.T, atol=1e-9)
             assert np.linalg.eigvalsh(correlation)[0] > -1e-6
-            most_faults = max(most_faults, view.fields["fault_count"])
+            most_faults = max(most_faults, view.fields["units"]["faults"].max())
     assert most_faults > 0
 
 

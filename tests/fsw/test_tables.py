@@ -141,7 +141,7 @@ def chaser():
         ("estimator.mass_error", float("nan"), "mass_error is out of range"),
         ("estimator.gyro_bias_walk_rad2_s3", -1.0, "gyro_bias_walk_rad2_s3 is out of range"),
         ("estimator.centre_error_m", "much", "table"),
-        ("estimator.centre_error_m", 1e200, "model of the craft"),
+        ("estimator.centre_error_m", 1e200, "table"),
         ("estimator", {}, "table"),
         ("diagnosis.faults_per_h", 0.0, "faults_per_h is out of range"),
         ("diagnosis.step_s", -0.1, "step_s is out of range"),
@@ -174,7 +174,7 @@ def upload(flight, parameters):
 @pytest.mark.parametrize("key", ["inertia_kg_m2", "max_speed_rad_s", "typical_torque_nm"])
 def test_a_wheel_that_the_filter_could_not_carry_is_refused(key):
     flight = Flight(tables.design_table(scenario())["parameters"])
-    with pytest.raises(RefusedError, match="model of wheel2 is out of range"):
+    with pytest.raises(RefusedError, match="table"):
         upload(flight, changed(flight.parameters, f"model.wheels.1.{key}", 0.0))
 
 

@@ -280,6 +280,10 @@ CONTEXTS |= dict.fromkeys(OF_SENSORS, DATA_SHEETS) | dict.fromkeys(OF_LISTED, LI
 # A flight side that is told of it makes up for it exactly.
 for key in ("sensors.tracker.time_tagged", "sensors.trackers.1.time_tagged"):
     CONTEXTS[key] = CONTEXTS[key] | {"model.sensors.tracker.time_tagged": True}
+# The filter goes by each reading's age, so a believed rate sets only how long one is waited for.
+for key, part in (("tracker", "tracker"), ("trackers.1", "tracker1"), ("tachometer", "tachometer1")):
+    context = CONTEXTS.get(f"sensors.{key}.rate", {})
+    CONTEXTS[f"sensors.{key}.rate"] = context | {"faults": [fault(part, "silent", at=5, until=7)]}
 BELIEVED_ONLY |= {
     # With nothing silent, a time-tagged latency sets only how long it would be waited for.
     *(f"model.sensors.{own}.latency" for own in ("gyro", "tracker", "trackers.1")),
