@@ -33,7 +33,7 @@ def report(
 def export(
     run: RunFolder,
     channel: Annotated[
-        str, Option(metavar="NAME", help="truth, bench, flight, sensors or events.")
+        str, Option(metavar="NAME", help="truth, bench, flight, sensors, diagnosis or events.")
     ] = "truth",
     csv: Annotated[Path | None, Option(metavar="FILE", help="Write CSV here.")] = None,
     parquet: Annotated[Path | None, Option(metavar="FILE", help="Write Parquet here.")] = None,

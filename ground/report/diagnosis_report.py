@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fsw.fdir.bank import SURE
 from ground.devices.registry import ACTUATORS
 from ground.report import page
 from ground.report.drawing import Drawing, Section
@@ -122,18 +123,45 @@ def _unknown_input(drawing: Drawing, design: dict[str, Any]) -> Iterator[Section
     )
 
 
+def _worst(drawing: Drawing, suffix: str, least: float) -> list[Any]:
+    """Lines for the parts whose column rises highest above `least`, as many as there are colours."""
+    peaks = {
+        name: float(np.nanmax(values, initial=0.0))
+        for (channel, name), (_, values) in drawing.series.items()
+        if channel == "diagnosis" and name.endswith(suffix)
+    }
+    names = sorted((name for name in peaks if peaks[name] > least), key=lambda name: -peaks[name])
+    return [
+        drawing.line(name.removesuffix(suffix), ("diagnosis", name), colour)
+        for name, colour in zip(names, COLOURS, strict=False)
+    ]
+
+
+def _test(drawing: Drawing) -> Iterator[Section]:
+    yield (
+        "Fault probability",
+        f"Of each part that the test came to suspect. One is isolated at {SURE:g}.",
+        drawing.plot(_worst(drawing, "_fault_probability", 1 - SURE), "probability"),
+    )
+    yield (
+        "Innovations",
+        "The sensors that were furthest from the filter's prediction. Above 1 is an outlier.",
+        drawing.ratios(_worst(drawing, "_test_ratio", 0.0), "test ratio"),
+    )
+
+
 def diagnosis_sections(drawing: Drawing) -> Iterator[Section]:
     yield from _estimates(drawing)
+    yield from _test(drawing)
     patterns = (f"{kind.unit_parts[0]}{{}}_exceedance" for kind in ACTUATORS)
     yield (
         "Residuals",
-        "What each actuator leaves unexplained, over what noise and model error allow. "
-        "Above 1, the isolation logic takes it up.",
+        "The log-likelihood ratio for a fault in each actuator, over the one that isolates it.",
         "".join(drawing.ratios(drawing.lines("flight", pattern)) for pattern in patterns),
     )
     yield (
         "Gyro against attitude",
-        "Their disagreement on each axis, over what noise allows. It ends once one is corrected.",
+        "The attitude sensor's innovation on each axis, over the gate for outliers.",
         drawing.ratios(drawing.lines("flight", "kinematic_{}_ratio")),
     )
     if ("flight", "residual1_ratio") in drawing.series:

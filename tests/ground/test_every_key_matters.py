@@ -282,8 +282,9 @@ for key in ("sensors.tracker.time_tagged", "sensors.trackers.1.time_tagged"):
     CONTEXTS[key] = CONTEXTS[key] | {"model.sensors.tracker.time_tagged": True}
 # The filter goes by each reading's age, so a believed rate sets only how long one is waited for.
 for key, part in (("tracker", "tracker"), ("trackers.1", "tracker1"), ("tachometer", "tachometer1")):
-    context = CONTEXTS.get(f"sensors.{key}.rate", {})
-    CONTEXTS[f"sensors.{key}.rate"] = context | {"faults": [fault(part, "silent", at=5, until=7)]}
+    silence = {"faults": [fault(part, "silent", at=5, until=7)]}
+    for name in (f"sensors.{key}.rate", f"model.sensors.{key}.rate"):
+        CONTEXTS[name] = CONTEXTS.get(name, {}) | silence
 BELIEVED_ONLY |= {
     # With nothing silent, a time-tagged latency sets only how long it would be waited for.
     *(f"model.sensors.{own}.latency" for own in ("gyro", "tracker", "trackers.1")),

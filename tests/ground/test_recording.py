@@ -56,10 +56,17 @@ def test_events_export_in_order(folder, tmp_path):
     ]
 
 
+def test_the_diagnosis_channel_exports_each_parts_probability(folder, tmp_path):
+    export_channel(open_recording(folder), "diagnosis", tmp_path / "diagnosis.csv", None)
+    *_, last = csv.DictReader((tmp_path / "diagnosis.csv").read_text().splitlines())
+    likely = [name for name in last if "probability" in name and float(last[name]) > 0.5]
+    assert likely == ["wheel3_fault_probability"]
+
+
 def test_an_independent_ros_decoder_reads_the_rows(folder):
     with (folder / "recording.mcap").open("rb") as file:
         reader = make_reader(file, validate_crcs=True, decoder_factories=[DecoderFactory()])
-        for topic in ("bench", "flight", "sensors", "truth"):
+        for topic in ("bench", "diagnosis", "flight", "sensors", "truth"):
             *_, message, row = next(reader.iter_decoded_messages([topic], starting_at=10**9))
             assert (message.log_time, row.time_s) == (10**9, 1.0)
     assert row.qw == pytest.approx(0.8, abs=0.01)
@@ -110,6 +117,8 @@ def test_the_report_leads_with_the_verdict_and_keeps_users_text_as_text(folder):
         "Wheel speed",
         "Wheel torque",
         "Fault:",
+        "Fault probability",
+        "Innovations",
         "Timeline",
     ]
     positions = [page.index(f">{title}") for title in order]

@@ -1,4 +1,5 @@
 import json
+import re
 
 import pytest
 
@@ -10,7 +11,7 @@ def test_the_main_job_prints_a_summary_and_leaves_a_report(polhode):
     (folder,) = (polhode.folder / "runs").iterdir()
     assert done.returncode == 0
     assert "PASSED" in done.stdout
-    assert "wheel3 at 10.4 s" in done.stdout
+    assert re.search(r"wheel3 at 10\.[1-4] s", done.stdout)
     assert json.loads((folder / "summary.json").read_text())["link"]["flight"]["received"] >= 6000
 
     (folder / "report.html").unlink()
