@@ -79,9 +79,10 @@ def _require_sensors(sensors: list[Parameters], devices: DeviceTable) -> None:
 
 def _require_filter(parameters: Parameters, devices: DeviceTable) -> None:
     """Some of this is in no record, and is read only when the filter is laid out."""
-    for names, least in ((_POSITIVE, math.ulp(0.0)), (_NOT_NEGATIVE, 0.0)):
-        for section, name in ((section, name) for section in names for name in names[section]):
-            _require(f"{section}.{name}", least <= parameters[section][name] < math.inf)
+    for sections, least in ((_POSITIVE, math.ulp(0.0)), (_NOT_NEGATIVE, 0.0)):
+        for section, names in sections.items():
+            for name in names:
+                _require(f"{section}.{name}", least <= parameters[section][name] < math.inf)
     diagnosis, model = parameters["diagnosis"], parameters["model"]
     _require("diagnosis.exclude_below", diagnosis["exclude_below"] <= 1)
     monitors = {kind.monitor for kind in FILTER_MODELS.values()}

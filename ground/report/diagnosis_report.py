@@ -124,7 +124,7 @@ def _unknown_input(drawing: Drawing, design: dict[str, Any]) -> Iterator[Section
 
 
 def _worst(drawing: Drawing, suffix: str, least: float) -> list[Any]:
-    """Lines for the parts whose column rises highest above `least`, as many as there are colours."""
+    """The parts whose column rises highest above `least`, as many as there are colours."""
     peaks = {
         name: float(np.nanmax(values, initial=0.0))
         for (channel, name), (_, values) in drawing.series.items()

@@ -15,7 +15,9 @@ def record_at(memory, address, layout):
 
 class FilterView:
     def __init__(self, memory, address):
-        self.fields = record_at(memory, address, sized_layout(Filter, len(memory.devices) + OTHER_PARTS))
+        self.fields = record_at(
+            memory, address, sized_layout(Filter, len(memory.devices) + OTHER_PARTS)
+        )
         self.bytes = record_at(memory, address, (np.uint8, int(memory[Pool].filter_bytes)))
         pitch, count = int(self.fields["pitch"]), int(self.fields["state_count"])
         rows = record_at(memory, address + self.fields["matrix"], (float, (pitch, pitch)))

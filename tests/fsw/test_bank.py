@@ -28,7 +28,11 @@ class Operated(Loop):
     def __init__(self, changes):
         self.flown = scenario(changes)
         super().__init__(self.flown)
-        self.apply, self._log, self.events = Operator(self.flight).apply, LogReader(self.flight.log), []
+        self.apply, self._log, self.events = (
+            Operator(self.flight).apply,
+            LogReader(self.flight.log),
+            [],
+        )
 
     def fly_to(self, time_s):
         while self.bench.tick < time_s * self.flown.rate:

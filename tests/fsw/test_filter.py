@@ -54,7 +54,9 @@ def test_a_drives_profile_is_the_integral_of_its_lagged_command(seed, lag_s):
         return (command - state[0]) / lag_s, state[0], state[1]
 
     for command in commands:
-        state = solve_ivp(slopes, (0, TICK_S), state, args=[command], rtol=1e-9, atol=1e-13).y[:, -1]
+        state = solve_ivp(slopes, (0, TICK_S), state, args=[command], rtol=1e-9, atol=1e-13).y[
+            :, -1
+        ]
     assert_allclose(profile(commands, lag_s).given[[END, MEAN]], state[1:], atol=1e-10)
 
 
@@ -80,7 +82,13 @@ class Alone:
         pool, loop = self.memory[Pool], self.loop
         steps, self.before = pool.steps, FilterView(self.memory, pool.filters).bytes.copy()
         while pool.steps == steps:
-            self.read = dict(zip(loop.devices.names, loop.bench.link.sensors.devices["value"].copy(), strict=False))
+            self.read = dict(
+                zip(
+                    loop.devices.names,
+                    loop.bench.link.sensors.devices["value"].copy(),
+                    strict=False,
+                )
+            )
             loop.step()
 
     def again(self, before, change=lambda _: None, reads=False):
@@ -92,7 +100,11 @@ class Alone:
         change(view)
         assert memory.callable(step_alone)()
         self.after, self.log_weight = view.bytes.copy(), float(view.fields["log_weight"])
-        result = rotation(view.fields["attitude"].copy()), view.values.copy(), view.covariance.copy()
+        result = (
+            rotation(view.fields["attitude"].copy()),
+            view.values.copy(),
+            view.covariance.copy(),
+        )
         memory.data[:] = kept
         return result
 
@@ -162,7 +174,10 @@ def test_the_covariance_is_carried_by_the_derivative_of_the_step(name):
         # Of what the step adds: to the attitude, to the momentum, and to the devices' own states.
         column[place], expected[place] = column[place] - 1, expected[place] - 1
         for rows in (slice(3), slice(3, 6), slice(6, None)):
-            error, whole = (np.linalg.norm((x * sigmas[place] / sigmas)[rows]) for x in (column - expected, expected))
+            error, whole = (
+                np.linalg.norm((x * sigmas[place] / sigmas)[rows])
+                for x in (column - expected, expected)
+            )
             if error > 0.05 * whole + 1e-3:
                 wrong[int(parts[place]) - OTHER_PARTS, int(roles[place]), rows.stop] = error, whole
     assert wrong == {}
@@ -196,7 +211,10 @@ def test_taking_readings_one_at_a_time_is_the_batch_update(steps):
     prior = alone.again(alone.before, as_stated)
     posterior = alone.again(alone.before, as_stated, reads=True)
     p, residual = prior[2], residuals(prior)
-    h = np.transpose([residual - residuals(alone.moved(prior, n, 1e-7)) for n in range(len(p))]) / 1e-7
+    h = (
+        np.transpose([residual - residuals(alone.moved(prior, n, 1e-7)) for n in range(len(p))])
+        / 1e-7
+    )
     r = np.diag(np.repeat([sigmas[n] for n in ("tracker", "gyro", "tachometer")], [3, 3, 4]) ** 2)
     s = h @ p @ h.T + r
     gain = p @ h.T @ np.linalg.inv(s)

@@ -281,7 +281,11 @@ CONTEXTS |= dict.fromkeys(OF_SENSORS, DATA_SHEETS) | dict.fromkeys(OF_LISTED, LI
 for key in ("sensors.tracker.time_tagged", "sensors.trackers.1.time_tagged"):
     CONTEXTS[key] = CONTEXTS[key] | {"model.sensors.tracker.time_tagged": True}
 # The filter goes by each reading's age, so a believed rate sets only how long one is waited for.
-for key, part in (("tracker", "tracker"), ("trackers.1", "tracker1"), ("tachometer", "tachometer1")):
+for key, part in (
+    ("tracker", "tracker"),
+    ("trackers.1", "tracker1"),
+    ("tachometer", "tachometer1"),
+):
     silence = {"faults": [fault(part, "silent", at=5, until=7)]}
     for name in (f"sensors.{key}.rate", f"model.sensors.{key}.rate"):
         CONTEXTS[name] = CONTEXTS.get(name, {}) | silence

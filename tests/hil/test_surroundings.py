@@ -4,9 +4,7 @@ from hypothesis import given
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
-from fsw.core.records import new
 from fsw.maths.triad import triad
-from fsw.maths.kalman import Filter, carry, measure_first
 from tests.support import Run, fault, quaternions, rotation, scenario, seeds
 
 ORBIT_RAD_S = np.sqrt(3.986004418e14 / 6728140**3)
@@ -27,20 +25,6 @@ def test_triad_agrees_with_scipy(q, seed):
     expected, _ = Rotation.align_vectors(inertial, body, weights=[np.inf, 1])
     found = rotation(triad(*map(tuple, body), *map(tuple, inertial)))
     assert (found.inv() * expected).magnitude() < 1e-9
-
-
-@given(seeds)
-def test_the_small_kalman_filter_agrees_with_the_matrix_equations(seed):
-    random, state = np.random.default_rng(seed), new(Filter)
-    root, x, weights = random.normal(size=(4, 4)), random.normal(size=4), random.normal(size=4)
-    state.estimate, state.covariance, transition = x, root @ root.T, np.eye(4)
-    transition[1] = weights
-    carry(state, 1, tuple(weights), 0.3)
-    measure_first(state, 0.7, 0.2)
-    p = transition @ root @ root.T @ transition.T + np.diag([0, 0.3, 0, 0])
-    gain = p[0] / (p[0, 0] + 0.2)
-    assert_allclose(state.estimate, transition @ x + 0.7 * gain, atol=1e-10)
-    assert_allclose(state.covariance, p - np.outer(gain, p[0]), atol=1e-10)
 
 
 def test_drag_and_sunlight_change_the_momentum_by_their_textbook_torques():

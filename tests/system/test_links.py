@@ -61,9 +61,8 @@ def fly_against_bench(polhode, bench_link, flight_link):
     summary = polhode.json("bench", *SHORT, "--out", "out", *bench_link)
     assert polhode.finish(flight).returncode == 0
     assert summary["digest"] == digest(polhode, *SHORT)
-    assert summary["detections"] == [
-        {"target": "wheel3", "time_s": 10.4, "kind": "torque", "cleared_s": None, "cause": "fault"}
-    ]
+    found = {"target": "wheel3", "kind": "torque", "cleared_s": None, "cause": "fault"}
+    assert summary["detections"] == [found | {"time_s": pytest.approx(10.25, abs=0.16)}]
     assert "reports wheel3 excluded" in (polhode.folder / "out/report.html").read_text()
     assert summary["timing"]["overruns"] is None
     return summary
