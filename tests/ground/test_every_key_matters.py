@@ -222,11 +222,10 @@ CHANGES |= {
     "environment.torque_pulse.duration": 2,
     "environment.torque_pulse.torque": [0, 0.01, 0],
 }
-SHEET = ("min_torque", "torque_step", "torque_at_max_speed", "stribeck_speed", "positions")
 # These reach the belief, and the flight side has no use for them.
 BELIEVED_ONLY = {
-    *(f"model.wheels.{key}" for key in (*SHEET, "static_imbalance", "dynamic_imbalance")),
-    *("wheels.bias_speed", "model.lowest_mode", "model.flexible_share"),
+    *(f"model.wheels.{key}" for key in ("positions", "static_imbalance", "dynamic_imbalance")),
+    *("model.lowest_mode", "model.flexible_share"),
 }
 CONTEXTS = {
     **dict.fromkeys(ARMS, ARMS),
@@ -281,6 +280,15 @@ CONTEXTS |= dict.fromkeys(OF_SENSORS, DATA_SHEETS) | dict.fromkeys(OF_LISTED, LI
 # A flight side that is told of it makes up for it exactly.
 for key in ("sensors.tracker.time_tagged", "sensors.trackers.1.time_tagged"):
     CONTEXTS[key] = CONTEXTS[key] | {"model.sensors.tracker.time_tagged": True}
+# The filter goes by each reading's age, so a believed rate sets only how long one is waited for.
+for key, part in (
+    ("tracker", "tracker"),
+    ("trackers.1", "tracker1"),
+    ("tachometer", "tachometer1"),
+):
+    silence = {"faults": [fault(part, "silent", at=5, until=7)]}
+    for name in (f"sensors.{key}.rate", f"model.sensors.{key}.rate"):
+        CONTEXTS[name] = CONTEXTS.get(name, {}) | silence
 BELIEVED_ONLY |= {
     # With nothing silent, a time-tagged latency sets only how long it would be waited for.
     *(f"model.sensors.{own}.latency" for own in ("gyro", "tracker", "trackers.1")),
