@@ -47,7 +47,9 @@ class Guidance(Section):
 
 class Navigation(Section):
     method: Literal["filter", "raw"] | None = None
-    """Kalman filter, or readings as they come. `raw` for the paper's designs if left out."""
+    """What control [is given](methods/estimation.md#what-control-is-given).
+
+    If left out, `raw` for the papers' laws and otherwise `filter`."""
 
 
 class Control(Section):
@@ -75,17 +77,19 @@ class Control(Section):
 
 class Diagnosis(Section):
     methods: list[Diagnoser] | None = None
-    """What runs; [by default](methods/sensors.md), the monitors that the craft's sensors allow."""
+    """What runs; if left out, the craft's [monitors](methods/fdir.md#settings).
+
+    `geometric` and `unknown-input-bank` then run too, where they apply."""
     period: values.Interval | None = None
-    """Time between checks of an actuator; its lag, but at least 0.1 s, if left out."""
+    """Of one check of an actuator; 0.1 s if left out. A shorter one is also the filter's step."""
     false_alarm_rate: Annotated[float, Quantity("", least=1e-12, most=100)] = 1e-3
-    """False alarms an hour, at most, from the stated noise. It sets every threshold."""
+    """False alarms an hour, at most, from the stated noise. It sets the faults' priors."""
     accommodate: bool = True
     """With false, faults are named and estimated, but nothing acts on that."""
     persistence: Annotated[int, Field(ge=1, le=100)] = 3
-    """Checks in a row that must fail before it is isolated."""
+    """A sensor's readings, or an actuator's checks, that a fault must last to be isolated."""
     exclude_below: Annotated[float, Quantity("", above=0, most=1)] = 0.1
-    """An actuator less effective than this is taken out of use."""
+    """An actuator less effective than this is taken out of use, if the others can do without it."""
     check_firing: bool = True
     """Fire sets of thrusters that cancel one another, so that an idle one can show a loss."""
     check_period: values.Interval = 20.0

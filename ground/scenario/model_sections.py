@@ -40,17 +40,17 @@ class Model(Section):
     centre_of_mass: values.Position | None = None
     """The flight side's belief, where it differs from `body.centre_of_mass`."""
     centre_of_mass_error: Annotated[float, Quantity("m", least=0)] | None = None
-    """The most that it may be off; 3% of the thrusters' arm if left out. It sets thresholds."""
+    """The most that it may be off; 3% of the thrusters' arm if left out."""
     torque_error: values.Fraction = 0.05
-    """The most that a healthy actuator's torque, rate or thrust may differ. It sets thresholds."""
+    """The most that a healthy actuator's torque, rate or thrust may differ."""
     lag_error: Annotated[float, Quantity("", least=0, most=0.99)] = 0.3
-    """The most that a drive's lag may differ. It sets thresholds."""
+    """The most that a drive's lag may differ."""
     friction_error: Annotated[float, Quantity("", least=0, most=100)] = 0.5
-    """The most that a wheel's friction may differ. It sets thresholds."""
+    """The most that a wheel's friction may differ."""
     gyro_bias: values.AngularRate | None = None
     """Expected size of the gyro's bias at the start; 1 mrad/s, or the stated bias if larger."""
     gyro_scale_error: values.Fraction = 0.0
-    """The most that a gyro axis's scale factor may be off. It sets thresholds."""
+    """The most that a gyro axis's scale factor may be off."""
     alignment_error: values.Angle | None = None
     """The most that the gyro's and attitude sensor's axes may differ; 1 mrad, or a larger bias."""
     centre_of_pressure: values.Position | None = None
