@@ -66,7 +66,7 @@ def _nutation_rad_s(work: Workspace) -> float:
     """A bound on its frequency."""
     inverse = work.inverse_inertia
     most = max(inverse[0, 0], inverse[1, 1], inverse[2, 2])
-    return most * norm(vector(work.total_nms)) + norm(vector(work.rate_rad_s))
+    return float(most * norm(vector(work.total_nms)) + norm(vector(work.rate_rad_s)))
 
 
 @kernel
@@ -227,7 +227,7 @@ def end_motion(model: Model, work: Workspace, state: Filter, interval: Interval)
     torque = outside_torque(model, state, interval.end_s - length_s)
     accumulate(work.impulse_nms, torque, steady_profile(interval))
     phase_rad = _nutation_rad_s(work) * length_s
-    turned, mean_rate, gyroscopic = _integrate(work, first, held, length_s, phase_rad)
+    turned, _, gyroscopic = _integrate(work, first, held, length_s, phase_rad)
     last = add(add(first, vector_at(work.impulse_nms, END)), gyroscopic)
     mean = add_scaled(add(first, vector_at(work.impulse_nms, MEAN)), 0.5, gyroscopic)
     _add_body_columns(model, work, state, length_s, turned, mean)

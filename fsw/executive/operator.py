@@ -13,7 +13,7 @@ from fsw.core.refusal import RefusedError
 from fsw.executive.assembly import Flight, chosen_steps
 from fsw.executive.migration import migrated
 from fsw.executive.modes import ModeSettings
-from fsw.executive.table import MALFORMED, checked_records
+from fsw.executive.table import MALFORMED, checked_records, require_room
 from fsw.fdir import commands as fdir
 from fsw.guidance.commanded import steer_plan
 from fsw.guidance.reference import Plan
@@ -96,6 +96,7 @@ class Operator:
                 table, self._memory.settings, flight.devices, flight.clock.period_s
             )
             is_same_code = chosen_steps(table) == chosen_steps(old)
+            require_room(table, self._memory)
         except (zlib.error, *MALFORMED) as error:
             raise RefusedError("that is not a parameter table for this version") from error
         if not is_same_code or table.get("code") != old.get("code"):

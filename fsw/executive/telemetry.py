@@ -53,7 +53,10 @@ def _innovations(kind: str, unit: str, text: str, count: int = 1) -> list[Signal
             "test_ratio",
         )
     )
-    return [Signal(*words, [(Innovations, f"devices.{path}")], kind) for *words, path in shown]
+    return [
+        Signal(name, unit, text, [(Innovations, f"devices.{path}")], kind)
+        for name, unit, text, path in shown
+    ]
 
 
 def _gyros(pattern: str) -> str:
@@ -157,7 +160,7 @@ _SENSORS = [
 ]
 _DIAGNOSIS = [
     _TIME,
-    Signal("attitude_sigma_rad", "rad", "of the estimate, over three axes", [(Estimate, "attitude_sigma_rad")]),
+    Signal("attitude_sigma_rad", "rad", "of the estimate, over three axes", [(Estimate, "attitude_sigma_rad")],),
     Signal("hypotheses", "", "filters in the bank", [(Bank, "count")]),
     Signal("trials", "", "trials so far", [(Trial, "trials")]),
     Signal("trial_steps", "", "and the filter steps that they took", [(Trial, "steps")]),

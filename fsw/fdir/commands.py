@@ -1,4 +1,4 @@
-"""What the operator's commands tell the state machine. The health array follows on the next tick."""
+"""What the operator's commands tell the state machine. Health follows on the next tick."""
 
 from typing import Any, cast
 

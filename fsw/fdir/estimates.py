@@ -59,15 +59,25 @@ def _length(work: Workspace, unit: Unit, device: int, role: int) -> float:
 
 
 @kernel
+def _largest_scale_error(unit: Unit, axes: int) -> float:
+    """An axis that has read little says little, and its estimate is still near zero."""
+    largest = 0.0
+    for role in range(SCALE, SCALE + axes):
+        largest = unit.values[role] if abs(unit.values[role]) > abs(largest) else largest
+    return largest
+
+
+@kernel
 def kind_size(work: Workspace, state: Filter, device: int) -> float:
     """In the terms in which such a fault is injected."""
     unit, part = unit_of(state, device), part_of(work, device)
     fault = unit.newest_fault
     if device >= work.first_sensor:
         if fault == _NOISY:
-            return part.sensor.sigma[0] * math.sqrt(unit.noise)
-        role = SCALE if fault == _SCALE else DRIFT if fault == _DRIFT else OFFSET
-        return _length(work, unit, device, role) + (fault == _SCALE)
+            return float(part.sensor.sigma[0] * math.sqrt(unit.noise))
+        if fault == _SCALE:
+            return 1.0 + _largest_scale_error(unit, 3 if part.sensor.sigma[1] > 0.0 else 1)
+        return _length(work, unit, device, DRIFT if fault == _DRIFT else OFFSET)
     if fault == _VISCOUS:
         return float(unit.values[VISCOUS])
     if fault in (_BIAS, _LEAK, _FRICTION):

@@ -22,7 +22,7 @@ from fsw.fdir.table import fill_table, hypotheses_of
 from fsw.fdir.trial import Trial
 
 # What a trial may spend in a second of flight, in steps times the square of a filter's states. On a
-# desktop processor that is about a tenth of the time. No tick takes more than a tenth of a second's.
+# desktop processor that is about a tenth of the time. No tick takes more than 0.1 s's share.
 _WORK_PER_S, _LONGEST_S = 6e7, 0.1
 
 

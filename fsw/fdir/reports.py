@@ -63,7 +63,7 @@ class Reports(Record, per="device"):
 
 @kernel
 def _exceedance(settings: DiagnosisSettings, probability: float) -> float:
-    """The log-likelihood ratio for a fault that began in the last step, over the one that names it."""
+    """The log-likelihood ratio for a fault begun in the last step, over that which names it."""
     prior = math.log(settings.faults_per_h * settings.step_s / 3600.0)
     log_odds = math.log(max(probability, 1e-300) / max(1.0 - probability, 1e-9))
     return max((log_odds - prior) / (SURE_NATS - prior), 0.0)

@@ -26,7 +26,7 @@ from fsw.kalman.workspace import Workspace, part_of
 _PATIENCE_S = 3.0
 # A probe ramps up to full command in this time, and then holds that for a few lags.
 _PROBE_S = 1.0
-# An excluded part is first tried again after this long, or this if it is needed; and then ever more seldom.
+# The first wait before an excluded part is tried again, if it is spare and if it is needed.
 _RETRY_S, _NEEDED_RETRY_S = 120.0, 30.0
 
 _HEALTHY, _SUSPECT, _ISOLATED, _EXCLUDED, _ON_TRIAL = (state.value for state in State)
@@ -146,11 +146,11 @@ def _respond_for_sensor(
     count: int,
     now_s: float,
 ) -> None:
-    """It is dropped only where estimating its fault has not cured it, and another reads the same."""
+    """It is dropped only if estimating its fault has not cured it, and it has a spare."""
     has_spare = False
     for other in range(count if own.spares else 0):
         spare = supervisor.devices[other]
-        has_spare |= own.spares >> other & 1 and not (
+        has_spare |= own.spares >> other & 1 != 0 and not (
             spare.state >= _ISOLATED or spare.stale or spare.is_switched_off
         )
     if own.state == _ISOLATED:
@@ -170,7 +170,7 @@ def _respond_for_sensor(
 def _identify(
     work: Workspace, own: Supervised, device: int, log: EventLog, code: int, now_s: float
 ) -> None:
-    """Say the fault's kind when one is left, or all that are left once that has stopped changing."""
+    """Say the fault's kind when one is left, or all that are left once they stop changing."""
     leader, kinds = filter_at(work.reporting), own.odds.kinds
     own.kinds, own.kinds_s = kinds, own.kinds_s if kinds == own.kinds else now_s
     fault = unit_of(leader, device).newest_fault

@@ -74,7 +74,7 @@ class Table(Record, per="hypothesis"):
 
 
 def hypotheses_of(parts: Descriptions) -> list[tuple[int, Hypothesis, bool]]:
-    """Each with whether it replaces the part's earlier faults. Any part that can fail can recover."""
+    """Each with whether it replaces the part's earlier faults. What can fail can recover."""
     found = []
     for part, description in parts.items():
         own = list(description.hypotheses)

@@ -71,7 +71,7 @@ class Trial(Record):
     past_count: int
     past: Annotated[list[Change], REMEMBERED_CHANGES]
     replaces_newest: bool
-    prior_nats: float  # of the candidate's hypothesis
+    prior_nats: float  # of the candidate's hypothesis, and those that begin with it
     steps_per_tick: int  # at most
     trials: int
     steps: int  # that they have taken
@@ -212,7 +212,7 @@ def _next_candidate(
     cusums: Cusums,
     trial: Trial,
 ) -> None:
-    """Each row is tried beside the leader's newest change, and then in its place if that is later."""
+    """Each row is tried beside the leader's newest change, then in its place if that is later."""
     trunk, hypothesis = filter_at(trial.trunk), trial.row % table.count
     trial.replaces_newest = trial.row >= table.count
     trial.row += 1
@@ -229,17 +229,15 @@ def _next_candidate(
         until = onsets.steps[trial.onset + 1] if trial.onset + 1 < onsets.count else trunk.step + 1
         window_s = max(interval_of(pool, step).length_s, settings.step_s) * (until - trunk.step)
         # Those of the same step come first, as they did in the leader.
+        trial.prior_nats = 0.0
         for index in range(trial.past_count - trial.replaces_newest):
             if trial.past[index].step == trunk.step:
-                take_on(
-                    work,
-                    table,
-                    candidate,
-                    trial.past[index].hypothesis,
-                    trial.past[index].log_prior,
-                )
-        trial.prior_nats = -log_prior(settings, table, hypothesis, candidate, window_s)
-        take_on(work, table, candidate, hypothesis, -trial.prior_nats)
+                change = trial.past[index]
+                take_on(work, table, candidate, change.hypothesis, change.log_prior)
+                trial.prior_nats -= change.log_prior
+        prior = log_prior(settings, table, hypothesis, candidate, window_s)
+        take_on(work, table, candidate, hypothesis, prior)
+        trial.prior_nats -= prior
         trial.is_running = True
 
 

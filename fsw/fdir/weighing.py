@@ -133,7 +133,7 @@ def _step_bank(
 def _is_plain(
     settings: DiagnosisSettings, pool: Pool, table: Table, bank: Bank, trial: Trial
 ) -> bool:
-    """Whether a trial has only just found the leader, with a fault that no slow one could imitate."""
+    """Whether a trial has only just found the leader, with a fault unlike any slow one."""
     fault = table.rows[max(newest_hypothesis(leader_of(bank)), 0)].fault
     return pool.steps - trial.closed_step < settings.persistence and not _VAGUE >> fault & 1
 

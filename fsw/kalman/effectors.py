@@ -109,7 +109,7 @@ def depend_on_drive(work: Workspace, state: Filter, device: int, given: Input) -
 def set_noise(
     state: Filter, unit: Unit, part: Part, given: Input, amount: float, length_s: float
 ) -> None:
-    """What any drive has: second-order terms in its lag, lost frames, and a fault's first moments."""
+    """What any drive has: second-order terms in its lag, lost frames, and a fault's onset."""
     gain, variance = 1.0 + unit.values[GAIN], (UNMODELLED * amount) ** 2
     if unit.places[LAG] != ABSENT:
         lag_s2 = variance_of(state, unit, LAG) + (unit.values[LAG] - given.lag_s) ** 2

@@ -56,7 +56,7 @@ def _bank(craft: Craft) -> dict[str, Any]:
 
 
 def _diagnosis(belief: Belief) -> dict[str, Any]:
-    """The test takes faults to be as rare as false alarms may be, which leaves a thousandfold margin."""
+    """Faults are taken to be as rare as false alarms may be: a thousandfold margin."""
     diagnosis, step_s = belief.diagnosis, filter_step_s(belief)
     steps = max((diagnosis.period or 0.0) / max(step_s, belief.period_s), 1.0)
     return {

@@ -23,13 +23,28 @@ class Firing(Record, per="thruster"):
 
 
 @kernel
-def _doubted_set(model: Model, settings: ThrusterSettings, firing: Firing, health: Health) -> int:
-    """The next set that holds a thruster which FDIR is in doubt of, or -1."""
+def _can_fire(
+    model: Model, settings: ThrusterSettings, firing: Firing, frame: ActuatorFrame, row: int
+) -> bool:
+    for index in range(model.thruster_count):
+        is_shut = frame.devices[firing.first_thruster + index].shut
+        if is_shut and settings.check_pulses_s[row, index] > 0.0:
+            return False
+    return True
+
+
+@kernel
+def _doubted_set(
+    model: Model, settings: ThrusterSettings, firing: Firing, health: Health, frame: ActuatorFrame
+) -> int:
+    """The next set that can fire and holds a thruster which FDIR is in doubt of, or -1."""
     for index in range(model.thruster_count):
         if health.devices[firing.first_thruster + index].is_doubted:
             for later in range(settings.check_count):
                 row = (firing.checks + later) % settings.check_count
-                if settings.check_pulses_s[row, index] > 0.0:
+                if settings.check_pulses_s[row, index] > 0.0 and _can_fire(
+                    model, settings, firing, frame, row
+                ):
                     return row
     return -1
 
@@ -50,7 +65,7 @@ def _add_check_firing(
         < firing.checked_s + min(_RECHECK_S, settings.check_interval_s or _RECHECK_S) - 1e-9
     ):
         return
-    row = _doubted_set(model, settings, firing, health)
+    row = _doubted_set(model, settings, firing, health, frame)
     if settings.check_interval_s > 0.0 and time_s > firing.next_check_s - 1e-9:
         row, firing.next_check_s = (
             firing.checks % settings.check_count,
@@ -60,9 +75,8 @@ def _add_check_firing(
     if row < 0:
         return
     pulses_s, firing.checked_s = settings.check_pulses_s[row], time_s
-    for index in range(model.thruster_count):
-        if pulses_s[index] > 0.0 and frame.devices[firing.first_thruster + index].shut:
-            return
+    if not _can_fire(model, settings, firing, frame, row):
+        return
     for index in range(model.thruster_count):
         condition = health.devices[firing.first_thruster + index]
         pulse_s = pulses_s[index] / (

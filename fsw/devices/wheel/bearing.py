@@ -29,7 +29,7 @@ def stribeck_variance(model: Model, excess_nm: float, length_s: float) -> float:
 def mean_sign(
     first_nms: float, motor_nm: float, dry_nm: float, breakaway_nm: float, length_s: float
 ) -> tuple[float, float]:
-    """Of the speed, under a steady torque; and the share of the step after which it stays at rest."""
+    """Of the speed, under a steady torque; and the share of the step after which it rests."""
     sign = math.copysign(1.0, first_nms)
     braking_nms = (dry_nm - sign * motor_nm) * length_s
     if abs(first_nms) > braking_nms and (first_nms != 0.0 or abs(motor_nm) > breakaway_nm):

@@ -2,7 +2,7 @@
 
 Adding its friction in the direction of each tick's demand would flip the command with every bit of
 noise, and would still leave the wheel stuck where stiction is more than that. So the momentum that
-it was asked for, and has not gained, is kept. That chooses the direction, and pushes until it moves.
+it was asked for, and has not gained, is kept. That gives the direction, and pushes until it moves.
 """
 
 import math

@@ -74,7 +74,7 @@ def _slide(
     sign: float,
     learns: bool,
 ) -> Vec3:
-    """`free` is the profile, and `mean_nms` the momentum relative to the body, without viscous drag."""
+    """Without viscous drag, `free` is the profile and `mean_nms` the relative momentum."""
     unit, steady, length_s = unit_of(state, device), steady_profile(interval), interval.length_s
     per_s = clip(
         (wheel.viscous_nm_s + unit.values[VISCOUS]) * wheel.inverse_inertia, 0.0, 2.0 / length_s

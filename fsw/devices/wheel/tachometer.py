@@ -63,6 +63,7 @@ def _describe(parameters: Parameters, devices: DeviceTable, device: int) -> Desc
     speed = Shift(AMOUNT, wheel["inertia_kg_m2"] * top_speed_rad_s(wheel), of_partner=True)
     hypotheses = [
         *sensor_hypotheses(1, drift_rad_s2),
+        Hypothesis(Fault.REVERSED, [backwards]),
         Hypothesis(Fault.REVERSED, [backwards, speed]),
     ]
     return Description(
