@@ -20,6 +20,7 @@ from ground.scenario.sides import side_of
 from ground.scenario.units import Quantity
 from ground.scenario.values import Section, marks_of, section_of
 from hil.vocabulary import VOCABULARY, WHOLE_WORDS
+from tools.constants import constants
 
 DOCS = Path(__file__).parent.parent / "docs"
 _BLOCK = re.compile(r"(<!-- from the code: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
@@ -150,6 +151,16 @@ def _events() -> str:
     return _table(("Event", "Severity", "Text"), [*rows, command])
 
 
+def _constants() -> str:
+    found = list(constants())
+    rows = (
+        (f"`{source}`", ", ".join(f"`{name}` = {n:g}" for name, n in values.items()), meaning)
+        for source, values, meaning in found
+    )
+    count = sum(len(values) for _, values, _ in found)
+    return f"There are {count}, besides small factors within formulas.\n\n{_table(('File', 'Constants', 'Meaning'), rows)}"
+
+
 _TABLES: dict[str, Callable[[], str]] = {
     "keys": _key_tables,
     "faults": _faults,
@@ -157,6 +168,7 @@ _TABLES: dict[str, Callable[[], str]] = {
     "devices": _devices,
     "channels": _channels,
     "events": _events,
+    "constants": _constants,
 }
 
 

@@ -13,6 +13,8 @@ from fsw.maths.vectors import Vec3, add_scaled, apply, norm, scale, vector
 
 # The error of an estimate that is carried through an outage is as likely as a sensor's.
 AFTER_OUTAGE = Hypothesis(Fault.NONE, chance=Chance.AFTER_OUTAGE, pending=OPENS_STATE)
+# The sigma of the rate at which a faulty attitude sensor drifts.
+DRIFT_RAD_S = 1e-3
 # Of a turn that is worked out backwards, the share that the inertia's error may spoil.
 _LATE_ERROR = 0.01
 

@@ -10,6 +10,7 @@ from fsw.core.pipeline import Clock, Cue, Parameters, Step
 from fsw.core.signals import Estimate
 from fsw.devices.attitude_sensor import (
     AFTER_OUTAGE,
+    DRIFT_RAD_S,
     add_turn_terms,
     end_attitude_reading,
     turn_since,
@@ -28,7 +29,6 @@ from fsw.maths.vectors import ZERO, Vec3, add, basis, cross, dot, norm, scale, s
 
 # Two directions within about six degrees of one line fix no attitude.
 _MOST_DILUTION = 14.0
-_DRIFT_PER_S = 1e-3
 
 
 @kernel
@@ -107,7 +107,7 @@ def measure(
 
 def _describe(parameters: Parameters, devices: DeviceTable, device: int) -> Description:
     first = devices.span("direction").start
-    hypotheses = [*sensor_hypotheses(3, _DRIFT_PER_S), AFTER_OUTAGE]
+    hypotheses = [*sensor_hypotheses(3, DRIFT_RAD_S), AFTER_OUTAGE]
     return Description(hypotheses=hypotheses, spares=[first + ((device - first) ^ 1)])
 
 

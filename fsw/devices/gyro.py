@@ -11,7 +11,7 @@ from fsw.core.kinds import DeviceTable
 from fsw.core.pipeline import Cue, Parameters, Step
 from fsw.devices.model import Model
 from fsw.devices.readings import UNBOUNDED, Readings, Sensing
-from fsw.kalman.fusion import add_vector_term, begin_reading, end_reading, fuse
+from fsw.kalman.fusion import GATE_SIGMAS, add_vector_term, begin_reading, end_reading, fuse
 from fsw.kalman.hypotheses import (
     SHARES,
     Description,
@@ -62,6 +62,7 @@ from fsw.maths.vectors import (
 TILT, OWN_BIAS, OWN_SCALE = OFFSET + 1, DRIFT + 1, SCALE + 1
 # A body rate is given while it is at most so many times as noisy as one axis.
 MOST_DILUTION = 4.0
+# The sigma of the rate at which a faulty gyro drifts.
 _DRIFT_RAD_S2 = 3e-5
 # A fault too slow for the filter to have noticed at once is taken to be this old.
 _SLOW_FAULT_S = 30.0
@@ -196,13 +197,15 @@ def _describe(parameters: Parameters, devices: DeviceTable, device: int) -> Desc
         bounded(OWN_SCALE, errors["gyro_scale_error"]),
         *(bounded(TILT + side, errors["alignment_error_rad"]) for side in range(2)),
     ]
-    size_rad_s = math.hypot(_DRIFT_RAD_S2 * _SLOW_FAULT_S, sensor["sigma"][0])
+    hypotheses, gyros = list(sensor_hypotheses(1, _DRIFT_RAD_S2)), devices.span("gyro")
     momentum = np.array(parameters["model"]["free_inertia_kg_m2"]) @ sensor["axis_body"]
-    shifts = Shift(OFFSET, size_rad_s), Shift(DRIFT, size_rad_s / _SLOW_FAULT_S)
-    slow = Hypothesis(
-        Fault.DRIFT, shifts, absorbed_body_nms=momentum.tolist(), absorbed_s=_SLOW_FAULT_S / 2
-    )
-    hypotheses, gyros = [*sensor_hypotheses(1, _DRIFT_RAD_S2), slow], devices.span("gyro")
+    # The least that can hide for so long turns the estimate by the attitude sensor's gate.
+    hidden_rad_s = GATE_SIGMAS * max(parameters["model"]["attitude_sigma_rad"]) / _SLOW_FAULT_S
+    for size_rad_s in (_DRIFT_RAD_S2 * _SLOW_FAULT_S, hidden_rad_s):
+        sigma = math.hypot(size_rad_s, sensor["sigma"][0])
+        shifts = Shift(OFFSET, sigma), Shift(DRIFT, sigma / _SLOW_FAULT_S)
+        slow = Hypothesis(Fault.DRIFT, shifts, absorbed_s=_SLOW_FAULT_S / 2)
+        hypotheses.append(slow._replace(absorbed_body_nms=momentum.tolist()))
     if device == gyros.start:
         # What the axes share, such as their supply or their temperature, may spoil them all.
         shifts = Shift(OFFSET, 0.0), Shift(SCALE, max(SHARES))

@@ -47,8 +47,9 @@ from fsw.maths.orbit import drift_acceleration, from_orbit_frame, to_orbit_frame
 from fsw.maths.quaternions import quaternion, to_body, to_inertial, turn
 from fsw.maths.vectors import add, add_scaled, basis, dot, norm, scale, store, subtract, vector
 
+# The sigma of the rate at which a faulty LIDAR drifts.
 _DRIFT_M_S = 0.01
-# Before the first reading.
+# The sigmas of the position and the velocity before the first reading.
 _RANGE_M, _SPEED_M_S = 3e3, 1.0
 
 

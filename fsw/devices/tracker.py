@@ -7,6 +7,7 @@ from fsw.core.kinds import DeviceTable
 from fsw.core.pipeline import Cue, Parameters, Step
 from fsw.devices.attitude_sensor import (
     AFTER_OUTAGE,
+    DRIFT_RAD_S,
     add_turn_terms,
     end_attitude_reading,
     turn_since,
@@ -29,8 +30,6 @@ from fsw.maths.quaternions import (
     turn,
 )
 from fsw.maths.vectors import ZERO, add_scaled, basis, norm, scale
-
-_DRIFT_RAD_S = 1e-3
 
 
 @kernel
@@ -81,7 +80,7 @@ def _describe(parameters: Parameters, devices: DeviceTable, device: int) -> Desc
     bound_rad = 2 * parameters["estimator"]["alignment_error_rad"] * (device != trackers.start)
     return Description(
         [bounded(OFFSET + axis, bound_rad) for axis in range(3)],
-        [*sensor_hypotheses(3, _DRIFT_RAD_S, scaled_axes=1), AFTER_OUTAGE],
+        [*sensor_hypotheses(3, DRIFT_RAD_S, scaled_axes=1), AFTER_OUTAGE],
         spares=[other for other in trackers if other != device],
     )
 

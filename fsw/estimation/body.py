@@ -7,7 +7,7 @@ from fsw.core.pipeline import Parameters
 from fsw.kalman.hypotheses import Chance, Description, Hypothesis, Prior, Shift, bounded, erratic
 from fsw.kalman.state import ATTITUDE, CENTRE, DISTURBANCE, INERTIA, INVERSE_MASS, MOMENTUM
 
-# Before the first readings, and when the filter has lost the craft.
+# The sigmas before the first readings, and when the filter has lost the craft.
 _ANGLE_RAD, _RATE_RAD_S = 1.0, 1.0
 _LEAST_RAD_S = 1e-12
 # The sigma of the inertia's error, where that is beyond its stated bound.

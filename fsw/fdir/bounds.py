@@ -9,6 +9,7 @@ import math
 from fsw.core.health import Fault
 from fsw.core.kernel import kernel
 from fsw.kalman.fusion import GATE_SIGMAS
+from fsw.kalman.hypotheses import SHARES
 from fsw.kalman.state import (
     BIAS,
     FRICTION,
@@ -23,9 +24,10 @@ from fsw.kalman.state import (
 )
 from fsw.kalman.workspace import Workspace, part_of
 
-# A sound actuator's gain and friction are within this many times their stated bounds, plus this
-# share of its full output.
-_MARGIN, _LEAST_SHARE = 2.0, 0.02
+# A sound actuator's gain and friction are within this many times their stated bounds, plus what
+# a slight fault would add.
+_MARGIN = 2.0
+_LEAST_SHARE = min(SHARES)
 
 _SCALE = Fault.SCALE.value
 _LEAK, _LOSS, _FRICTION = Fault.LEAK.value, Fault.LOSS.value, Fault.FRICTION.value

@@ -7,16 +7,16 @@ from fsw.core.kernel import kernel
 from fsw.core.kinds import MAX_DEVICES
 from fsw.core.records import Floats, Record
 from fsw.fdir.bounds import is_out_of_bounds
+from fsw.kalman.fusion import NOISE_FACTOR, OUTLIER_NATS
 from fsw.kalman.interval import Interval
 from fsw.kalman.state import Filter
 from fsw.kalman.workspace import Workspace, part_of
 
-# In nats. Noise alone reaches it about once in a million readings.
-THRESHOLD = 12.0
+# As unlikely as an outlier: noise alone reaches it about once in a million readings.
+THRESHOLD = OUTLIER_NATS
 # One reading adds no more than this share of it, so that a lone spike starts nothing.
 _MOST_SHARE = 0.6
-# The tests are the best for a shift of one sigma, and for noise of so many.
-_NOISE_FACTOR = 3.0
+# They are the best for a shift of one sigma, and for the most noise that a sound sensor has.
 SHIFT_TESTS, NOISE_TEST = 0, 2
 
 
@@ -55,8 +55,8 @@ def watch(work: Workspace, cusums: Cusums, leader: Filter, interval: Interval) -
             channel.is_sudden = part.is_outlier if quiet else channel.is_sudden
         for axis in range(part.axes):
             z = part.normalised[axis]
-            cusums.surprised_step = step if abs(z) > _NOISE_FACTOR + 1.0 else cusums.surprised_step
-            noise = 0.5 * (1.0 - _NOISE_FACTOR**-2) * z * z - math.log(_NOISE_FACTOR)
+            cusums.surprised_step = step if abs(z) > NOISE_FACTOR + 1.0 else cusums.surprised_step
+            noise = 0.5 * (1.0 - NOISE_FACTOR**-2) * z * z - math.log(NOISE_FACTOR)
             for test, gain in enumerate((z - 0.5, -z - 0.5, noise)):
                 before = channel.sums[axis, test]
                 channel.since[axis, test] = channel.since[axis, test] if before > 0.0 else step

@@ -46,10 +46,12 @@ from fsw.maths.quaternions import quaternion, store_quaternion, turn
 # Minus the log of: an outlier's probability, over the natural logs that its size may span; and of
 # that span alone, which any unknown size costs.
 OUTLIER_NATS, SIZE_NATS = 12.0, 2.0
-GATE_SIGMAS = 5.2  # where the two densities cross
-# A sound sensor's variance may be up to this many times the stated one, and is learnt over about
-# so many readings.
-_MOST_SOUND_NOISE, _NOISE_READINGS = 9.0, 30.0
+# Where the two densities cross.
+GATE_SIGMAS = round(math.sqrt(2.0 * OUTLIER_NATS + math.log(2.0 * OUTLIER_NATS)), 1)
+# A sound sensor's noise may be up to this many times the stated one, and is learnt over about so
+# many readings.
+NOISE_FACTOR, _NOISE_READINGS = 3.0, 30.0
+_MOST_SOUND_NOISE = NOISE_FACTOR**2
 # The log-probability of the run of equal readings at which a sensor is called stuck.
 _STUCK_NATS = 22.0
 # An update may divide a variance by no more than this, or rounding would turn it negative.

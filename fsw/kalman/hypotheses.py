@@ -22,7 +22,7 @@ from fsw.kalman.state import (
 
 # A model's error may wander through its whole range in this time.
 _WANDER_S = 3600.0
-# An erratic fault may do so in this, at first. Its pace is then learnt.
+# An erratic fault may wander by its own size in this time, at first. Its pace is then learnt.
 ERRATIC_S = 3.0
 # The sigma of a slight fault and of a gross one, as shares of what the part gives or reads.
 SHARES = 0.02, 0.3

@@ -11,6 +11,7 @@ from ground.design.capability import Craft
 from ground.design.model import is_filtered
 from ground.design.thresholds import most_repeats, reading_sigmas, sensor_timeout_s
 
+# The filter steps this often, unless `diagnosis.period` is shorter or a tick is longer.
 _STEP_S = 0.1
 # Where none is stated, the centre of mass may be off by this share of the thrusters' arm.
 _CENTRE_SHARE = 0.03

@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from typing import Any
 
 from fsw.fdir.bank import SLOW_STEPS
-from fsw.kalman.workspace import UNMODELLED
 from ground.design.belief import Belief
 
 # A fault right at the threshold is found half of the time.
@@ -51,7 +50,6 @@ def _wheels(belief: Belief, model: dict[str, Any], evidence: _Evidence) -> Itera
     sizes_nm = [
         wheel["inertia_kg_m2"] * seen_rad_s2
         + _MARGIN * (1 + model["friction_error"]) * wheel["stiction_nm"]
-        + UNMODELLED / 3 * wheel["typical_torque_nm"]
         for wheel in model["wheels"]
     ]
     yield "wheel", "bias", max(sizes_nm), "N m"

@@ -76,9 +76,9 @@ def _slide(
 ) -> Vec3:
     """Without viscous drag, `free` is the profile and `mean_nms` the relative momentum."""
     unit, steady, length_s = unit_of(state, device), steady_profile(interval), interval.length_s
-    per_s = clip(
-        (wheel.viscous_nm_s + unit.values[VISCOUS]) * wheel.inverse_inertia, 0.0, 2.0 / length_s
-    )
+    # An estimate may have less than no drag, and must still act as it is linearised.
+    per_s = (wheel.viscous_nm_s + unit.values[VISCOUS]) * wheel.inverse_inertia
+    per_s = clip(per_s, -1.0 / length_s, 2.0 / length_s)
     kept = 1.0 / (1.0 + 0.5 * per_s * length_s)
     depend(work, state, device, AMOUNT, scale(-per_s * kept, steady))
     if learns:
