@@ -158,7 +158,8 @@ def _constants() -> str:
         for source, values, meaning in found
     )
     count = sum(len(values) for _, values, _ in found)
-    return f"There are {count}, besides small factors within formulas.\n\n{_table(('File', 'Constants', 'Meaning'), rows)}"
+    table = _table(("File", "Constants", "Meaning"), rows)
+    return f"There are {count}, besides small factors within formulas.\n\n{table}"
 
 
 _TABLES: dict[str, Callable[[], str]] = {

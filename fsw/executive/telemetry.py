@@ -160,7 +160,8 @@ _SENSORS = [
 ]
 _DIAGNOSIS = [
     _TIME,
-    Signal("attitude_sigma_rad", "rad", "of the estimate, over three axes", [(Estimate, "attitude_sigma_rad")],),
+    Signal("attitude_sigma_rad", "rad", "of the estimate, over three axes",
+           [(Estimate, "attitude_sigma_rad")]),
     Signal("hypotheses", "", "filters in the bank", [(Bank, "count")]),
     Signal("trials", "", "trials so far", [(Trial, "trials")]),
     Signal("trial_steps", "", "and the filter steps that they took", [(Trial, "steps")]),
