@@ -86,6 +86,15 @@ def _probe(own: Supervised, lag_s: float, now_s: float) -> bool:
 
 
 @kernel
+def _is_retry_due(own: Supervised, allocation: Allocation, now_s: float) -> bool:
+    """A spare part waits until the others have torque left, to make up for it if it works."""
+    column, waited_s = allocation.columns[own.column], (now_s - own.since_s) * 0.5**own.retries
+    if column.is_spare:
+        return bool(waited_s > _RETRY_S and not allocation.levels[column.level].was_saturated)
+    return bool(waited_s > _NEEDED_RETRY_S)
+
+
+@kernel
 def _respond_for_actuator(
     settings: DiagnosisSettings,
     work: Workspace,
@@ -93,11 +102,12 @@ def _respond_for_actuator(
     device: int,
     log: EventLog,
     code: int,
-    is_spare: bool,
+    allocation: Allocation,
     accommodate: bool,
     now_s: float,
 ) -> None:
     """One that an axis needs is kept while it gives anything at all."""
+    is_spare = allocation.columns[own.column].is_spare
     leader, part = filter_at(work.reporting), part_of(work, device)
     unit, share = unit_of(leader, device), strength(work, leader, device, 0.0)
     is_poor = (own.odds.weak if is_spare else own.odds.useless) >= SURE
@@ -129,9 +139,7 @@ def _respond_for_actuator(
     elif own.state == _ON_TRIAL:
         if _probe(own, part.lag_s, now_s):
             _enter(own, _EXCLUDED, now_s)
-    elif now_s - own.since_s > (
-        _RETRY_S if is_spare else _NEEDED_RETRY_S
-    ) * 2.0**own.retries and not has_fault(unit, _IS_LEAK):
+    elif _is_retry_due(own, allocation, now_s) and not has_fault(unit, _IS_LEAK):
         _enter(own, _ON_TRIAL, now_s)
         own.retries += 1
 
@@ -219,9 +227,8 @@ def _judge(
     if is_sensor:
         _respond_for_sensor(supervisor, own, unit, log, code, work.device_count, now_s)
     else:
-        is_spare = allocation.columns[own.column].is_spare
         _respond_for_actuator(
-            settings, work, own, device, log, code, is_spare, supervisor.accommodate, now_s
+            settings, work, own, device, log, code, allocation, supervisor.accommodate, now_s
         )
 
 
