@@ -74,6 +74,20 @@ def test_a_wheel_whose_fault_has_passed_is_tried_again_and_cleared():
     assert (shown["isolated"], shown["excluded"]) == ([], [])
 
 
+def test_a_spare_wheel_is_not_tried_again_while_a_slew_saturates_the_others():
+    def recovered_s(slew_s):
+        slew = {"at": slew_s, "mode": "slew", "attitude": {"pitch": "170 deg"}}
+        run = fly(
+            AT_REST,
+            faults=[fault("wheel3", "dead", at=2, until=12)],
+            guidance=[{"mode": "slew", "attitude": {"yaw": "20 deg"}}, slew],
+            duration=220,
+        )
+        return next(e["time_s"] for e in run.events if e["event"] == "part_recovered")
+
+    assert recovered_s(slew_s=200) < 125 < 140 < recovered_s(slew_s=120)
+
+
 def test_a_wheel_that_is_still_dead_stays_out_after_it_is_tried():
     run = fly(duration=200)
     (found,) = run["detections"]
@@ -118,6 +132,12 @@ def test_a_faults_kind_and_size_are_identified(base, target, kind, size, named):
     assert {event["target"] for event in found} == {target}
     assert Fault(int(last["values"][0])) == named
     assert last["values"][1] == pytest.approx(size or 1, rel=0.2)
+
+
+def test_a_trackers_scale_error_keeps_its_sign():
+    run = fly(faults=[fault("tracker", "scale", 0.9, at=5)], duration=20)
+    found = next(e["values"] for e in run.events if e["event"] == "fault_identified")
+    assert found[:2] == pytest.approx([Fault.SCALE, 0.9], abs=0.01)
 
 
 def test_friction_is_told_from_a_bias_once_the_wheel_has_turned_both_ways():
