@@ -19,6 +19,7 @@ _TINY = 1e-100
 
 class Drive(Record):
     echo: float
+    full: float  # command
     limit: float  # on its output in one direction, if it is not zero
     lag_s: float  # as the filter last estimated it
     decay: float  # what a tick leaves of it
@@ -46,17 +47,26 @@ def take_echo(drive: Drive, clock: Clock, echo: float) -> float:
     """The mean command since the last frame."""
     before = drive.echo
     drive.echo = echo if math.isfinite(echo) else before
-    return 0.0 if clock.is_first_frame else (drive.echo - before) / clock.elapsed_s
+    if not clock.is_first_frame:
+        return (drive.echo - before) / clock.elapsed_s
+    if drive.echo != 0.0:
+        # After a restart, any command may still be acting.
+        drive.peak, drive.highest, drive.lowest = drive.full, drive.full, -drive.full
+        drive.held_sigma = drive.full * drive.lag_s
+    return 0.0
 
 
 @kernel
-def _bridge_gap(drive: Drive, given: Input, clock: Clock) -> float:
-    """The echo gives the total over a gap, but not when within it the commands came."""
+def _bridge_gap(drive: Drive, given: Input, clock: Clock) -> tuple[float, float]:
+    """The echo gives the total over a gap, but not when within it the commands came.
+
+    Return the lag's decay, and the sigma of what is still on its way at the end.
+    """
     out_of_line()
     given.timing_sigma += drive.peak * clock.elapsed_s / math.sqrt(12.0)
-    drive.held_sigma += drive.peak * min(0.5 * clock.elapsed_s, drive.lag_s)
-    given.amount_sigma += drive.held_sigma
-    return float(drive.decay**clock.elapsed_ticks)
+    held_sigma = drive.peak * min(0.5 * clock.elapsed_s, drive.lag_s)
+    given.amount_sigma += held_sigma
+    return float(drive.decay**clock.elapsed_ticks), held_sigma
 
 
 @kernel
@@ -80,8 +90,9 @@ def follow_drive(
         drive.decay,
         drive.lag_s,
     )
+    held_sigma = 0.0
     if clock.elapsed_ticks > 1:
-        decay = _bridge_gap(drive, given, clock)
+        decay, held_sigma = _bridge_gap(drive, given, clock)
     amount = command * elapsed_s
     integral = 0.5 * amount * elapsed_s
     slope = slope_integral = 0.0
@@ -99,6 +110,7 @@ def follow_drive(
         if drive.held_sigma > 0.0:
             given.amount_sigma += drive.held_sigma * (1.0 - decay)
             drive.held_sigma *= decay * (drive.held_sigma > _TINY)
+        drive.held_sigma += held_sigma
     if drive.limit != 0.0 and max(command / drive.limit, amount / (drive.limit * elapsed_s)) > 1.0:
         # It may reach the limit, or leave it, at any time in the tick.
         given.amount_sigma += abs(command * elapsed_s - amount) / 6.0

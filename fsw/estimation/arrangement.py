@@ -136,5 +136,6 @@ def arrange_parts(memory: Memory, parameters: Parameters, parts: Descriptions) -
     rows, roles, sigmas, walks, _ = zip(*priors, strict=True)
     table["sigmas"][rows, roles], table["walks"][rows, roles] = sigmas, walks
     drives = memory.view(Drives)["drives"]
+    drives["full"] = table["full_output"][OTHER_PARTS:][: len(drives)]
     drives["lag_s"] = table["lag_s"][OTHER_PARTS:][: len(drives)]
     drives["decay"] = [np.exp(-model["period_s"] / s) if s else 0.0 for s in drives["lag_s"]]

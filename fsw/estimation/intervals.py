@@ -92,21 +92,22 @@ def close_interval(
     store(interval.rate_body_rad_s, vector(readings.rate_body_rad_s))
     interval.has_fix = readings.fix[0] != 0.0 or readings.fix_time_s > 0.0 or readings.is_fix_new
     store_quaternion(interval.fix, quaternion(readings.fix))
-    for device in range(0 if is_first else work.commanded):
+    for device in range(work.commanded):
         given, drive = interval.inputs[device], drives.drives[device]
-        _finish_profile(given.given, interval, frames)
-        _finish_profile(given.per_lag, interval, frames)
-        given.lag_s, given.swing = (
-            drive.lag_s - part_of(work, device).lag_s,
-            drive.highest - drive.lowest,
-        )
+        given.swing = drive.highest - drive.lowest
+        if not is_first:
+            _finish_profile(given.given, interval, frames)
+            _finish_profile(given.per_lag, interval, frames)
+            given.lag_s = drive.lag_s - part_of(work, device).lag_s
+    # The model takes the gyro's samples to be evenly spaced, and across an outage they are not.
+    is_uneven = frames > 1 and clock.elapsed_ticks > 1 and clock.elapsed_s > 0.5 * length_s
     for device in range(readings.first_sensor, work.device_count):
         given = interval.inputs[device]
         given.age_s = now_s - given.age_s if now_s - given.age_s > 2e-6 else 0.0
         if readings.first_gyro <= device < readings.end_gyro and given.samples:
             # The mean of an axis that missed a frame is of other moments than the model's.
             given.reading[0] /= given.samples
-            given.samples *= given.samples == frames
+            given.samples *= given.samples == frames and not is_uneven
     copy_bytes(address(interval_of(pool, pool.steps)), address(interval), pool.interval_bytes)
     clear_bytes(address(interval), pool.interval_bytes)
     readings.has_news, readings.gyro_frames = False, 0

@@ -8,6 +8,7 @@ from fsw.core.kernel import kernel
 from fsw.core.kinds import MAX_DEVICES
 from fsw.core.records import PerThruster, PerWheel, Record, Stored3, Stored3x3
 from fsw.core.signals import Estimate
+from fsw.devices.cmg.tracking import CmgTracks
 from fsw.devices.gyro import OWN_BIAS
 from fsw.devices.model import Model
 from fsw.devices.readings import Readings
@@ -119,6 +120,19 @@ def report_wheels(
             reports.devices[tachometer].fault = (
                 readings.samples[tachometer].value[0] - track.speed_rad_s
             )
+
+
+@kernel
+def report_gimbals(
+    model: Model, tracks: CmgTracks, work: Workspace, supervisor: Supervisor, reports: Reports
+) -> None:
+    """As of this frame, likewise."""
+    for index in range(model.cmg_count):
+        device = tracks.first_gimbal + index
+        if supervisor.devices[device].is_watched and reports.devices[device].fault != 0.0:
+            errors = unit_of(filter_at(work.reporting), device).values
+            rate_rad_s = tracks.cmgs[index].mean_rate_rad_s
+            reports.devices[device].fault = errors[GAIN] * rate_rad_s + errors[BIAS]
 
 
 @kernel

@@ -31,6 +31,7 @@ def steps(parameters: Parameters) -> list[Step]:
         (True, Stage.TELEMETRY, reports.report_devices, Cue.ALWAYS),
         (True, Stage.TELEMETRY, reports.report_attitude_sensors, Cue.ALWAYS),
         (parameters["model"]["wheel_count"], Stage.TELEMETRY, reports.report_wheels, Cue.ALWAYS),
+        (parameters["model"]["cmg_count"], Stage.TELEMETRY, reports.report_gimbals, Cue.ALWAYS),
         (on("bank"), Stage.TELEMETRY, reports.report_bank, Cue.ALWAYS),
         (on("unknown_input"), Stage.TELEMETRY, reports.report_groups, Cue.ALWAYS),
     )

@@ -106,15 +106,13 @@ def sensor_hypotheses(axes: int, drift_sigma: float, scaled_axes: int = 3) -> It
     def each(role: int, sigma: float) -> list[Shift]:
         return [Shift(role + axis, sigma) for axis in range(axes)]
 
-    offsets, wild = (
-        each(OFFSET, 0.0),
-        [erratic(DRIFT + a, drift_sigma * max(SHARES) / min(SHARES)) for a in range(axes)],
-    )
+    gross_sigma = drift_sigma * max(SHARES) / min(SHARES)
+    offsets, wild = each(OFFSET, 0.0), [erratic(DRIFT + axis, gross_sigma) for axis in range(axes)]
     scales = each(SCALE, max(SHARES))[:scaled_axes]
     yield Hypothesis(Fault.OFFSET, offsets, pending=OPENS_OFFSET)
-    yield Hypothesis(
-        Fault.DRIFT, offsets + each(DRIFT, drift_sigma), pending=OPENS_OFFSET, is_rare=True
-    )
+    for sigma in (drift_sigma, gross_sigma):
+        shifts = offsets + each(DRIFT, sigma)
+        yield Hypothesis(Fault.DRIFT, shifts, pending=OPENS_OFFSET, is_rare=True)
     yield Hypothesis(Fault.SCALE, scales)
     yield Hypothesis(Fault.SCALE, offsets + scales, pending=OPENS_OFFSET, is_rare=True)
     yield Hypothesis(Fault.STUCK)

@@ -90,10 +90,9 @@ def test_each_faulty_gimbal_is_named_and_its_loss_and_bias_are_told_apart():
         True,
     )
     assert_allclose(run.columns("flight", "effectiveness")[-1], [0.5, 1, 0.3, 1], atol=0.02)
-    # The estimate is the mean over the filter's last step of ten ticks, and is held for the next.
-    estimated = run.columns("flight", "fault")[-200:].mean(0)
-    true = run.columns("bench", "fault")[-210:-10].mean(0)
-    assert_allclose(estimated, true, atol=1e-4)
+    assert_allclose(
+        run.columns("flight", "fault")[-1], run.columns("bench", "fault")[-2], atol=1e-4
+    )
 
 
 @settings(max_examples=12)

@@ -154,9 +154,9 @@ def test_envelopes_are_percentiles_to_a_percent():
         ({"faults": [fault("wheel1", "loss", 0.01)]}, {"missed": 4, "passed": 4}),
         (
             {
-                "faults": [fault("tachometer1", "drift", 2, at=1)],
+                "faults": [fault("wheel1", "loss", 0.01)],
                 "dispersions": [],
-                "diagnosis.methods": ["wheel-monitor"],
+                "wheels.torque_scale": [1, 0.5, 1, 1],
             },
             {"wrong": 4, "false_alarms": 4},
         ),

@@ -152,8 +152,8 @@ def test_a_silent_device_does_not_stall_the_loop_and_then_fails_the_run(polhode)
         done = polhode.finish(process)
         assert not server.device.rotors[0].driven
     summary = json.loads(done.stdout)
-    stale, *later = summary["detections"]
-    assert {found["target"] for found in later} <= {"wheel4"}  # which no longer moves the craft
+    # The wheel no longer moves the craft, so it may be named too.
+    (stale,) = (found for found in summary["detections"] if found["target"] != "wheel4")
     assert (done.returncode, stale["target"]) == (1, "tachometer4")
     assert summary["ticks"] / 50 > stale["time_s"] + 1
     assert "no reading for" in summary["error"]

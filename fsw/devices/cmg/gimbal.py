@@ -129,6 +129,9 @@ def move(
         depend_on_drive(work, state, device, given)
         depend(work, state, device, BIAS, steady)
         set_noise(state, unit, part, given, turn[END], length_s)
+        # A doubt of the angle on the way is, to second order, one of the momentum along the spin.
+        bent_rad = abs(turn[END]) + given.timing_sigma
+        part_of(work, part.partner).timing_variance += part.timing_variance * bent_rad**2
         unit.values[AMOUNT] += turn[END]
 
 

@@ -44,6 +44,8 @@ def measure(
             variance += (unsure_nm**2 + unsure_nm2) * per_nm**2 + (
                 given.age_s * work.unsteady_rad_s2
             ) ** 2
+        elif given.age_s > 0.0:
+            variance += (interval.inputs[own].swing * given.age_s * wheel.inverse_inertia) ** 2
         add_term(work, state, rotor, AMOUNT, gain * wheel.inverse_inertia)
         add_vector_term(work, state, MOMENTUM, scale(-gain, apply(work.inverse_inertia, axis)))
         add_term(work, state, sensor, OFFSET, 1.0)
