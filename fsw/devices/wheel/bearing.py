@@ -61,3 +61,16 @@ def resting_variance(
     """Of the impulse, where stiction may or may not hold, and the speed may have either sign."""
     stuck_nms = PERSISTENCE * clip(spare_nm, 0.0, band_nm) * length_s
     return stuck_nms**2 + min(sigma_nms, PERSISTENCE * 2.0 * dry_nm * length_s) ** 2
+
+
+@kernel
+def sound_resting_variance(
+    model: Model, wheel: WheelModel, command_nm: float, swing_nm: float, length_s: float
+) -> float:
+    """The same for a sound wheel, under a command that its stiction may hold; otherwise zero."""
+    most_nm = (1.0 + model.friction_error) * wheel.stiction_nm
+    if abs(command_nm) * (1.0 - model.torque_error) > most_nm:
+        return 0.0
+    least_nm = (1.0 - model.friction_error) * wheel.coulomb_nm
+    spare_nm = (abs(command_nm) + swing_nm) * (1.0 + model.torque_error) - least_nm
+    return resting_variance(spare_nm, most_nm - least_nm + swing_nm, 0.0, 0.0, length_s)

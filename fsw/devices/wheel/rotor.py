@@ -16,6 +16,7 @@ from fsw.devices.wheel.bearing import (
     NEVER,
     mean_sign,
     resting_variance,
+    sound_resting_variance,
     stiction_band,
     stribeck_nm,
     stribeck_variance,
@@ -171,6 +172,12 @@ def _move_wheel(
         profile = _slide(wheel, work, state, interval, device, free, mean_nms, sign, learns)
         profile, limited = _limit_speed(wheel, profile, first_nms, sigma_nms)
         variance += limited
+    if unit.faults != 0 and not is_seized and abs(first_nms) < 3.0 * sigma_nms:
+        # A fault must gain nothing by foretelling a rest that stiction explains as well.
+        command_nm = given.given[END] / length_s
+        variance = max(
+            variance, sound_resting_variance(model, wheel, command_nm, given.swing, length_s)
+        )
     set_noise(state, unit, part, given, profile[END], length_s)
     part.amount_variance = part.amount_variance * (not is_seized) + variance
     part.timing_variance += timing_nms**2 / 3.0
