@@ -134,6 +134,13 @@ def test_a_faults_kind_and_size_are_identified(base, target, kind, size, named):
     assert last["values"][1] == pytest.approx(size or 1, rel=0.2)
 
 
+@pytest.mark.parametrize("outage_s", [2.0, 7.5])
+@pytest.mark.parametrize("base", ["wheel-failure", "cmg-faults"])
+def test_a_link_outage_in_a_slew_raises_no_alarm(base, outage_s):
+    outage = fault("link", "silent", at=outage_s + 0.03, until=outage_s + 1.5)
+    assert targets(fly(base=base, faults=[outage], duration=30)) == []
+
+
 def test_a_trackers_scale_error_keeps_its_sign():
     run = fly(faults=[fault("tracker", "scale", 0.9, at=5)], duration=20)
     found = next(e["values"] for e in run.events if e["event"] == "fault_identified")
