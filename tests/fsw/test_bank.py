@@ -222,3 +222,10 @@ def test_the_bias_speed_is_held_despite_an_error_in_friction(seed):
     speeds = dict.fromkeys(("wheels.bias_speed", "wheels.initial_speed"), bias.tolist())
     run = fly(mismodelled(seed) | AT_REST | speeds, faults=[], duration=600)
     assert np.abs(run.columns("truth", "speed") - bias).max() < 3
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_first_readings_that_are_all_wrong_raise_no_alarm(seed):
+    sizes = np.random.default_rng(seed).choice([-1, -0.03, 0.01, 0.2, 20], 4)
+    spikes = [fault(f"tachometer{n}", "spike", float(size)) for n, size in enumerate(sizes, 1)]
+    assert targets(fly(faults=spikes, seed=seed, duration=30)) == []

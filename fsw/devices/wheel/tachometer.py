@@ -18,7 +18,7 @@ from fsw.kalman.hypotheses import (
     sensor_hypotheses,
 )
 from fsw.kalman.interval import Interval
-from fsw.kalman.state import AMOUNT, MOMENTUM, OFFSET, SCALE, Filter, unit_of
+from fsw.kalman.state import AMOUNT, MOMENTUM, OFFSET, SCALE, Filter, unit_of, variance_of
 from fsw.kalman.workspace import UNMODELLED, Workspace, add_term, part_of
 from fsw.maths.vectors import apply, dot, scale, vector
 
@@ -46,6 +46,12 @@ def measure(
             ) ** 2
         elif given.age_s > 0.0:
             variance += (interval.inputs[own].swing * given.age_s * wheel.inverse_inertia) ** 2
+        if state.step == 0 and sensor.pending == 0:
+            # Nothing can judge the first readings, and they may all be wrong at once. So they only
+            # choose where to linearise, and the next ones fix the speeds.
+            variance += (
+                max(SHARES) ** 2 * variance_of(state, rotor, AMOUNT) * wheel.inverse_inertia**2
+            )
         add_term(work, state, rotor, AMOUNT, gain * wheel.inverse_inertia)
         add_vector_term(work, state, MOMENTUM, scale(-gain, apply(work.inverse_inertia, axis)))
         add_term(work, state, sensor, OFFSET, 1.0)
@@ -54,6 +60,7 @@ def measure(
         sensor.effect = sensor.values[SCALE] * speed_rad_s + sensor.values[OFFSET]
         fuse(work, state, device, given, residual, variance, 1)
         end_reading(work, state, device)
+        sensor.is_known = state.step > 0
 
 
 def _describe(parameters: Parameters, devices: DeviceTable, device: int) -> Description:
