@@ -115,7 +115,7 @@ def bound_wheels(
         motor, column = health.devices[device], allocation.columns[device]
         if track.has_reading and not drive.is_homed:
             half = 0.5 * wheel.max_speed_rad_s
-            drive.is_homed, drive.home_speed_rad_s = True, clip(track.speed_rad_s, -half, half)
+            drive.is_homed, drive.home_speed_rad_s = True, clip(track.measured_rad_s, -half, half)
         drive.offset_nm = motor.bias - friction_nm(wheel, motor, track)
         full_nm = drive.effectiveness * wheel.max_torque_nm
         column.lower, column.upper = _net_bounds(model, wheel, track, full_nm, drive.offset_nm)
